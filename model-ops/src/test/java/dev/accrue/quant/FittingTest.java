@@ -21,6 +21,7 @@ import dev.accrue.tensor.Tape;
 import dev.accrue.tensor.Transfer;
 import java.util.List;
 import java.util.Random;
+import java.util.function.BiFunction;
 import java.util.function.Function;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -101,6 +102,47 @@ class FittingTest {
             assertThat(error(method.quantize(weight, new Random(0))))
                     .isLessThan(error(new Loraq(FP4, FP4, 32, 0).quantize(weight, new Random(0))))
                     .isLessThan(error(Rounding.blocks(WEIGHT, FP4, 32)));
+        });
+    }
+
+    @Test
+    void loraqsGradientsAreThoseOfItsErrorWithTheRoundedRestFrozen() {
+        Scope.run(() -> {
+            NDArray weight = Transfer.upload(WEIGHT);
+            Factors at = Factors.leading(weight, 8);
+            Factors gradients = at.gradients(
+                    new Loraq(FP4, FP4, 8, 0).miss(weight, at.product()).gradient());
+            NDArray rest = weight.sub(at.product());
+            NDArray frozen = rest.sub(Loraq.error(rest, FP4));
+            BiFunction<NDArray, NDArray, Float> loss = (left, right) -> weight.sub(
+                            at.left().add(left).matMul(at.right().add(right)))
+                    .sub(frozen)
+                    .square()
+                    .sum()
+                    .getFloat();
+            NDArray left = gradients.left();
+            NDArray right = gradients.right();
+
+            assertThat((loss.apply(left, right.zerosLike()) - loss.apply(left.neg(), right.zerosLike())) / 2)
+                    .isPositive()
+                    .isCloseTo(left.square().sum().getFloat(), withinPercentage(0.1));
+            assertThat((loss.apply(left.zerosLike(), right) - loss.apply(left.zerosLike(), right.neg())) / 2)
+                    .isPositive()
+                    .isCloseTo(right.square().sum().getFloat(), withinPercentage(0.1));
+        });
+    }
+
+    @Test
+    void loraqsWholeErrorIsThatOfRoundingTheRestAfterTheRoundedBranch() {
+        Scope.run(() -> {
+            NDArray weight = Transfer.upload(WEIGHT);
+            QuantizedWeight split = new Loraq(FP4, FP4, 32, 5).quantize(weight, new Random(0));
+
+            assertThat(weight.sub(split.restore()).toFloatArray())
+                    .containsExactly(
+                            Loraq.error(weight.sub(split.branch().product()), FP4)
+                                    .toFloatArray(),
+                            within(1e-6f));
         });
     }
 
