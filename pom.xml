@@ -22,6 +22,7 @@
     <module>model-ops</module>
     <module>stream-jobs</module>
     <module>cli</module>
+    <module>dist</module>
     <module>tests</module>
   </modules>
 
@@ -128,6 +129,14 @@
         <plugin>
           <artifactId>maven-jar-plugin</artifactId>
           <version>3.4.2</version>
+          <configuration>
+            <!-- A job compares its version with that of the libraries in Flink's lib folder. -->
+            <archive>
+              <manifest>
+                <addDefaultImplementationEntries>true</addDefaultImplementationEntries>
+              </manifest>
+            </archive>
+          </configuration>
         </plugin>
         <plugin>
           <artifactId>maven-resources-plugin</artifactId>
@@ -141,6 +150,10 @@
             <argLine>-XX:+UseSerialGC -XX:TieredStopAtLevel=1</argLine>
             <!-- Most tests keep one core busy, or wait. -->
             <forkCount>2</forkCount>
+            <environmentVariables>
+              <!-- That helper of Testcontainers listens on every interface. Containers still end with their JVM. -->
+              <TESTCONTAINERS_RYUK_DISABLED>true</TESTCONTAINERS_RYUK_DISABLED>
+            </environmentVariables>
             <systemPropertyVariables>
               <ai.djl.offline>true</ai.djl.offline>
               <fork>0${surefire.forkNumber}</fork>

@@ -15,7 +15,7 @@ build() {
   log=$(mktemp)
   # The lock keeps two commands from building at once, where the system has flock.
   if ! (cd "$root" && exec 9<pom.xml && { ! command -v flock >/dev/null || flock 9; } &&
-      mvn -B -q -Dquick "$3" -pl "$1" -am package) >"$log" 2>&1 </dev/null; then
+      mvn -B -q -Dquick -Darchive.skip "$3" -pl "$1" -am package) >"$log" 2>&1 </dev/null; then
     cat "$log" >&2
     rm -f "$log"
     echo "Error: the build failed. Accrue needs JDK 17 or later, and Maven Central." >&2
@@ -25,10 +25,14 @@ build() {
   touch "$stamp"
 }
 
-# launch CLASS_PATH CLASS ARGUMENT...: replaces the shell, so that signals reach the JVM.
+# launch CLASS_PATH JVM_OPTION... CLASS ARGUMENT...: replaces the shell, so that signals reach the JVM.
 launch() {
   local java=java options
   [ -z "${JAVA_HOME:-}" ] || java="$JAVA_HOME/bin/java"
+  if ! command -v "$java" >/dev/null; then
+    echo "Error: there is no Java at '$java'. Install Java 17 or later, or set JAVA_HOME." >&2
+    exit 1
+  fi
   # glibc would hand each large tensor back to the kernel, and take page faults for the next.
   export MALLOC_MMAP_THRESHOLD_="${MALLOC_MMAP_THRESHOLD_:-33554432}"
   export MALLOC_TRIM_THRESHOLD_="${MALLOC_TRIM_THRESHOLD_:-134217728}"

@@ -24,6 +24,20 @@
       <type>test-jar</type>
       <scope>test</scope>
     </dependency>
+    <!-- Built first, because a cluster is started from its folder. -->
+    <dependency>
+      <groupId>dev.accrue</groupId>
+      <artifactId>accrue-dist</artifactId>
+      <version>${project.version}</version>
+      <type>pom</type>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>org.testcontainers</groupId>
+      <artifactId>testcontainers-kafka</artifactId>
+      <version>2.0.5</version>
+      <scope>test</scope>
+    </dependency>
     <dependency>
       <groupId>com.tngtech.archunit</groupId>
       <artifactId>archunit</artifactId>

@@ -33,6 +33,7 @@ import picocli.CommandLine.Mixin;
             LearnCommand.class,
             PredictCommand.class,
             UpCommand.class,
+            SubmitCommand.class,
             SendCommand.class,
             TailCommand.class,
             InspectCommand.class,

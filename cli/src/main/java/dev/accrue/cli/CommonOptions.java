@@ -1,6 +1,8 @@
 package dev.accrue.cli;
 
+import com.google.common.base.Suppliers;
 import com.google.common.collect.Maps;
+import dev.accrue.cli.stack.Access;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.Event;
 import dev.accrue.jobs.JobSettings;
@@ -10,6 +12,7 @@ import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.Optional;
 import java.util.TreeMap;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.ScopeType;
@@ -29,6 +32,16 @@ final class CommonOptions {
             scope = ScopeType.INHERIT,
             description = "Use this broker in place of the embedded one.")
     private @Nullable String kafka;
+
+    @Option(
+            names = "--kafka-config",
+            paramLabel = "FILE",
+            scope = ScopeType.INHERIT,
+            description = "Kafka client properties, such as for SASL, TLS and a schema registry.")
+    private @Nullable Path kafkaConfig;
+
+    /** Once, because the file may be a pipe. */
+    private final Supplier<Access> access = Suppliers.memoize(() -> Access.of(kafka, kafkaConfig));
 
     @Option(
             names = "--model",
@@ -107,7 +120,7 @@ final class CommonOptions {
 
     private StackSpec checked(Map<String, String> settings) {
         JobSettings.of(settings);
-        return new StackSpec(dir, kafka, backbone, settings);
+        return new StackSpec(dir, access.get(), backbone, settings);
     }
 
     /** The settings of all options, unchecked. */

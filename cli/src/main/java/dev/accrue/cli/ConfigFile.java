@@ -2,14 +2,12 @@ package dev.accrue.cli;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.json.JsonMapper;
-import com.google.common.collect.Maps;
 import dev.accrue.cli.files.Rows;
+import dev.accrue.jobs.PropertyFiles;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
-import java.io.StringReader;
 import java.nio.file.Path;
 import java.util.Map;
-import java.util.Properties;
 import java.util.TreeMap;
 import java.util.stream.Collectors;
 import org.apache.commons.lang3.StringUtils;
@@ -28,9 +26,7 @@ final class ConfigFile {
                         .properties()
                         .forEach(entry -> settings.put(entry.getKey(), value(entry.getValue())));
             } else {
-                Properties lines = new Properties();
-                lines.load(new StringReader(text));
-                settings.putAll(Maps.fromProperties(lines));
+                settings.putAll(PropertyFiles.parse(text));
             }
             return settings;
         } catch (IOException | IllegalArgumentException unreadable) {

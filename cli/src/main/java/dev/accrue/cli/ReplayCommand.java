@@ -70,7 +70,7 @@ final class ReplayCommand extends Subcommand {
                             ? own
                             : String.valueOf(recording.largestRound()));
             try (Stack stack = accrue().open(
-                                    new StackSpec(given.dir(), given.kafka(), given.backbone(), roomy),
+                                    new StackSpec(given.dir(), given.access(), given.backbone(), roomy),
                                     Needs.LEARNING);
                     LearnClient client = new LearnClient(stack, given.settings().wire(), terminal())) {
                 Replay replay = new Replay(recording, client, whatIf, terminal());

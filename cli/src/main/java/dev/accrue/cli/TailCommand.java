@@ -13,6 +13,7 @@ import dev.accrue.events.RejectEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.TopicReader;
+import dev.accrue.jobs.kafka.Topics;
 import java.io.IOException;
 import java.nio.charset.StandardCharsets;
 import java.time.Duration;
@@ -49,19 +50,19 @@ final class TailCommand extends Subcommand {
         // One that follows may host for long, so it runs all that other commands could need.
         try (Stack stack = accrue().open(follow ? Needs.LEARNING : Needs.TOPICS);
                 TopicReader reader = new TopicReader(stack.topics(), topic)) {
-            reader.readToEnd(record -> print(record, topic));
+            reader.readToEnd(record -> print(record, stack.topics()));
             while (follow && terminal().flush()) {
                 stack.requireHealthy();
-                reader.poll(Duration.ofMillis(200)).forEach(record -> print(record, topic));
+                reader.poll(Duration.ofMillis(200)).forEach(record -> print(record, stack.topics()));
             }
         }
         return 0;
     }
 
-    private void print(Incoming record, Topic topic) {
+    private void print(Incoming record, Topics topics) {
         Event event;
         try {
-            event = EventCodec.decode(record.value(), topic.carries());
+            event = topics.decode(record);
         } catch (BadEventException unusable) {
             event = record.rejected(null, unusable);
         }

@@ -77,7 +77,7 @@ final class VisionDemoCommand extends Subcommand {
                     Files.readAllBytes(file),
                     folder.resolveSibling("scene-%d.glimpse.png".formatted(number + 1))));
         }
-        try (Stack stack = accrue().open(new StackSpec(dir, given.kafka(), folder, given.given()), Needs.SERVING);
+        try (Stack stack = accrue().open(new StackSpec(dir, given.access(), folder, given.given()), Needs.SERVING);
                 GlimpseClient client = new GlimpseClient(stack, given.settings().wire())) {
             Showing showing = new Showing(client, backbone.scenes(), terminal(), false);
             showing.show(

@@ -36,6 +36,9 @@ public final class Images {
     private static final long MOST_PIXELS = 52_000_000;
 
     private static final int LONGEST_SIDE = 65_535;
+
+    /** A decoded pixel takes up to eleven bytes at once, and the rest of the process needs room too. */
+    private static final int HEAP_PER_PIXEL = 16;
     /** ImageIO also has a reader for WBMP, which takes almost any bytes that start with two zeros. */
     private static final Set<String> FORMATS = Set.of("jpeg", "png", "webp", "bmp", "tif", "tiff", "gif");
     /** The JPEG decoder fills what is missing with grey, and only warns. */
@@ -88,6 +91,12 @@ public final class Images {
             throw new InvalidInputException(
                     "The image has %d × %d pixels, but may have %d million, and %d on a side. Scale it down."
                             .formatted(width, height, MOST_PIXELS / 1_000_000, LONGEST_SIDE));
+        }
+        long heap = Runtime.getRuntime().maxMemory();
+        if ((long) width * height * HEAP_PER_PIXEL > heap) {
+            throw new InvalidInputException(
+                    "The image has %d × %d pixels, too many for a heap of %d MB. Scale it down, or give Java more memory."
+                            .formatted(width, height, heap >> 20));
         }
         BufferedImage image = reader.read(0);
         if (warnings.stream().anyMatch(CUT_OFF.asPredicate())) {

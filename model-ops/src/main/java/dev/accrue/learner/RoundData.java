@@ -1,6 +1,7 @@
 package dev.accrue.learner;
 
 import dev.accrue.serving.Catalog;
+import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Settings;
 import java.util.ArrayList;
 import java.util.Comparator;
@@ -33,6 +34,7 @@ record RoundData(
         int trained,
         int tested) {
     private static final int SAMPLES_PER_PROBE_ROW = 10;
+    private static final int MOST_NAMES = 10_000;
 
     /** Each further round of a task adds a quarter of probe-size to its probe, up to this many times that size. */
     private static final int PROBE_GROWTH = 8;
@@ -42,6 +44,7 @@ record RoundData(
         Map<String, List<Keyed>> byTask = all.stream()
                 .collect(Collectors.groupingBy(keyed -> keyed.sample().task(), TreeMap::new, Collectors.toList()));
         Catalog catalog = previous.weights().header().catalog();
+        requireWithinLimits(catalog, material);
         List<HeldOut> heldOut = new ArrayList<>(previous.heldOut());
         Set<String> learned = new LinkedHashSet<>();
         Offer offer = material.offer();
@@ -85,6 +88,27 @@ record RoundData(
                 heldOut,
                 train.size(),
                 all.size() - train.size());
+    }
+
+    private static void requireWithinLimits(Catalog known, Material material) {
+        Set<String> labels = new HashSet<>(known.labels());
+        Set<String> tasks = new HashSet<>(known.taskNames());
+        for (Sample sample : material.samples()) {
+            tasks.add(sample.task());
+            if (sample.split() == Split.TRAIN) {
+                labels.add(sample.label());
+            }
+        }
+        Offer offer = material.offer();
+        if (offer != null && offer.expert() != null) {
+            labels.addAll(offer.expert().labels());
+        }
+        if (Math.max(labels.size(), tasks.size()) > MOST_NAMES) {
+            throw new InvalidInputException(
+                    ("The model would have %d labels and %d tasks, but may have %d of each. Check that these are "
+                                    + "no texts or ids, or spread them over several models.")
+                            .formatted(labels.size(), tasks.size(), MOST_NAMES));
+        }
     }
 
     /** The labels of {@code training}, in name order. */

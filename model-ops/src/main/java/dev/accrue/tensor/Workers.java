@@ -43,6 +43,12 @@ public enum Workers {
                 new LinkedBlockingQueue<>(),
                 new ThreadFactoryBuilder()
                         .setNameFormat(threadNames)
+                        .setThreadFactory(work -> {
+                            // On a cluster these threads outlive the job that starts them, and its class loader.
+                            Thread thread = new Thread(work);
+                            thread.setContextClassLoader(Workers.class.getClassLoader());
+                            return thread;
+                        })
                         .setDaemon(true)
                         .build());
     }

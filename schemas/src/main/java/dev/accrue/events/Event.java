@@ -9,6 +9,7 @@ public sealed interface Event
                 PredictionEvent,
                 FeedbackEvent,
                 ReleaseEvent,
+                ReceiptEvent,
                 PreviewEvent,
                 JournalEvent,
                 SceneEvent,

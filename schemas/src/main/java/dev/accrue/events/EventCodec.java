@@ -1,8 +1,11 @@
 package dev.accrue.events;
 
 import com.fasterxml.jackson.annotation.JsonInclude;
+import com.fasterxml.jackson.core.JsonFactory;
 import com.fasterxml.jackson.core.JsonProcessingException;
+import com.fasterxml.jackson.core.StreamReadConstraints;
 import com.fasterxml.jackson.core.StreamReadFeature;
+import com.fasterxml.jackson.core.exc.StreamConstraintsException;
 import com.fasterxml.jackson.databind.DeserializationFeature;
 import com.fasterxml.jackson.databind.JsonMappingException;
 import com.fasterxml.jackson.databind.JsonNode;
@@ -25,17 +28,31 @@ import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
 import java.util.stream.Collectors;
-import org.apache.avro.AvroRuntimeException;
+import org.apache.avro.Schema;
 import org.apache.avro.io.EncoderFactory;
+import org.jspecify.annotations.Nullable;
 
 /** Events to and from bytes. The first byte tells Avro from JSON; JSON fields that no event has are ignored. */
 public final class EventCodec {
+    /** Sixteen times what a broker takes by default. */
+    public static final int LARGEST = 16 << 20;
+
+    /** A tree takes up to a hundred times the memory of its bytes, so its size has limits of its own. */
+    static final int MOST_VALUES = 250_000;
+
+    static final int DEEPEST = 64;
+
     private static final byte[] AVRO_MARKER = {(byte) 0xC3, 0x01};
     private static final int AVRO_HEADER = AVRO_MARKER.length + Long.BYTES;
-    private static final byte CONFLUENT_MARKER = 0;
+
     private static final String TYPE = "type";
 
-    private static final JsonMapper MAPPER = JsonMapper.builder()
+    private static final JsonMapper MAPPER = JsonMapper.builder(JsonFactory.builder()
+                    .streamReadConstraints(StreamReadConstraints.builder()
+                            .maxNestingDepth(DEEPEST)
+                            .maxTokenCount(MOST_VALUES)
+                            .build())
+                    .build())
             .propertyNamingStrategy(PropertyNamingStrategies.SNAKE_CASE)
             .defaultPropertyInclusion(JsonInclude.Value.construct(JsonInclude.Include.NON_NULL, null))
             .enable(StreamReadFeature.STRICT_DUPLICATE_DETECTION)
@@ -49,19 +66,26 @@ public final class EventCodec {
     private EventCodec() {}
 
     public static byte[] encode(Event event, Wire wire) {
-        if (wire == Wire.JSON) {
-            return toJson(event).toString().getBytes(StandardCharsets.UTF_8);
-        }
-        EventType type = EventType.of(event);
+        return switch (wire) {
+            case JSON -> toJson(event).toString().getBytes(StandardCharsets.UTF_8);
+            case AVRO ->
+                avro(
+                        event,
+                        ByteBuffer.allocate(AVRO_HEADER)
+                                .order(ByteOrder.LITTLE_ENDIAN)
+                                .put(AVRO_MARKER)
+                                .putLong(EventType.of(event).fingerprint())
+                                .array());
+            case CONFLUENT -> throw new IllegalArgumentException("This framing needs a registry. Use ConfluentCodec.");
+        };
+    }
+
+    static byte[] avro(Event event, byte[] header) {
         ByteArrayOutputStream out = new ByteArrayOutputStream();
-        out.writeBytes(AVRO_MARKER);
-        out.writeBytes(ByteBuffer.allocate(Long.BYTES)
-                .order(ByteOrder.LITTLE_ENDIAN)
-                .putLong(type.fingerprint())
-                .array());
+        out.writeBytes(header);
         try {
-            AvroTrees.write(
-                    type.schema(),
+            AvroWriter.write(
+                    EventType.of(event).schema(),
                     MAPPER.valueToTree(event),
                     EncoderFactory.get().directBinaryEncoder(out, null));
         } catch (IOException impossible) {
@@ -86,33 +110,55 @@ public final class EventCodec {
         if (bytes.length == 0) {
             throw new BadEventException("The record is empty. Send a JSON object or single-object Avro.");
         }
-        if (bytes[0] == CONFLUENT_MARKER) {
+        requireBounded(bytes);
+        if (ConfluentCodec.isFramed(bytes)) {
             throw new BadEventException("The record starts like Confluent-framed Avro, which needs a schema registry. "
-                    + "Send a JSON object or single-object Avro.");
+                    + "Give schema.registry.url in --kafka-config, or send a JSON object or single-object Avro.");
         }
         return bytes[0] == AVRO_MARKER[0] ? decodeAvro(bytes, expected) : fromJson(bytes, expected);
     }
 
     /** As {@link #decode}, for where JSON is not allowed. */
     public static <E extends Event> E decodeAvro(byte[] bytes, Class<E> expected) {
-        if (bytes.length < AVRO_HEADER || bytes[0] != AVRO_MARKER[0] || bytes[1] != AVRO_MARKER[1]) {
+        if (!isSingleObject(bytes)) {
             throw new BadEventException("The record lacks the 10-byte header of single-object Avro.");
         }
-        long fingerprint = ByteBuffer.wrap(bytes).order(ByteOrder.LITTLE_ENDIAN).getLong(AVRO_MARKER.length);
+        long fingerprint = fingerprint(bytes);
         EventType type = EventType.find(known -> known.fingerprint() == fingerprint)
                 .orElseThrow(() -> new BadEventException(
                         ("No schema has the fingerprint %016x. Write with the schemas of accrue-schemas, "
                                         + "or upgrade Accrue.")
                                 .formatted(fingerprint)));
-        try {
-            return bind(AvroTrees.read(type.schema(), bytes, AVRO_HEADER), type, expected);
-        } catch (IOException | AvroRuntimeException | UnsupportedOperationException damaged) {
-            // The last is how Avro refuses an absurd array length.
+        return bind(AvroReader.read(type.schema(), bytes, AVRO_HEADER), type, expected);
+    }
+
+    /** Whether the bytes are single-object Avro with a schema that this release does not have. */
+    public static boolean hasUnknownSchema(byte[] bytes) {
+        return isSingleObject(bytes)
+                && EventType.find(known -> known.fingerprint() == fingerprint(bytes))
+                        .isEmpty();
+    }
+
+    private static boolean isSingleObject(byte[] bytes) {
+        return bytes.length >= AVRO_HEADER && bytes[0] == AVRO_MARKER[0] && bytes[1] == AVRO_MARKER[1];
+    }
+
+    private static long fingerprint(byte[] singleObject) {
+        return ByteBuffer.wrap(singleObject).order(ByteOrder.LITTLE_ENDIAN).getLong(AVRO_MARKER.length);
+    }
+
+    static void requireBounded(byte[] bytes) {
+        if (bytes.length > LARGEST) {
             throw new BadEventException(
-                    "The Avro %s is damaged (%s). Send it again."
-                            .formatted(type.name(), Objects.requireNonNullElse(damaged.getMessage(), "it ends early")),
-                    damaged);
+                    "The record has %d bytes, but may have %d. Shorten its text, or scale its image down."
+                            .formatted(bytes.length, LARGEST));
         }
+    }
+
+    static BadEventException tooIntricate() {
+        return new BadEventException(
+                "The record has over %d values, or nests over %d deep. Leave out the fields that Accrue does not read."
+                        .formatted(MOST_VALUES, DEEPEST));
     }
 
     /** The Avro schema of every kind of event, as JSON, by the kind's name. */
@@ -121,10 +167,12 @@ public final class EventCodec {
                 .collect(Collectors.toMap(EventType::name, type -> type.schema().toString()));
     }
 
-    private static <E extends Event> E fromJson(byte[] bytes, Class<E> expected) {
+    static <E extends Event> E fromJson(byte[] bytes, Class<E> expected) {
         JsonNode tree;
         try {
             tree = MAPPER.readTree(bytes);
+        } catch (StreamConstraintsException excessive) {
+            throw tooIntricate();
         } catch (IOException broken) {
             String cause =
                     broken instanceof JsonProcessingException json ? json.getOriginalMessage() : broken.getMessage();
@@ -132,12 +180,19 @@ public final class EventCodec {
                     "The record is neither Avro nor valid JSON (%s). Send one JSON object in UTF-8.".formatted(cause),
                     broken);
         }
+        return fromTree(tree, null, expected);
+    }
+
+    /** The name of the {@code written} schema tells the kind of event where it is one of ours. */
+    static <E extends Event> E fromTree(JsonNode tree, @Nullable Schema written, Class<E> expected) {
         if (!tree.isObject()) {
-            throw new BadEventException("The record is JSON, but not an object. Send one object in each record.");
+            throw new BadEventException("The record is a value, but not an object. Send one object in each record.");
         }
-        EventType type = EventType.find(known -> expected.isInterface()
+        EventType type = EventType.find(
+                        known -> written != null && known.schema().getFullName().equals(written.getFullName()))
+                .or(() -> EventType.find(known -> expected.isInterface()
                         ? known.name().equals(tree.path(TYPE).textValue())
-                        : known.javaType().equals(expected))
+                        : known.javaType().equals(expected)))
                 .orElseThrow(() -> new BadEventException("The record's 'type' names no kind of event."));
         return bind(tree, type, expected);
     }

@@ -34,7 +34,8 @@ record EventType(String name, Class<? extends Event> javaType, Schema schema, lo
             load("backlog", Metric.Backlog.class),
             load("live", Metric.Live.class),
             load("scene", SceneEvent.class),
-            load("glimpse", GlimpseEvent.class));
+            load("glimpse", GlimpseEvent.class),
+            load("receipt", ReceiptEvent.class));
 
     static EventType of(Event event) {
         return find(type -> type.javaType.isInstance(event)).orElseThrow();

@@ -9,6 +9,7 @@ final class Fields {
     private static final int LONGEST_NAME = 256;
     private static final int LONGEST_ID = 2048;
     private static final int LONGEST_TEXT = 250_000;
+    private static final int MOST_SETTINGS = 200;
 
     private Fields() {}
 
@@ -61,6 +62,7 @@ final class Fields {
 
     static Map<String, String> settings(@Nullable Map<String, String> given) {
         Map<String, String> settings = given == null ? Map.of() : given;
+        within("the number of settings", settings.size(), 0, MOST_SETTINGS);
         settings.forEach((name, value) -> name("settings." + name("settings", name), value));
         return Map.copyOf(settings);
     }

@@ -17,6 +17,8 @@ public enum Topic {
     PREDICTIONS(PredictionEvent.class),
     GLIMPSES(GlimpseEvent.class),
     REJECTS(RejectEvent.class),
+    /** How far each learner's transactions have been committed. */
+    RECEIPTS(ReceiptEvent.class),
     /** What the monitor has folded the other topics into. */
     BOARDS(Event.class);
 

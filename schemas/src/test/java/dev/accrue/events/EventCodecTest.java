@@ -10,6 +10,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
+import java.util.function.Function;
 import java.util.stream.Stream;
 import org.apache.avro.Schema;
 import org.apache.avro.generic.GenericData;
@@ -118,7 +119,8 @@ class EventCodecTest {
                         new GlimpseEvent.Segments(1, List.of("bag"), List.of(0)),
                         2,
                         new View(0.5, 0, 0.25),
-                        "budget"));
+                        "budget"),
+                new ReceiptEvent("m", 7));
     }
 
     @Test
@@ -129,7 +131,7 @@ class EventCodecTest {
     @ParameterizedTest
     @MethodSource("everyKind")
     void anEventSurvivesBothWires(Event event) {
-        for (Wire wire : Wire.values()) {
+        for (Wire wire : List.of(Wire.AVRO, Wire.JSON)) {
             assertThat(EventCodec.decode(EventCodec.encode(event, wire), Event.class))
                     .usingRecursiveComparison()
                     .isEqualTo(event);
@@ -219,6 +221,21 @@ class EventCodecTest {
             }
         }
         assertThat(refused).isBetween(3000, 5999);
+    }
+
+    @Test
+    void whatIsTooLargeTooDeepOrTooManyIsRefusedAndWhatIsJustWithinIsRead() {
+        Function<String, SampleEvent> withExtra =
+                extra -> json("{\"label\":\"a\",\"text\":\"b\",\"extra\":" + extra + "}", SampleEvent.class);
+
+        assertThat(withExtra.apply("[".repeat(63) + "]".repeat(63)).label()).isEqualTo("a");
+        assertThat(withExtra.apply("[" + "1,".repeat(240_000) + "1]").label()).isEqualTo("a");
+        assertThatThrownBy(() -> withExtra.apply("[".repeat(64) + "]".repeat(64)))
+                .hasMessageContaining("over 64 deep");
+        assertThatThrownBy(() -> withExtra.apply("[" + "{},".repeat(1 << 20) + "1]"))
+                .hasMessageContaining("over 250000 values");
+        assertThatThrownBy(() -> withExtra.apply('"' + "a".repeat(16 << 20) + '"'))
+                .hasMessageContaining("may have 16777216");
     }
 
     @Test

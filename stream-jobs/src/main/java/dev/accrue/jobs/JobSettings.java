@@ -28,6 +28,7 @@ public record JobSettings(
         String prefix,
         Wire wire,
         int partitions,
+        int replicas,
         int parallelism,
         int threads,
         int bufferSize,
@@ -40,6 +41,9 @@ public record JobSettings(
         Cutting cutting,
         int fastSamples,
         int keptVersions,
+        int maxModels,
+        long backlogBytes,
+        Duration turn,
         Duration feedbackLife,
         Map<String, String> recipe)
         implements Serializable {
@@ -53,9 +57,11 @@ public record JobSettings(
             JobSettings::topicName,
             Function.identity());
     public static final Setting<Wire> WIRE =
-            Setting.choice("wire", Wire.AVRO, "How events are written; adapters are always Avro.");
+            Setting.choice("wire", Wire.AVRO, "How events are written; adapters are always single-object Avro.");
     private static final Setting<Integer> PARTITIONS =
             Setting.integer("partitions", 1, 1, 1000, "Partitions of each topic that does not exist yet.");
+    private static final Setting<Integer> REPLICAS = Setting.integer(
+            "replicas", 0, 0, 100, "Replicas of each topic that does not exist yet; 0 is the broker's default.");
     private static final Setting<Integer> PARALLELISM =
             Setting.integer("parallelism", 1, 1, 128, "Flink subtasks of each job; models spread over them.");
     private static final Setting<Integer> THREADS = Setting.integer(
@@ -110,6 +116,20 @@ public record JobSettings(
             1,
             500,
             "The newest versions of each model that can be served, exported and rolled back to.");
+    private static final Setting<Integer> MAX_MODELS = Setting.integer(
+            "max-models",
+            1000,
+            1,
+            100_000,
+            "Models that a learning subtask takes; events for further ones are rejected.");
+    private static final Setting<Integer> BACKLOG = Setting.integer(
+            "backlog-megabytes",
+            16_384,
+            1,
+            10_000_000,
+            "Samples that may wait for one model's rounds; further ones are rejected.");
+    private static final Setting<Double> TURN = Setting.decimal(
+            "turn-seconds", 30, 0.01, 86_400, "Time after which a round pauses for a model that waits to start one.");
     private static final Setting<Double> FEEDBACK_LIFE = Setting.decimal(
             "feedback-seconds",
             86_400,
@@ -122,6 +142,7 @@ public record JobSettings(
                             PREFIX,
                             WIRE,
                             PARTITIONS,
+                            REPLICAS,
                             PARALLELISM,
                             THREADS,
                             BUFFER_SIZE,
@@ -133,6 +154,9 @@ public record JobSettings(
                             SCENE_LIFE,
                             FAST_SAMPLES,
                             KEPT_VERSIONS,
+                            MAX_MODELS,
+                            BACKLOG,
+                            TURN,
                             FEEDBACK_LIFE),
                     Cutting.ALL.stream())
             .toList();
@@ -151,6 +175,7 @@ public record JobSettings(
                 values.get(PREFIX),
                 values.get(WIRE),
                 values.get(PARTITIONS),
+                values.get(REPLICAS),
                 values.get(PARALLELISM),
                 values.get(THREADS),
                 values.get(BUFFER_SIZE),
@@ -163,6 +188,9 @@ public record JobSettings(
                 Cutting.of(values),
                 values.get(FAST_SAMPLES),
                 values.get(KEPT_VERSIONS),
+                values.get(MAX_MODELS),
+                (long) values.get(BACKLOG) << 20,
+                seconds(values.get(TURN)),
                 seconds(values.get(FEEDBACK_LIFE)),
                 Recipe.layered(Map.of(), Maps.filterKeys(given, name -> !ours.contains(name))));
     }

@@ -8,7 +8,7 @@ import org.apache.flink.api.common.state.MapState;
 import org.apache.flink.api.common.state.MapStateDescriptor;
 import org.apache.flink.api.common.typeinfo.BasicTypeInfo;
 import org.apache.flink.api.common.typeinfo.PrimitiveArrayTypeInfo;
-import org.apache.flink.util.FlinkRuntimeException;
+import org.apache.flink.util.function.FunctionUtils;
 import org.apache.flink.util.function.ThrowingRunnable;
 import org.jspecify.annotations.Nullable;
 
@@ -21,6 +21,8 @@ public interface Store {
     void remove(String name);
 
     void clear();
+
+    boolean isEmpty();
 
     /** A value that is all header. */
     default <H> Optional<H> read(String name, StoredFormat<H> format) {
@@ -38,11 +40,7 @@ public interface Store {
         return new Store() {
             @Override
             public byte @Nullable [] get(String name) {
-                try {
-                    return state.get(name);
-                } catch (Exception failed) {
-                    throw new FlinkRuntimeException(failed);
-                }
+                return FunctionUtils.uncheckedSupplier(() -> state.get(name)).get();
             }
 
             @Override
@@ -58,6 +56,11 @@ public interface Store {
             @Override
             public void clear() {
                 state.clear();
+            }
+
+            @Override
+            public boolean isEmpty() {
+                return FunctionUtils.uncheckedSupplier(state::isEmpty).get();
             }
         };
     }

@@ -63,12 +63,12 @@ class CompressTest {
             assertThat(stack.predict(Event.DEFAULT, "w1", null, null).version()).isEqualTo(2);
             assertThat(stack.accrue(compress).succeeded().out()).contains("version 2 ");
 
-            AccrueProcess.run(dir, learn).succeeded();
-            try (AccrueProcess doomed = new AccrueProcess(dir, compress)) {
+            Program.run(dir, learn).succeeded();
+            try (Program doomed = Program.accrue(dir, compress)) {
                 doomed.awaitPrinted("left ");
                 Thread.sleep(1200);
             }
-            assertThat(AccrueProcess.run(dir, compress).succeeded().err()).contains("compressing");
+            assertThat(Program.run(dir, compress).succeeded().err()).contains("compressing");
             assertThat(Run.JSON.readTree(report.toFile()).get("weights_sha256").asText())
                     .isEqualTo(version.weightsSha256());
         }

@@ -158,14 +158,14 @@ class GlimpseJobTest {
                             Images.png(TinyCanVit.SCENES.get(number).pixels()),
                             "r-iid",
                             341)));
-            try (AccrueProcess first = new AccrueProcess(dir, topics.connected(up))) {
+            try (Program first = Program.accrue(dir, topics.connected(up))) {
                 first.awaitPrinted("Ready");
                 readUntil.accept(glimpse -> glimpse.step() > 150);
             }
             reader.readToEnd(record -> all.add(EventCodec.decode(record.value(), GlimpseEvent.class)));
             int before = all.size();
             assertThat(all).noneMatch(glimpse -> glimpse.ended() != null);
-            try (AccrueProcess second = new AccrueProcess(dir, topics.connected(up))) {
+            try (Program second = Program.accrue(dir, topics.connected(up))) {
                 second.awaitPrinted("Ready");
                 IntStream.range(0, 12)
                         .forEach(number -> readUntil.accept(

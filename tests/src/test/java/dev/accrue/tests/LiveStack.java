@@ -8,13 +8,10 @@ import com.google.common.collect.Streams;
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
 import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.Family;
 import dev.accrue.backbone.TinyBert;
-import dev.accrue.cli.stack.EmbeddedBroker;
 import dev.accrue.cli.stack.EmbeddedFlink;
 import dev.accrue.cli.stack.LogFile;
 import dev.accrue.events.Event;
-import dev.accrue.events.EventCodec;
 import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.RequestEvent;
 import dev.accrue.events.TaskEvent;
@@ -23,14 +20,14 @@ import dev.accrue.events.VersionEvent;
 import dev.accrue.events.Wire;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.JobSettings;
-import dev.accrue.jobs.glimpse.GlimpseJob;
+import dev.accrue.jobs.kafka.ClientSettings;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.TopicReader;
+import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.TopicWriter;
 import dev.accrue.jobs.kafka.Topics;
-import dev.accrue.jobs.learn.LearnJob;
-import dev.accrue.jobs.serve.ServeJob;
+import dev.accrue.jobs.launch.Job;
 import dev.accrue.learner.Sample;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -57,11 +54,11 @@ final class LiveStack implements AutoCloseable {
     private static final AtomicInteger PREFIXES = new AtomicInteger();
     static final Path SCRATCH = scratch();
     static final Path BACKBONE = backbone();
-    private static final EmbeddedBroker BROKER = new EmbeddedBroker(SCRATCH.resolve("kafka"), 0);
+    private static final String BROKER = TestBroker.start(SCRATCH.resolve("kafka"));
 
-    final Topics topics = new Topics(BROKER.address(), "test" + PREFIXES.incrementAndGet());
-    private final TopicWriter writer = new TopicWriter(topics, Wire.AVRO);
-    private final Path dir = SCRATCH.resolve(topics.prefix());
+    final Topics topics;
+    private final TopicWriter writer;
+    private final Path dir;
     private final Path backbone;
     private EmbeddedFlink flink;
 
@@ -70,18 +67,31 @@ final class LiveStack implements AutoCloseable {
     }
 
     LiveStack(Path backbone, Map<String, String> settings) {
-        this.backbone = backbone;
+        this(backbone, ClientSettings.NONE);
         start(settings);
     }
 
-    private LiveStack() {
-        backbone = BACKBONE;
-        topics.ensure(1);
+    private LiveStack(Path backbone, ClientSettings clients) {
+        this.backbone = backbone;
+        topics = newTopics(clients);
+        writer = new TopicWriter(topics, Wire.AVRO);
+        dir = SCRATCH.resolve(topics.prefix());
+    }
+
+    /** Under a prefix that has no topics yet. */
+    static Topics newTopics(ClientSettings clients) {
+        return new Topics(BROKER, "test" + PREFIXES.incrementAndGet(), clients);
     }
 
     /** Only the topics, for jobs that another process runs. */
     static LiveStack withoutJobs() {
-        return new LiveStack();
+        return withoutJobs(ClientSettings.NONE);
+    }
+
+    static LiveStack withoutJobs(ClientSettings clients) {
+        LiveStack stack = new LiveStack(BACKBONE, clients);
+        TopicSetup.create(stack.topics, JobSettings.of(Map.of()));
+        return stack;
     }
 
     /** Under target, so that a failure leaves its log and topics to look at. */
@@ -112,14 +122,10 @@ final class LiveStack implements AutoCloseable {
         Map<String, String> all = new HashMap<>(Map.of("checkpoint-seconds", "0.2", "quiet-seconds", "0.5"));
         all.putAll(given);
         JobSettings settings = JobSettings.of(all);
-        topics.ensure(settings.partitions());
+        TopicSetup.createAndCheck(topics, settings);
         Deployment deployment = new Deployment(topics, settings, backbone.toString());
         flink = new EmbeddedFlink(dir.resolve("scratch"), settings.parallelism());
-        flink.run(LearnJob.NAME, LearnJob::define, deployment, dir);
-        flink.run(ServeJob.NAME, ServeJob::define, deployment, dir);
-        if (Backbones.load(backbone).architecture().family() == Family.CANVIT) {
-            flink.run(GlimpseJob.NAME, GlimpseJob::define, deployment, dir);
-        }
+        Job.on(Backbones.load(backbone).architecture().family()).forEach(job -> flink.run(job, deployment, dir));
     }
 
     void stop() {
@@ -156,7 +162,7 @@ final class LiveStack implements AutoCloseable {
 
     <E extends Event> List<E> await(Topic topic, Class<E> type, Predicate<E> wanted, int count) {
         List<E> found = new ArrayList<>();
-        Consumer<Incoming> collect = record -> Optional.of(EventCodec.decode(record.value(), Event.class))
+        Consumer<Incoming> collect = record -> Optional.of(topics.decode(record, Event.class))
                 .filter(type::isInstance)
                 .map(type::cast)
                 .filter(wanted)

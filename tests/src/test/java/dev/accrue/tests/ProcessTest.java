@@ -51,13 +51,13 @@ class ProcessTest {
             "--set",
             "checkpoint-seconds=0.1"
         };
-        try (AccrueProcess doomed = new AccrueProcess(dir, learn)) {
+        try (Program doomed = Program.accrue(dir, learn)) {
             doomed.awaitPrinted("Version 1");
             Thread.sleep(700);
         }
         assertThat(report).doesNotExist();
 
-        AccrueProcess.run(dir, learn).succeeded();
+        Program.run(dir, learn).succeeded();
 
         try (LiveStack undisturbed = new LiveStack(Map.of())) {
             undisturbed.accrue("learn", file, "--set", "epochs=50").succeeded();
@@ -65,17 +65,17 @@ class ProcessTest {
                     .isEqualTo(undisturbed.versions(3).get(2).weightsSha256());
         }
         // The backbone is remembered.
-        assertThat(AccrueProcess.run(
+        assertThat(Program.run(
                                 dir,
                                 "learn",
                                 Samples.csv(folder.resolve("b.csv"), 9, "more").toString())
                         .succeeded()
                         .out())
                 .contains("version 4", "Earlier tasks now: x");
-        assertThat(AccrueProcess.run(dir, "predict", "w1", "w10").succeeded().lines())
+        assertThat(Program.run(dir, "predict", "w1", "w10").succeeded().lines())
                 .extracting(line -> line.get("label").asText())
                 .containsExactly("label1", "label10");
-        assertThat(AccrueProcess.run(dir, "tail", "adapters").succeeded().lines())
+        assertThat(Program.run(dir, "tail", "adapters").succeeded().lines())
                 .filteredOn(line -> line.get("type").asText().equals("version"))
                 .extracting(line -> line.get("version").asInt())
                 .containsExactly(1, 2, 3, 4);
@@ -107,12 +107,12 @@ class ProcessTest {
             "--set",
             "checkpoint-seconds=0.1"
         };
-        try (AccrueProcess doomed = new AccrueProcess(dir, merge)) {
+        try (Program doomed = Program.accrue(dir, merge)) {
             doomed.awaitPrinted("left ");
             Thread.sleep(1500);
         }
 
-        Run again = AccrueProcess.run(dir, merge).succeeded();
+        Run again = Program.run(dir, merge).succeeded();
 
         Offer offer = new Offer(
                 "second",
@@ -131,7 +131,7 @@ class ProcessTest {
     void kcatTrainsATaskAndGetsAPredictionFromUp() throws Exception {
         assumeTrue(new ProcessBuilder("sh", "-c", "command -v kcat").start().waitFor() == 0, "kcat is not installed");
         Path dir = folder.resolve("state");
-        try (AccrueProcess up = new AccrueProcess(dir, "up", "--set", "wire=json")) {
+        try (Program up = Program.accrue(dir, "up", "--set", "wire=json")) {
             MatchResult ready = up.awaitPrinted("(?m)^Ready: Kafka at (\\S+), .* (http\\S+)\n");
             String broker = ready.group(1);
             kcat("""
@@ -153,10 +153,10 @@ class ProcessTest {
                     .containsExactly("r1", "card_lost", "1");
             assertThat(Resources.toString(URI.create(ready.group(2) + "healthz").toURL(), StandardCharsets.UTF_8))
                     .isEqualTo("ok\n");
-            assertThat(AccrueProcess.run(dir, "versions", "--json").succeeded().lines())
+            assertThat(Program.run(dir, "versions", "--json").succeeded().lines())
                     .singleElement()
                     .matches(version -> version.get("chunks").asInt() > 1);
-            assertThat(AccrueProcess.run(dir, "up").err()).contains("Another accrue command is running");
+            assertThat(Program.run(dir, "up").err()).contains("Another accrue command is running");
             up.stop();
             assertThat(up.finish().err()).isEmpty();
         }

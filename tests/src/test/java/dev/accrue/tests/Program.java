@@ -15,41 +15,43 @@ import java.util.concurrent.TimeUnit;
 import java.util.regex.MatchResult;
 import java.util.regex.Pattern;
 
-/** The accrue command in a JVM of its own, which a test can kill. */
-final class AccrueProcess implements AutoCloseable {
+/** A process of its own, which a test can kill. */
+public final class Program implements AutoCloseable {
     private static final Duration PATIENCE = Duration.ofMinutes(3);
 
     private final Path out;
     private final Path err;
     private final Process process;
 
-    AccrueProcess(Path dir, String... arguments) throws IOException {
-        out = Files.createTempFile(dir.getParent(), "out", ".txt");
-        err = Files.createTempFile(dir.getParent(), "err", ".txt");
-        List<String> command = new ArrayList<>(List.of(
-                Path.of(System.getProperty("java.home"), "bin", "java").toString(),
-                "-Dai.djl.offline=true",
-                "-XX:+UseSerialGC",
-                "-XX:TieredStopAtLevel=1",
-                "-cp",
-                System.getProperty("java.class.path"),
-                Accrue.class.getName(),
-                "--dir",
-                dir.toString()));
-        command.addAll(List.of(arguments));
+    public Program(List<String> command) throws IOException {
+        out = Files.createTempFile("accrue", ".out");
+        err = Files.createTempFile("accrue", ".err");
         process = new ProcessBuilder(command)
                 .redirectOutput(out.toFile())
                 .redirectError(err.toFile())
                 .start();
     }
 
+    /** The accrue command on that folder. */
+    static Program accrue(Path dir, String... arguments) throws IOException {
+        return accrue(List.of(), dir, arguments);
+    }
+
+    static Program accrue(List<String> jvmOptions, Path dir, String... arguments) throws IOException {
+        List<String> command = new ArrayList<>(Jvm.command(Jvm.CLASS_PATH));
+        command.addAll(jvmOptions);
+        command.addAll(List.of(Accrue.class.getName(), "--dir", dir.toString()));
+        command.addAll(List.of(arguments));
+        return new Program(command);
+    }
+
     static Run run(Path dir, String... arguments) throws Exception {
-        try (AccrueProcess process = new AccrueProcess(dir, arguments)) {
+        try (Program process = Program.accrue(dir, arguments)) {
             return process.finish();
         }
     }
 
-    Run finish() throws Exception {
+    public Run finish() throws Exception {
         assertThat(process.waitFor(PATIENCE.toSeconds(), TimeUnit.SECONDS))
                 .as("ended: %s", Files.readString(err))
                 .isTrue();
@@ -83,7 +85,9 @@ final class AccrueProcess implements AutoCloseable {
 
     /** SIGKILL. */
     @Override
-    public void close() {
+    public void close() throws IOException {
         process.destroyForcibly().onExit().join();
+        Files.deleteIfExists(out);
+        Files.deleteIfExists(err);
     }
 }

@@ -11,7 +11,7 @@ import java.io.StringWriter;
 import java.util.List;
 
 /** What a command left. */
-record Run(int exitCode, String out, String err) {
+public record Run(int exitCode, String out, String err) {
     static final JsonMapper JSON = new JsonMapper();
 
     static Run inThisJvm(String... arguments) {
@@ -21,7 +21,7 @@ record Run(int exitCode, String out, String err) {
         return new Run(code, out.toString(), err.toString());
     }
 
-    Run succeeded() {
+    public Run succeeded() {
         assertThat(exitCode).as(err).isZero();
         return this;
     }

@@ -48,4 +48,10 @@ final class Samples {
         }
         return Files.write(file, lines);
     }
+
+    static List<Sample> withoutIds(List<Sample> samples) {
+        return samples.stream()
+                .map(sample -> new Sample(null, sample.task(), sample.label(), sample.input(), sample.split()))
+                .toList();
+    }
 }

@@ -10,8 +10,10 @@ import dev.accrue.events.SampleEvent;
 import dev.accrue.events.TaskEvent;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.jobs.kafka.TopicWriter;
+import dev.accrue.jobs.learn.Limits;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
+import dev.accrue.settings.InvalidInputException;
 import java.math.RoundingMode;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -71,6 +73,11 @@ public final class Batches {
                         Long.toString(content[0]),
                         keys.keySet().toString(),
                         recipe.asMap().toString()));
+        if (keys.size() > Limits.MOST_OPEN_TASKS) {
+            throw new InvalidInputException(
+                    "The file has %d tasks, but may have %d. Check its task column, or split it."
+                            .formatted(keys.size(), Limits.MOST_OPEN_TASKS));
+        }
         int testsSoFar = 0;
         for (Map.Entry<String, List<Long>> group : keys.entrySet()) {
             List<Long> sorted = Ordering.natural().sortedCopy(group.getValue());

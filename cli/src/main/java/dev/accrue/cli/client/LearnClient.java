@@ -8,7 +8,6 @@ import dev.accrue.cli.console.Terminal;
 import dev.accrue.cli.stack.Stack;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.Event;
-import dev.accrue.events.EventCodec;
 import dev.accrue.events.Metric;
 import dev.accrue.events.RejectEvent;
 import dev.accrue.events.TaskEvent;
@@ -210,7 +209,7 @@ public final class LearnClient implements AutoCloseable {
         stack.requireHealthy();
         for (Incoming record : metrics.poll(POLL)) {
             try {
-                unread.add(EventCodec.decode(record.value(), Metric.class));
+                unread.add(stack.topics().decode(record, Metric.class));
             } catch (BadEventException foreign) {
                 terminal.remark("Skipping %s: %s".formatted(record.origin(), foreign.getMessage()));
             }

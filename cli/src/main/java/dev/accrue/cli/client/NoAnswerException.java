@@ -8,7 +8,8 @@ public final class NoAnswerException extends RuntimeException {
     private static final long serialVersionUID = 1L;
 
     NoAnswerException(String job, Topics topics, Duration waited) {
-        super("No %s job answers on %s after %d seconds. Start one with 'accrue up --kafka %s', with the prefix '%s'."
+        super(("No %s job answers on %s after %d seconds. Start one with 'accrue up --kafka %s' or 'accrue submit',"
+                        + " with the prefix '%s'.")
                 .formatted(
                         job,
                         topics.bootstrapServers(),

@@ -5,6 +5,7 @@ import com.google.common.collect.ImmutableList;
 import com.google.common.collect.Iterables;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.ChunkEvent;
+import dev.accrue.events.ConfluentCodec;
 import dev.accrue.events.Event;
 import dev.accrue.events.EventCodec;
 import dev.accrue.events.ExpertEvent;
@@ -12,6 +13,7 @@ import dev.accrue.events.JournalEvent;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.events.VersionEvent;
+import dev.accrue.events.Wire;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.TopicReader;
 import dev.accrue.jobs.kafka.Topics;
@@ -105,7 +107,8 @@ public final class Recording implements AutoCloseable {
             long[] count = {0};
             for (Topic topic : RECORDED) {
                 try (TopicReader reader = new TopicReader(topics, topic)) {
-                    reader.readToEnd(record -> {
+                    reader.readToEnd(found -> {
+                        Incoming record = selfContained(found, topics);
                         Event event = decode(topic, record.value()).orElse(null);
                         if (!(event instanceof ChunkEvent)
                                 && (model == null
@@ -125,6 +128,17 @@ public final class Recording implements AutoCloseable {
             writer.append(entry("end", new Incoming("", 0, count[0], System.currentTimeMillis(), new byte[0])));
         }
         Files.move(partial, file);
+    }
+
+    /** A schema's id means something only to one registry, so such a record is kept as single-object Avro. */
+    private static Incoming selfContained(Incoming record, Topics topics) {
+        try {
+            return ConfluentCodec.isFramed(record.value())
+                    ? record.with(EventCodec.encode(topics.decode(record), Wire.AVRO))
+                    : record;
+        } catch (BadEventException rejectedAtTheTime) {
+            return record;
+        }
     }
 
     private static GenericRecord entry(String topic, Incoming record) {

@@ -9,6 +9,7 @@ import java.nio.file.Path;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Consumer;
 import kafka.server.KafkaConfig;
 import kafka.server.KafkaRaftServer;
 import org.apache.flink.util.function.ThrowingRunnable;
@@ -27,6 +28,11 @@ public final class EmbeddedBroker implements AutoCloseable {
 
     /** Starts on the topics in {@code folder}, at {@code port} or for 0 at a free one. */
     public EmbeddedBroker(Path folder, int port) {
+        this(folder, port, config -> {});
+    }
+
+    /** {@code adjust} may change the broker's own settings. */
+    public EmbeddedBroker(Path folder, int port, Consumer<Map<String, String>> adjust) {
         if (folder.toAbsolutePath().toString().contains(",")) {
             throw new InvalidInputException(
                     "Kafka cannot keep its topics in a path with a comma. Choose another --dir.");
@@ -62,6 +68,7 @@ public final class EmbeddedBroker implements AutoCloseable {
         config.put("num.io.threads", "2");
         config.put("num.network.threads", "2");
         config.put("background.threads", "2");
+        adjust.accept(config);
         server = new KafkaRaftServer(new KafkaConfig(config, false), Time.SYSTEM);
         server.startup();
     }

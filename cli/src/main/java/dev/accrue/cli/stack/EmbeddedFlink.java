@@ -3,6 +3,7 @@ package dev.accrue.cli.stack;
 import com.google.common.base.Throwables;
 import com.google.common.collect.Streams;
 import dev.accrue.jobs.Deployment;
+import dev.accrue.jobs.launch.Job;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Files;
@@ -16,7 +17,6 @@ import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
-import java.util.function.BiConsumer;
 import java.util.stream.Stream;
 import org.apache.commons.lang3.StringUtils;
 import org.apache.flink.api.common.JobID;
@@ -24,12 +24,10 @@ import org.apache.flink.api.common.JobStatus;
 import org.apache.flink.configuration.CheckpointingOptions;
 import org.apache.flink.configuration.Configuration;
 import org.apache.flink.configuration.CoreOptions;
-import org.apache.flink.configuration.ExternalizedCheckpointRetention;
 import org.apache.flink.configuration.JobManagerOptions;
 import org.apache.flink.configuration.MemorySize;
 import org.apache.flink.configuration.RestOptions;
 import org.apache.flink.configuration.RestartStrategyOptions;
-import org.apache.flink.configuration.StateBackendOptions;
 import org.apache.flink.configuration.TaskManagerOptions;
 import org.apache.flink.configuration.WebOptions;
 import org.apache.flink.core.execution.RecoveryClaimMode;
@@ -40,8 +38,6 @@ import org.apache.flink.runtime.jobgraph.JobGraph;
 import org.apache.flink.runtime.jobgraph.SavepointRestoreSettings;
 import org.apache.flink.runtime.minicluster.MiniCluster;
 import org.apache.flink.runtime.minicluster.MiniClusterConfiguration;
-import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
-import org.apache.flink.streaming.api.graph.StreamGraph;
 import org.apache.flink.util.function.ThrowingRunnable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -78,38 +74,21 @@ public final class EmbeddedFlink implements AutoCloseable {
         ThrowingRunnable.unchecked(cluster::start).run();
     }
 
-    /**
-     * Runs the job that {@code definition} adds, with its checkpoints in a folder {@code name} of {@code checkpoints}.
-     */
-    public void run(
-            String name,
-            BiConsumer<StreamExecutionEnvironment, Deployment> definition,
-            Deployment deployment,
-            Path checkpoints) {
-        Path own = checkpoints.resolve(name).toAbsolutePath();
+    /** Runs the job, with its checkpoints in a folder of its name in {@code checkpoints}. */
+    public void run(Job job, Deployment deployment, Path checkpoints) {
+        Path own = checkpoints.resolve(job.word()).toAbsolutePath();
         Configuration config = new Configuration();
         config.set(CheckpointingOptions.CHECKPOINTS_DIRECTORY, "file://" + own);
         config.set(CheckpointingOptions.CREATE_CHECKPOINT_SUB_DIR, false);
-        config.set(
-                CheckpointingOptions.EXTERNALIZED_CHECKPOINT_RETENTION,
-                ExternalizedCheckpointRetention.RETAIN_ON_CANCELLATION);
-        config.set(CheckpointingOptions.TOLERABLE_FAILURE_NUMBER, 3);
-        // Incremental, so that a model at rest is not written out again every second.
-        config.set(StateBackendOptions.STATE_BACKEND, "rocksdb");
-        config.set(CheckpointingOptions.INCREMENTAL_CHECKPOINTS, true);
-        config.setString("state.backend.rocksdb.timer-service.factory", "heap");
-        config.setString("state.backend.rocksdb.compression.per.level", "NO_COMPRESSION");
+        // A command must end with the cause, where a cluster would try for ever.
+
         config.set(RestartStrategyOptions.RESTART_STRATEGY, "failure-rate");
         config.set(RestartStrategyOptions.RESTART_STRATEGY_FAILURE_RATE_MAX_FAILURES_PER_INTERVAL, 4);
-        StreamExecutionEnvironment env = deployment.environment(config);
-        definition.accept(env, deployment);
-        StreamGraph graph = env.getStreamGraph();
-        graph.setJobName(name);
-        JobGraph job = graph.getJobGraph();
+        JobGraph graph = job.define(deployment, config).getStreamGraph().getJobGraph();
         newestCheckpoint(own)
-                .ifPresent(checkpoint -> job.setSavepointRestoreSettings(
+                .ifPresent(checkpoint -> graph.setSavepointRestoreSettings(
                         SavepointRestoreSettings.forPath("file://" + checkpoint, false, RecoveryClaimMode.CLAIM)));
-        jobs.add(cluster.submitJob(job).join().getJobID());
+        jobs.add(cluster.submitJob(graph).join().getJobID());
     }
 
     /** Flink renames a checkpoint's metadata into place last, so one that has it is whole. */

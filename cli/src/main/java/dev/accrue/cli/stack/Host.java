@@ -5,16 +5,13 @@ import com.google.common.io.Closer;
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.Family;
-import dev.accrue.events.VersionEvent;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.JobSettings;
 import dev.accrue.jobs.Threads;
-import dev.accrue.jobs.glimpse.GlimpseJob;
+import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.kafka.VersionArchive;
-import dev.accrue.jobs.learn.LearnJob;
-import dev.accrue.jobs.serve.ServeJob;
+import dev.accrue.jobs.launch.Job;
 import dev.accrue.settings.InvalidInputException;
 import java.io.Closeable;
 import java.io.IOException;
@@ -52,24 +49,23 @@ public final class Host implements Stack {
                     ? new CompletableFuture<>()
                     : inBackground(() -> folder == null ? Backbones.builtIn() : Backbones.load(folder));
             String kafka = spec.kafka() == null ? startBroker(kafkaPort) : spec.kafka();
-            topics = new Topics(kafka, settings.prefix());
-            CompletableFuture<String> clusterId = inBackground(() -> topics.ensure(settings.partitions()));
+            topics = spec.topics(kafka);
+            CompletableFuture<String> clusterId = inBackground(() -> TopicSetup.createAndCheck(topics, settings));
             if (needs != Needs.TOPICS) {
                 flink = new EmbeddedFlink(dir.scratch(), settings.parallelism());
                 parts.register(flink::close);
                 Path checkpoints = dir.checkpoints(join(clusterId), settings.prefix());
                 adopt(join(backbone), spec.backbone());
                 Deployment deployment = new Deployment(topics, settings, backboneFolder);
-                if (needs == Needs.LEARNING) {
-                    flink.run(LearnJob.NAME, LearnJob::define, deployment, checkpoints);
-                }
-                flink.run(ServeJob.NAME, ServeJob::define, deployment, checkpoints);
-                if (join(backbone).architecture().family() == Family.CANVIT) {
-                    flink.run(GlimpseJob.NAME, GlimpseJob::define, deployment, checkpoints);
+                for (Job job : Job.on(join(backbone).architecture().family())) {
+                    if (job != Job.LEARN || needs == Needs.LEARNING) {
+                        flink.run(job, deployment, checkpoints);
+                    }
                 }
             }
             join(clusterId);
-            dir.announce(new StateDir.Running(kafka, settings.prefix(), needs));
+            dir.announce(new StateDir.Running(
+                    kafka, Objects.toString(spec.access().file(), null), settings.prefix(), needs));
         } catch (IOException | RuntimeException failed) {
             stop();
             throw failed;
@@ -101,15 +97,7 @@ public final class Host implements Stack {
             return;
         }
         try (VersionArchive archive = new VersionArchive(topics)) {
-            for (String model : archive.catchUp().models()) {
-                VersionEvent newest = archive.find(model, null);
-                if (!newest.backboneSha256().equals(backbone.sha256())) {
-                    throw new InvalidInputException(
-                            ("The model '%s' here was learned on the backbone %s, and a stack has one "
-                                            + "backbone. Leave out --backbone, or choose another --dir.")
-                                    .formatted(model, newest.backbone()));
-                }
-            }
+            archive.catchUp().requireBackbone(backbone);
         }
         dir.rememberBackbone(named);
     }

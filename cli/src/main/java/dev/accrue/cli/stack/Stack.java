@@ -2,6 +2,7 @@ package dev.accrue.cli.stack;
 
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.accrue.jobs.JobSettings;
+import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
 import java.io.Closeable;
 import java.io.IOException;
@@ -16,15 +17,15 @@ public sealed interface Stack extends AutoCloseable permits Guest, Host {
         JobSettings settings = JobSettings.of(spec.stackOnly());
         String kafka = spec.kafka();
         if (kafka != null) {
-            Topics topics = new Topics(kafka, settings.prefix());
-            topics.ensure(settings.partitions());
+            Topics topics = spec.topics(kafka);
+            TopicSetup.create(topics, settings);
             return Guest.of(topics, spec, () -> {}, user);
         }
         StateDir dir = new StateDir(spec.dir());
         for (int attempt = 1; !dir.tryHost(); attempt++) {
             Optional<StateDir.Running> running = dir.tryJoin(needs);
             if (running.isPresent()) {
-                return Guest.of(new Topics(running.get().kafka(), running.get().prefix()), spec, dir::close, user);
+                return Guest.of(running.get().topics(spec.access()), spec, dir::close, user);
             }
             if (attempt == 10) {
                 user.accept("Waiting for another accrue command on " + spec.dir());

@@ -5,6 +5,7 @@ import com.google.common.collect.Maps;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
 import dev.accrue.jobs.JobSettings;
+import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.learner.Recipe;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
@@ -16,11 +17,19 @@ import org.jspecify.annotations.Nullable;
 /**
  * What the user has said about the stack.
  *
- * @param kafka the address of a broker of the user's own, or null
  * @param given the settings that were given, and not defaulted
  */
-public record StackSpec(
-        Path dir, @Nullable String kafka, @Nullable Path backbone, Map<String, String> given) {
+public record StackSpec(Path dir, Access access, @Nullable Path backbone, Map<String, String> given) {
+    /** The address of a broker of the user's own. */
+    public @Nullable String kafka() {
+        return access.kafka();
+    }
+
+    /** Its topics on the broker at {@code address}. */
+    public Topics topics(String address) {
+        return new Topics(address, settings().prefix(), access.clients());
+    }
+
     public JobSettings settings() {
         return JobSettings.of(given);
     }
@@ -52,6 +61,6 @@ public record StackSpec(
 
     /** Whether there is no broker to ask, and none has ever run on the folder. */
     public boolean isUnused() {
-        return kafka == null && !Files.exists(dir.resolve("lock"));
+        return kafka() == null && !Files.exists(dir.resolve("lock"));
     }
 }

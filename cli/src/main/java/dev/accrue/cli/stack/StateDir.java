@@ -3,6 +3,8 @@ package dev.accrue.cli.stack;
 import com.fasterxml.jackson.databind.json.JsonMapper;
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
+import dev.accrue.jobs.kafka.ClientSettings;
+import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
 import java.nio.channels.FileChannel;
@@ -22,6 +24,7 @@ import org.slf4j.LoggerFactory;
  */
 final class StateDir implements AutoCloseable {
     private static final JsonMapper MAPPER = new JsonMapper();
+    private static final String FORMAT = "1";
     // Each lock is on one byte of the same file.
     private static final int HOST_BYTE = 0;
     private static final int GUEST_BYTE = 1;
@@ -31,12 +34,23 @@ final class StateDir implements AutoCloseable {
     private boolean hosting;
 
     /** How a guest reaches the host's stack. */
-    record Running(String kafka, String prefix, Needs offers) {}
+    record Running(String kafka, @Nullable String kafkaConfig, String prefix, Needs offers) {
+        /** With the host's client settings, unless the guest has its own. */
+        Topics topics(Access own) {
+            return new Topics(
+                    kafka,
+                    prefix,
+                    own.file() != null || kafkaConfig == null
+                            ? own.clients()
+                            : ClientSettings.read(Path.of(kafkaConfig)));
+        }
+    }
 
     StateDir(Path root) {
         this.root = root.toAbsolutePath().normalize();
         try {
             Files.createDirectories(this.root);
+            requireKnownFormat();
             locks = FileChannel.open(
                     this.root.resolve("lock"),
                     StandardOpenOption.CREATE,
@@ -50,6 +64,15 @@ final class StateDir implements AutoCloseable {
         }
     }
 
+    private void requireKnownFormat() throws IOException {
+        String found = Files.exists(format()) ? Files.readString(format()).strip() : FORMAT;
+        if (!found.equals(FORMAT)) {
+            throw new InvalidInputException(
+                    "%s has format version %.20s, but this build reads version %s. Upgrade Accrue, or choose another --dir."
+                            .formatted(root, found, FORMAT));
+        }
+    }
+
     /** Makes this process the host, unless another is. */
     boolean tryHost() throws IOException {
         hosting = locks.tryLock(HOST_BYTE, 1, false) != null;
@@ -59,6 +82,7 @@ final class StateDir implements AutoCloseable {
                 MoreFiles.deleteRecursively(scratch(), RecursiveDeleteOption.ALLOW_INSECURE);
             }
             Files.createDirectories(scratch());
+            replace(format(), FORMAT + "\n");
         }
         return hosting;
     }
@@ -118,6 +142,10 @@ final class StateDir implements AutoCloseable {
 
     Path log() {
         return root.resolve("logs").resolve("accrue.log");
+    }
+
+    private Path format() {
+        return root.resolve("format");
     }
 
     private Path running() {

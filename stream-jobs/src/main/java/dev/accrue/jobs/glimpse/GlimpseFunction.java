@@ -2,7 +2,6 @@ package dev.accrue.jobs.glimpse;
 
 import dev.accrue.backbone.SceneReader;
 import dev.accrue.events.BadEventException;
-import dev.accrue.events.EventCodec;
 import dev.accrue.events.SceneEvent;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Store;
@@ -55,7 +54,7 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
     public void processElement(Incoming record, Context context, Collector<Outgoing> out) {
         String id = null;
         try {
-            SceneEvent event = EventCodec.decode(record.value(), SceneEvent.class);
+            SceneEvent event = deployment.topics().decode(record, SceneEvent.class);
             id = event.id();
             Scene scene = new Scene(store, reader);
             scene.accept(event, record, context.timerService().currentProcessingTime());

@@ -1,12 +1,12 @@
 package dev.accrue.jobs.glimpse;
 
 import dev.accrue.events.BadEventException;
-import dev.accrue.events.EventCodec;
 import dev.accrue.events.SceneEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.kafka.Connectors;
 import dev.accrue.jobs.kafka.Incoming;
+import dev.accrue.jobs.kafka.Topics;
 import java.time.Duration;
 import org.apache.flink.api.common.typeinfo.BasicTypeInfo;
 import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
@@ -20,7 +20,7 @@ public final class GlimpseJob {
     /** Adds the job to {@code env}. The operator ids name its state in checkpoints, so they never change. */
     public static void define(StreamExecutionEnvironment env, Deployment deployment) {
         Connectors.source(env, deployment.topics(), NAME, Connectors.committedOffsets(), Duration.ZERO, Topic.SCENES)
-                .keyBy(GlimpseJob::scene, BasicTypeInfo.STRING_TYPE_INFO)
+                .keyBy(record -> scene(deployment.topics(), record), BasicTypeInfo.STRING_TYPE_INFO)
                 .process(new GlimpseFunction(deployment))
                 .name("glimpse")
                 .uid("glimpse-scenes")
@@ -29,9 +29,9 @@ public final class GlimpseJob {
                 .uid("glimpse-glimpses");
     }
 
-    private static String scene(Incoming record) {
+    private static String scene(Topics topics, Incoming record) {
         try {
-            SceneEvent event = EventCodec.decode(record.value(), SceneEvent.class);
+            SceneEvent event = topics.decode(record, SceneEvent.class);
             return event.model().length() + " " + event.model() + event.id();
         } catch (BadEventException rejectedLater) {
             return "";

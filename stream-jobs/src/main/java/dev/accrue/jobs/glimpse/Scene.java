@@ -77,7 +77,7 @@ final class Scene {
      * @throws InvalidInputException if it does not fit the rollout, which then stays as it was
      */
     void accept(SceneEvent event, Incoming record, long now) {
-        Incoming origin = new Incoming(record.topic(), record.partition(), record.offset(), record.time(), new byte[0]);
+        Incoming origin = record.with(new byte[0]);
         Header old = Objects.requireNonNullElse(
                 header, new Header(event.id(), origin, now, Stage.ARRIVING, Set.of(), List.of(), 0, null));
         boolean camera = event.viewpoint() != null;

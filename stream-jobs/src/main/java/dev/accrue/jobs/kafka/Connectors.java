@@ -32,8 +32,6 @@ import org.apache.kafka.clients.producer.ProducerRecord;
 
 /** Flink's Kafka sources and sinks, each with its guarantee spelled out. */
 public final class Connectors {
-    /** The most that a broker allows by default. A job that stays down for longer publishes its versions again. */
-    private static final Duration TRANSACTION_TIMEOUT = Duration.ofMinutes(15);
 
     private static final int GATHERED_BYTES = 64 << 10;
 
@@ -53,8 +51,8 @@ public final class Connectors {
             Topic... read) {
         Properties properties = topics.consumerProperties();
         if (!gathering.isZero()) {
-            properties.put(ConsumerConfig.FETCH_MIN_BYTES_CONFIG, String.valueOf(GATHERED_BYTES));
-            properties.put(ConsumerConfig.FETCH_MAX_WAIT_MS_CONFIG, String.valueOf(gathering.toMillis()));
+            properties.putIfAbsent(ConsumerConfig.FETCH_MIN_BYTES_CONFIG, String.valueOf(GATHERED_BYTES));
+            properties.putIfAbsent(ConsumerConfig.FETCH_MAX_WAIT_MS_CONFIG, String.valueOf(gathering.toMillis()));
         }
         KafkaSource<Incoming> source = KafkaSource.<Incoming>builder()
                 .setProperties(properties)
@@ -88,14 +86,16 @@ public final class Connectors {
                 .setTransactionalIdPrefix(topics.prefix() + "." + job)
                 // The default takes a new id for each checkpoint, and the broker remembers each for a week.
                 .setTransactionNamingStrategy(TransactionNamingStrategy.POOLING)
-                .setProperty(ProducerConfig.TRANSACTION_TIMEOUT_CONFIG, String.valueOf(TRANSACTION_TIMEOUT.toMillis()))
+                .setProperty(
+                        ProducerConfig.TRANSACTION_TIMEOUT_CONFIG, String.valueOf(topics.transactionTimeoutMillis()))
                 .build();
     }
 
     private static KafkaSinkBuilder<Outgoing> sink(Topics topics) {
+        Properties properties = topics.clientProperties();
+        properties.putIfAbsent(ProducerConfig.LINGER_MS_CONFIG, "0");
         return KafkaSink.<Outgoing>builder()
-                .setKafkaProducerConfig(topics.clientProperties())
-                .setProperty(ProducerConfig.LINGER_MS_CONFIG, "0")
+                .setKafkaProducerConfig(properties)
                 .setRecordSerializer(new AsRecord(topics));
     }
 
@@ -124,7 +124,7 @@ public final class Connectors {
         @Override
         public Optional<KafkaDatasetFacet> getKafkaDatasetFacet() {
             return Optional.of(new DefaultKafkaDatasetFacet(DefaultKafkaDatasetIdentifier.ofTopics(
-                    List.of(topics.name(Topic.ADAPTERS), topics.name(Topic.JOURNAL)))));
+                    List.of(topics.name(Topic.ADAPTERS), topics.name(Topic.JOURNAL), topics.name(Topic.RECEIPTS)))));
         }
     }
 }

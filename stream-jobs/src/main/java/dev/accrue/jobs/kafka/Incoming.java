@@ -1,8 +1,11 @@
 package dev.accrue.jobs.kafka;
 
+import com.google.common.primitives.Bytes;
 import dev.accrue.events.RejectEvent;
 import java.util.Objects;
 import org.apache.kafka.clients.consumer.ConsumerRecord;
+import org.apache.kafka.common.header.Header;
+import org.apache.kafka.common.header.Headers;
 import org.jspecify.annotations.Nullable;
 
 /** A record as it was read. Jobs pass bytes on, so that a reject can show exactly what came. */
@@ -13,7 +16,20 @@ public record Incoming(String topic, int partition, long offset, long time, byte
                 record.partition(),
                 record.offset(),
                 record.timestamp(),
-                Objects.requireNonNullElse(record.value(), new byte[0]));
+                framed(record.value(), record.headers()));
+    }
+
+    /** Newer Confluent clients send the frame as a header. Before the value, it is as older ones send it. */
+    public static byte[] framed(byte @Nullable [] value, Headers headers) {
+        Header frame = headers.lastHeader("__value_schema_id");
+        if (value == null) {
+            return new byte[0];
+        }
+        return frame == null || frame.value() == null ? value : Bytes.concat(frame.value(), value);
+    }
+
+    public Incoming with(byte[] otherValue) {
+        return new Incoming(topic, partition, offset, time, otherValue);
     }
 
     /** Unique within the cluster. */

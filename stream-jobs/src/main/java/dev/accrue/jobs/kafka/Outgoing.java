@@ -2,7 +2,6 @@ package dev.accrue.jobs.kafka;
 
 import dev.accrue.events.ChunkEvent;
 import dev.accrue.events.Event;
-import dev.accrue.events.EventCodec;
 import dev.accrue.events.ExpertEvent;
 import dev.accrue.events.FeedbackEvent;
 import dev.accrue.events.GlimpseEvent;
@@ -10,6 +9,7 @@ import dev.accrue.events.JournalEvent;
 import dev.accrue.events.Metric;
 import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.PreviewEvent;
+import dev.accrue.events.ReceiptEvent;
 import dev.accrue.events.RejectEvent;
 import dev.accrue.events.ReleaseEvent;
 import dev.accrue.events.RequestEvent;
@@ -42,16 +42,14 @@ public record Outgoing(
     public static Outgoing of(Event event, Topics topics, Wire wire) {
         Route route = route(event);
         boolean retires = event instanceof ChunkEvent chunk && chunk.bytes().length == 0;
+        // These must be readable for ever, with no registry, or are too large for base64.
+        boolean isStored = event instanceof ExpertEvent.Upload
+                || route.topic() == Topic.ADAPTERS
+                || route.topic() == Topic.RECEIPTS;
         return new Outgoing(
                 topics.name(route.topic()),
                 route.key() == null ? null : route.key().getBytes(StandardCharsets.UTF_8),
-                retires
-                        ? null
-                        : EventCodec.encode(
-                                event,
-                                event instanceof ExpertEvent.Upload || route.topic() == Topic.ADAPTERS
-                                        ? Wire.AVRO
-                                        : wire),
+                retires ? null : topics.encode(event, route.topic(), isStored ? Wire.AVRO : wire),
                 route.group());
     }
 
@@ -88,6 +86,8 @@ public record Outgoing(
             return Route.adapters(version.model(), "version/" + version.version());
         } else if (event instanceof ReleaseEvent release) {
             return Route.adapters(release.model(), "release/" + release.version());
+        } else if (event instanceof ReceiptEvent receipt) {
+            return new Route(Topic.RECEIPTS, receipt.model());
         } else if (event instanceof PreviewEvent preview) {
             return new Route(Topic.PREVIEWS, preview.model());
         } else if (event instanceof JournalEvent step) {

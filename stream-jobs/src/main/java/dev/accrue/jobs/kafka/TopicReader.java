@@ -8,6 +8,8 @@ import dev.accrue.events.BadEventException;
 import dev.accrue.events.Event;
 import dev.accrue.events.EventCodec;
 import dev.accrue.events.Topic;
+import dev.accrue.settings.InvalidInputException;
+import java.nio.charset.StandardCharsets;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -20,6 +22,8 @@ import org.apache.kafka.clients.admin.ListOffsetsResult;
 import org.apache.kafka.clients.admin.OffsetSpec;
 import org.apache.kafka.clients.consumer.CloseOptions;
 import org.apache.kafka.clients.consumer.ConsumerConfig;
+import org.apache.kafka.clients.consumer.ConsumerRecord;
+import org.apache.kafka.clients.consumer.ConsumerRecords;
 import org.apache.kafka.clients.consumer.KafkaConsumer;
 import org.apache.kafka.common.KafkaException;
 import org.apache.kafka.common.PartitionInfo;
@@ -75,10 +79,23 @@ public final class TopicReader implements AutoCloseable {
      * out.
      */
     public List<Incoming> poll(Duration wait) {
-        return Streams.stream(consumer.poll(wait))
+        ConsumerRecords<byte[], byte[]> records = consumer.poll(wait);
+        records.records(topics.name(Topic.ADAPTERS)).forEach(TopicReader::requireKnownFormat);
+        return Streams.stream(records)
                 .filter(record -> record.value() != null || !record.topic().equals(topics.name(Topic.ADAPTERS)))
                 .map(Incoming::of)
                 .toList();
+    }
+
+    /** To skip a version of a later release would be to serve, and build on, a stale one in silence. */
+    private static void requireKnownFormat(ConsumerRecord<byte[], byte[]> record) {
+        if (record.key() != null
+                && record.value() != null
+                && EventCodec.hasUnknownSchema(record.value())
+                && new String(record.key(), StandardCharsets.UTF_8).matches("(?s)(chunk|version|release)/[0-9]+/.*")) {
+            throw new InvalidInputException("A later release of Accrue has written to %s, at offset %d. Upgrade Accrue."
+                    .formatted(record.topic(), record.offset()));
+        }
     }
 
     /** The same of topics that only the jobs write, as events. Anything else is skipped. */
@@ -86,7 +103,7 @@ public final class TopicReader implements AutoCloseable {
         List<Event> events = new ArrayList<>();
         for (Incoming record : poll(wait)) {
             try {
-                events.add(EventCodec.decode(record.value(), Event.class));
+                events.add(topics.decode(record, Event.class));
             } catch (BadEventException foreign) {
                 LoggerFactory.getLogger(TopicReader.class).debug("Skipping {}", record.origin(), foreign);
             }

@@ -1,35 +1,43 @@
 package dev.accrue.jobs.kafka;
 
-import com.google.common.base.Throwables;
+import dev.accrue.events.ConfluentCodec;
 import dev.accrue.events.Event;
 import dev.accrue.events.EventCodec;
 import dev.accrue.events.Topic;
+import dev.accrue.events.Wire;
 import dev.accrue.settings.InvalidInputException;
+import dev.accrue.settings.Setting;
 import java.io.Serializable;
 import java.time.Duration;
-import java.util.Arrays;
-import java.util.List;
 import java.util.Locale;
-import java.util.Map;
 import java.util.Objects;
-import java.util.Optional;
 import java.util.Properties;
 import java.util.Set;
 import java.util.concurrent.CompletionException;
 import org.apache.kafka.clients.CommonClientConfigs;
 import org.apache.kafka.clients.admin.Admin;
 import org.apache.kafka.clients.admin.AdminClientConfig;
-import org.apache.kafka.clients.admin.NewTopic;
 import org.apache.kafka.clients.consumer.ConsumerConfig;
+import org.apache.kafka.clients.producer.ProducerConfig;
 import org.apache.kafka.common.KafkaException;
 import org.apache.kafka.common.KafkaFuture;
-import org.apache.kafka.common.config.TopicConfig;
-import org.apache.kafka.common.errors.TopicExistsException;
-import org.slf4j.LoggerFactory;
+import org.apache.kafka.common.errors.AuthenticationException;
+import org.apache.kafka.common.errors.SslAuthenticationException;
 
 /** The topics of one deployment on one Kafka cluster, and the clients that reach them. */
-public record Topics(String bootstrapServers, String prefix) implements Serializable {
+public record Topics(String bootstrapServers, String prefix, ClientSettings clients) implements Serializable {
     private static final Duration PATIENCE = Duration.ofSeconds(15);
+
+    /** The most that a broker allows by default. */
+    private static final Duration TRANSACTION_TIMEOUT = Duration.ofMinutes(15);
+
+    /** Only Accrue writes these, and one kind of event to each. */
+    private static final Set<Topic> OF_ONE_SCHEMA =
+            Set.of(Topic.PREDICTIONS, Topic.REJECTS, Topic.GLIMPSES, Topic.JOURNAL, Topic.PREVIEWS);
+
+    public Topics(String bootstrapServers, String prefix) {
+        this(bootstrapServers, prefix, ClientSettings.NONE);
+    }
 
     public String name(Topic topic) {
         return topic.under(prefix);
@@ -39,68 +47,57 @@ public record Topics(String bootstrapServers, String prefix) implements Serializ
     public Event decode(Incoming record) {
         Topic topic =
                 Topic.valueOf(record.topic().substring(prefix.length() + 1).toUpperCase(Locale.ROOT));
-        return EventCodec.decode(record.value(), topic.carries());
+        return decode(record, topic.carries());
     }
 
-    /** Creates the topics that are missing. Returns the cluster's id. */
-    public String ensure(int partitions) {
-        try (Admin admin = admin()) {
-            Set<String> present = await(admin.listTopics().names());
-            List<NewTopic> missing = Arrays.stream(Topic.values())
-                    .filter(topic -> !present.contains(name(topic)))
-                    .map(topic ->
-                            new NewTopic(name(topic), Optional.of(partitions), Optional.empty()).configs(config(topic)))
-                    .toList();
-            for (KafkaFuture<Void> created :
-                    admin.createTopics(missing).values().values()) {
-                try {
-                    await(created);
-                } catch (TopicExistsException raced) {
-                    LoggerFactory.getLogger(Topics.class).debug("Another client was first", raced);
-                }
-            }
-            return await(admin.describeCluster().clusterId());
-        }
+    public <E extends Event> E decode(Incoming record, Class<E> expected) {
+        return ConfluentCodec.isFramed(record.value()) && clients.registry().isPresent()
+                ? registry().decode(record.value(), expected)
+                : EventCodec.decode(record.value(), expected);
     }
 
-    private static Map<String, String> config(Topic topic) {
-        return switch (topic) {
-            // Only what its writer has replaced or retired may go, and a segment is cleaned only once it is full.
-            case ADAPTERS, BOARDS ->
-                Map.of(
-                        TopicConfig.CLEANUP_POLICY_CONFIG,
-                        TopicConfig.CLEANUP_POLICY_COMPACT + "," + TopicConfig.CLEANUP_POLICY_DELETE,
-                        TopicConfig.RETENTION_BYTES_CONFIG,
-                        "-1",
-                        TopicConfig.RETENTION_MS_CONFIG,
-                        "-1",
-                        TopicConfig.SEGMENT_BYTES_CONFIG,
-                        String.valueOf(topic == Topic.BOARDS ? 16 << 20 : 256 << 20));
-            default -> Map.of();
-        };
+    byte[] encode(Event event, Topic topic, Wire wire) {
+        return wire == Wire.CONFLUENT
+                ? registry().encode(event, name(topic), OF_ONE_SCHEMA.contains(topic))
+                : EventCodec.encode(event, wire);
+    }
+
+    /** Fails now, and not at a job's first output, if a subject already has a schema that ours does not fit. */
+    void registerOutputs() {
+        OF_ONE_SCHEMA.forEach(topic -> registry().id(topic.carries(), name(topic), true));
+    }
+
+    ConfluentCodec registry() {
+        return clients.registry()
+                .orElseThrow(() -> new InvalidInputException(
+                        "wire=confluent needs a schema registry. Give schema.registry.url in --kafka-config."));
     }
 
     public Admin admin() {
         Properties properties = clientProperties();
-        properties.put(AdminClientConfig.DEFAULT_API_TIMEOUT_MS_CONFIG, String.valueOf(PATIENCE.toMillis()));
-        properties.put(AdminClientConfig.REQUEST_TIMEOUT_MS_CONFIG, String.valueOf(PATIENCE.toMillis()));
+        String patience = String.valueOf(PATIENCE.toMillis());
+        properties.put(AdminClientConfig.DEFAULT_API_TIMEOUT_MS_CONFIG, patience);
+        properties.put(AdminClientConfig.REQUEST_TIMEOUT_MS_CONFIG, patience);
         try {
             return Admin.create(properties);
         } catch (KafkaException unusable) {
-            throw new InvalidInputException(
-                    "Cannot use '%s' as a Kafka address (%s). Give it as HOST:PORT."
-                            .formatted(
-                                    bootstrapServers,
-                                    Throwables.getRootCause(unusable).getMessage()),
-                    unusable);
+            // Without its cause, which a log would print whole.
+            throw new InvalidInputException("Cannot use '%s' as a Kafka address (%s). Give it as HOST:PORT%s."
+                    .formatted(
+                            bootstrapServers,
+                            clients.explain(unusable),
+                            clients.values().isEmpty() ? "" : ", and check --kafka-config"));
         }
     }
 
     /** What every client of this cluster needs. */
     public Properties clientProperties() {
         Properties properties = new Properties();
-        properties.put(CommonClientConfigs.BOOTSTRAP_SERVERS_CONFIG, bootstrapServers);
         properties.put(CommonClientConfigs.ENABLE_METRICS_PUSH_CONFIG, "false");
+        properties.putAll(clients.forKafka());
+        properties.put(CommonClientConfigs.BOOTSTRAP_SERVERS_CONFIG, bootstrapServers);
+        // Only the learn job's transactions last that long.
+        properties.remove(ProducerConfig.TRANSACTION_TIMEOUT_CONFIG);
         return properties;
     }
 
@@ -112,19 +109,38 @@ public record Topics(String bootstrapServers, String prefix) implements Serializ
         return properties;
     }
 
+    int transactionTimeoutMillis() {
+        String name = ProducerConfig.TRANSACTION_TIMEOUT_CONFIG;
+        String given = clients.values().get(name);
+        return given == null
+                ? (int) TRANSACTION_TIMEOUT.toMillis()
+                : Setting.integer(name, 1000, 1000, Integer.MAX_VALUE, "").parse(given);
+    }
+
     <T> T await(KafkaFuture<T> answer) {
         try {
             return answer.toCompletionStage().toCompletableFuture().join();
         } catch (CompletionException failed) {
-            Throwable cause = Objects.requireNonNullElse(failed.getCause(), failed);
-            if (cause instanceof org.apache.kafka.common.errors.TimeoutException) {
-                throw new KafkaException(
-                        "No Kafka broker answers at %s. Check the address, and that the broker runs."
-                                .formatted(bootstrapServers),
-                        cause);
-            }
-            Throwables.throwIfUnchecked(cause);
-            throw new KafkaException(cause);
+            throw explained(Objects.requireNonNullElse(failed.getCause(), failed));
         }
+    }
+
+    private RuntimeException explained(Throwable cause) {
+        if (cause instanceof org.apache.kafka.common.errors.TimeoutException) {
+            return new KafkaException(
+                    ("No Kafka broker answers at %s. Check the address, that the broker runs, and that --kafka-config "
+                                    + "gives any SASL or TLS that it needs.")
+                            .formatted(bootstrapServers),
+                    cause);
+        } else if (cause instanceof SslAuthenticationException) {
+            return new InvalidInputException(
+                    "TLS with Kafka at %s failed (%s). Check the ssl settings in --kafka-config."
+                            .formatted(bootstrapServers, clients.explain(cause)));
+        } else if (cause instanceof AuthenticationException) {
+            return new InvalidInputException(
+                    "Kafka at %s refused the login (%s). Check the user, password and sasl.mechanism in --kafka-config."
+                            .formatted(bootstrapServers, clients.explain(cause)));
+        }
+        return cause instanceof RuntimeException unchecked ? unchecked : new KafkaException(cause);
     }
 }

@@ -2,6 +2,7 @@ package dev.accrue.jobs.kafka;
 
 import com.google.common.collect.Iterables;
 import com.google.common.collect.Sets;
+import dev.accrue.backbone.Backbone;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.ChunkEvent;
 import dev.accrue.events.Event;
@@ -151,6 +152,19 @@ public final class VersionArchive implements AutoCloseable {
                     .formatted(model, number == null ? served(model) : number, places.lastKey()));
         }
         return place.version();
+    }
+
+    /** Refuses a backbone other than the one that the models were learned on. */
+    public void requireBackbone(Backbone backbone) {
+        for (String model : models()) {
+            VersionEvent newest = find(model, newest(model));
+            if (!newest.backboneSha256().equals(backbone.sha256())) {
+                throw new InvalidInputException(
+                        ("The model '%s' here was learned on the backbone %s, and a stack has one "
+                                        + "backbone. Use that one, or choose another --dir or prefix.")
+                                .formatted(model, newest.backbone()));
+            }
+        }
     }
 
     /** The weights of {@code wanted}. Where {@code known} are those of an ancestor, only what follows is read. */

@@ -39,7 +39,7 @@ final class Intake {
     private static final int FEWEST_AFTER_DRIFT = 32;
 
     private static final String AGENDA = "agenda";
-    private static final Pile.Range NO_SAMPLES = new Pile.Range(0, 0, 0);
+    private static final Pile.Range NO_SAMPLES = new Pile.Range(0, 0, 0, 0);
     private static final StoredFormat<Agenda> FORMAT = new StoredFormat<>("learner agenda", 1, Agenda.class);
 
     private final Store store;
@@ -84,7 +84,9 @@ final class Intake {
         if (isTaken(target)) {
             return;
         }
+        Limits.requireRoom(waiting(any -> true), piles.values(), settings);
         if (!piles.containsKey(target)) {
+            Limits.makeRoomForTask(piles);
             piles.put(target, new Pile(store, new Pile.Saved(target, pileNumbers++, 0, 0, now)));
             save();
         }
@@ -95,7 +97,8 @@ final class Intake {
         }
         pile.add(sample);
         lastHeard.replace(target, now);
-        if (isStream(target) && pile.training() >= settings.cutting().samples()) {
+        // Behind a long queue a stream is not refused, but makes fewer and larger rounds.
+        if (isStream(target) && pile.training() >= settings.cutting().samples() && !isCrowded()) {
             take(target, pile, pile.distinct(), Cut.Cause.COUNT);
         }
         // A batch keeps one sample back, so that its close always ends in a round that its sender can wait for.
@@ -114,6 +117,7 @@ final class Intake {
 
     /** Queues a rollback or a promote behind the closes that came before it. */
     void add(Cut.Restore restore) {
+        Limits.requireRoomForRound(roundsWaiting());
         closes.add(new Close(Target.of(null, null), null, Map.of(), restore));
         save();
     }
@@ -146,6 +150,7 @@ final class Intake {
         Map<String, String> recipe = recipes.forRound(target, given);
         boolean repeated = target.batch() && isClosing(target);
         if (!repeated && !isTaken(target)) {
+            Limits.requireRoomForRound(roundsWaiting());
             closes.add(new Close(target, samples, recipe, null));
             save();
         }
@@ -172,7 +177,7 @@ final class Intake {
     }
 
     private OptionalLong deadline(Target target, Pile pile, boolean hasLearned) {
-        return target.batch() || isClosing(target) || (hasLearned ? pile.size() : pile.training()) == 0
+        return target.batch() || isClosing(target) || isCrowded() || (hasLearned ? pile.size() : pile.training()) == 0
                 ? OptionalLong.empty()
                 : OptionalLong.of(pile.since()
                         + (isStream(target)
@@ -188,6 +193,10 @@ final class Intake {
                 take(target, pile, pile.distinct(), Cut.Cause.DRIFT);
             }
         });
+    }
+
+    private boolean isCrowded() {
+        return cuts.size() >= Limits.MOST_ROUNDS / 2;
     }
 
     private boolean isStream(Target target) {
@@ -305,12 +314,7 @@ final class Intake {
     List<SampleEvent> newestWaiting(int count) {
         Deque<SampleEvent> newest = new ArrayDeque<>();
         for (Pile.Range range : Lists.reverse(waiting(target -> !target.batch()).toList())) {
-            Lists.reverse(new Pile.Range(
-                                    range.pile(),
-                                    Math.max(range.first(), range.end() - (count - newest.size())),
-                                    range.end())
-                            .read(store))
-                    .forEach(newest::push);
+            Lists.reverse(range.newest(count - newest.size(), store)).forEach(newest::push);
         }
         return List.copyOf(newest);
     }

@@ -1,10 +1,12 @@
 package dev.accrue.jobs.learn;
 
+import dev.accrue.events.BadEventException;
 import dev.accrue.events.Event;
 import dev.accrue.events.Metric;
 import dev.accrue.events.PreviewEvent;
 import dev.accrue.events.RejectEvent;
 import dev.accrue.events.RequestEvent;
+import dev.accrue.events.TaskEvent;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Store;
 import dev.accrue.jobs.Threads;
@@ -13,10 +15,14 @@ import dev.accrue.settings.InvalidInputException;
 import io.javalin.http.Context;
 import java.util.HashMap;
 import java.util.Map;
+import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import org.apache.flink.api.common.functions.OpenContext;
+import org.apache.flink.runtime.state.FunctionInitializationContext;
+import org.apache.flink.runtime.state.FunctionSnapshotContext;
+import org.apache.flink.streaming.api.checkpoint.CheckpointedFunction;
 import org.apache.flink.streaming.api.functions.KeyedProcessFunction;
 import org.apache.flink.util.Collector;
 import org.jspecify.annotations.Nullable;
@@ -24,14 +30,12 @@ import org.jspecify.annotations.Nullable;
 /**
  * Gives each model's {@link Learner} its records, its state and its timer. Versions and journal are the main output.
  */
-final class LearnFunction extends KeyedProcessFunction<String, Addressed, Outgoing> {
+final class LearnFunction extends KeyedProcessFunction<String, Addressed, Outgoing> implements CheckpointedFunction {
     private static final long serialVersionUID = 1L;
 
     private static final long BUSY_TICK_MILLIS = 50;
     /** An idle model keeps a timer too, so that after a long outage it notices a version that was lost. */
     private static final long IDLE_TICK_MILLIS = 60_000;
-    /** More would only share the same cores, and each holds its own copy of the adapted weights. */
-    private static final int ROUNDS_AT_ONCE = 4;
 
     private final Deployment deployment;
     private transient Store store;
@@ -40,6 +44,7 @@ final class LearnFunction extends KeyedProcessFunction<String, Addressed, Outgoi
     private transient @Nullable ExecutorService topicCheck;
     private transient @Nullable ExecutorService rounds;
     private transient @Nullable Previews previews;
+    private transient @Nullable Receipts receipts;
 
     LearnFunction(Deployment deployment) {
         this.deployment = deployment;
@@ -52,25 +57,54 @@ final class LearnFunction extends KeyedProcessFunction<String, Addressed, Outgoi
         topicCheck = Executors.newSingleThreadExecutor(Threads.named("topic-check"));
         Publisher publisher =
                 new Publisher(CompletableFuture.supplyAsync(() -> Publisher.read(deployment.topics()), topicCheck));
-        rounds = Executors.newFixedThreadPool(ROUNDS_AT_ONCE, Threads.named("round"));
+        rounds = Executors.newFixedThreadPool(Turns.AT_ONCE, Threads.named("round"));
         previews = new Previews(deployment.openBackbone());
-        shared = new Learner.Shared(deployment.settings(), deployment.openBackbone(), rounds, publisher, previews);
+        receipts = new Receipts(deployment.topics());
+        shared = new Learner.Shared(
+                deployment.settings(),
+                deployment.openBackbone(),
+                rounds,
+                publisher,
+                previews,
+                new Turns(deployment.settings().turn()),
+                receipts);
     }
 
     @Override
     public void processElement(Addressed input, Context context, Collector<Outgoing> out) {
-        Event event = deployment.topics().decode(input.record());
-        // Anyone can name any model in a request, and that must not create one.
-        if (event instanceof RequestEvent && !learners.containsKey(input.model()) && !Offers.anyIn(store)) {
-            return;
-        }
-        Learner learner = learner(input.model());
         try {
-            learner.accept(event, input.record(), context.timerService().currentProcessingTime());
-        } catch (InvalidInputException refused) {
+            Event event = deployment.topics().decode(input.record());
+            if (learners.containsKey(input.model()) || !store.isEmpty() || admits(event)) {
+                learner(input.model())
+                        .accept(event, input.record(), context.timerService().currentProcessingTime());
+            }
+        } catch (BadEventException | InvalidInputException refused) {
             context.output(LearnJob.NOTICES, deployment.outgoing(input.record().rejected(null, refused)));
         }
-        carryOn(learner, context, out);
+        if (learners.containsKey(input.model())) {
+            carryOn(learner(input.model()), context, out);
+        }
+    }
+
+    /** Whether the first event for a model is heard. Anyone can name any model in a request, which creates none. */
+    private boolean admits(Event event) {
+        int most = deployment.settings().maxModels();
+        boolean asks = event instanceof RequestEvent
+                || (event instanceof TaskEvent command && command.action() == TaskEvent.Action.PING);
+        if (!asks && learners.size() >= most) {
+            throw new InvalidInputException(
+                    "This subtask has %d models, and takes no other. Check the model's name, or raise max-models."
+                            .formatted(most));
+        }
+        return !(event instanceof RequestEvent);
+    }
+
+    @Override
+    public void initializeState(FunctionInitializationContext context) {}
+
+    @Override
+    public void snapshotState(FunctionSnapshotContext context) {
+        Objects.requireNonNull(receipts).barrier();
     }
 
     @Override
@@ -92,6 +126,10 @@ final class LearnFunction extends KeyedProcessFunction<String, Addressed, Outgoi
                 out.collect(deployment.outgoing(event));
             }
         }
+        if (learner.isBlank()) {
+            learners.remove(context.getCurrentKey());
+            return;
+        }
         long now = context.timerService().currentProcessingTime();
         // On a grid, because Flink merges timers of the same time.
         learner.wakeAt(now, IDLE_TICK_MILLIS).ifPresent(time -> context.timerService()
@@ -105,6 +143,9 @@ final class LearnFunction extends KeyedProcessFunction<String, Addressed, Outgoi
         }
         if (rounds != null) {
             Threads.finish(rounds);
+        }
+        if (receipts != null) {
+            receipts.close();
         }
         if (previews != null) {
             previews.close();

@@ -54,15 +54,23 @@ final class Learner {
     private final Offers offers;
     private final History history;
     private final Scout scout;
+    private final Outbox outbox;
     private final List<Event> output = new ArrayList<>();
     private @Nullable Active active;
     private boolean topicIsChecked;
+    private boolean isUsed;
     private long reminded;
     private Metric.Backlog told;
 
     /** What the models of one subtask share. */
     record Shared(
-            JobSettings settings, Backbone backbone, ExecutorService rounds, Publisher publisher, Previews previews) {}
+            JobSettings settings,
+            Backbone backbone,
+            ExecutorService rounds,
+            Publisher publisher,
+            Previews previews,
+            Turns turns,
+            Outbox.Post post) {}
 
     private record Active(RunningRound round, RoundEvents events) {}
 
@@ -80,6 +88,7 @@ final class Learner {
         offers = new Offers(store, shared.settings().closeTimeout());
         history = new History(model, store, shared.settings().keptVersions());
         scout = new Scout(model, shared.settings(), history, intake, shared.previews());
+        outbox = new Outbox(model, store, shared.post());
         told = new Metric.Backlog(model, 0, 0, 0);
     }
 
@@ -203,7 +212,8 @@ final class Learner {
 
     /** Collects what the running round has left, and starts the next. Never waits. */
     void tick(long now) {
-        if (!topicIsChecked && shared.publisher().isReady()) {
+        if (!topicIsChecked && shared.publisher().isReady() && outbox.isSettled()) {
+            outbox.unsent().forEach(shared.publisher()::expect);
             announceServed(now);
             topicIsChecked = true;
         }
@@ -219,10 +229,16 @@ final class Learner {
             collect(active, now);
         }
         Cut cut = intake.current();
-        if (active == null && cut != null && cut.restore() == null) {
+        if (active == null
+                && cut != null
+                && cut.restore() == null
+                && shared.turns().take(model, now)) {
             active = start(cut);
         } else if (cut != null && cut.restore() != null && topicIsChecked) {
             restore(cut.restore(), now);
+        }
+        if (topicIsChecked) {
+            outbox.send(output::add);
         }
         if (backlogHasChanged() && now - told.time() >= BETWEEN_BACKLOGS_MILLIS) {
             told = new Metric.Backlog(model, intake.samplesWaiting(), intake.roundsWaiting(), now);
@@ -239,6 +255,7 @@ final class Learner {
         if (intake.roundsWaiting() > 0
                 || !topicIsChecked
                 || scout.isBusy()
+                || !outbox.isEmpty()
                 || backlogHasChanged()
                 || offers.waiting().stream().anyMatch(offer -> !offer.seeds().isEmpty())) {
             return OptionalLong.of(now);
@@ -248,6 +265,12 @@ final class Learner {
                         intake.deadline(history.served() != null).stream(),
                         alive ? LongStream.of((now / idleMillis + 1) * idleMillis) : LongStream.empty())
                 .min();
+    }
+
+    /** Whether it has only been asked about, and holds nothing. */
+    boolean isBlank() {
+        isUsed = isUsed || !store.isEmpty();
+        return !isUsed;
     }
 
     /** The events since the last call. */
@@ -266,7 +289,7 @@ final class Learner {
                             () -> LearnerState.fromBytes(Objects.requireNonNull(history.state()))
                                     .weights(),
                             now,
-                            output::add);
+                            outbox::add);
         }
     }
 
@@ -280,7 +303,7 @@ final class Learner {
         }
         announceServed(now);
         scout.reset(true);
-        output.add(RoundEvents.restored(Objects.requireNonNull(history.served()), history.nextStep(), now));
+        outbox.add(RoundEvents.restored(Objects.requireNonNull(history.served()), history.nextStep(), now));
         output.add(status(wanted.id(), now));
     }
 
@@ -308,9 +331,13 @@ final class Learner {
         if (snapshot != null) {
             store.put(SNAPSHOT, snapshot);
         }
-        if (outcome instanceof RunningRound.Failed failed) {
+        if (outcome == null && shared.turns().isOver(model, now)) {
+            running.round().pause();
+        } else if (outcome instanceof RunningRound.Paused) {
+            endTurn();
+        } else if (outcome instanceof RunningRound.Failed failed) {
             output.add(events.discarded(failed.reason(), now));
-            output.addAll(events.journal(history.nextStep(), null, now));
+            events.journal(history.nextStep(), null, now).forEach(outbox::add);
             finish(failed.reason());
         } else if (outcome instanceof RunningRound.Learned learned && topicIsChecked) {
             boolean delta = history.allowsDelta();
@@ -321,10 +348,10 @@ final class Learner {
                             delta
                                     ? learned.delta()
                                     : learned.result().state().weights().toBytes(),
-                            output::add);
-            output.addAll(history.add(version, learned.state()));
+                            outbox::add);
+            history.add(version, learned.state()).forEach(outbox::add);
             announceServed(now);
-            output.addAll(events.journal(history.nextStep(), version, now));
+            events.journal(history.nextStep(), version, now).forEach(outbox::add);
             output.addAll(events.finished(learned, now));
             if (version.held() == null && Recipe.of(version.settings()).isFollowedByCompression(history.released())) {
                 intake.followWithCompression();
@@ -337,6 +364,11 @@ final class Learner {
         intake.finish(failure);
         store.remove(SNAPSHOT);
         scout.reset(false);
+        endTurn();
+    }
+
+    private void endTurn() {
+        shared.turns().leave(model);
         active = null;
     }
 }

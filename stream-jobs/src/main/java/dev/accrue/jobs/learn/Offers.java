@@ -68,11 +68,6 @@ final class Offers {
         waiting = new ArrayList<>(saved.waiting());
     }
 
-    /** Whether the model of {@code store} has ever had an offer. */
-    static boolean anyIn(Store store) {
-        return store.get(KEY) != null;
-    }
-
     /** Keeps the piece. Uploads that no offer ever follows make way for newer ones. */
     void add(ExpertEvent.Upload piece) {
         if (!uploads.contains(piece.batch())) {

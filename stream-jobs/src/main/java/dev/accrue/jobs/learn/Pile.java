@@ -42,19 +42,24 @@ final class Pile {
      */
     record Saved(Target target, long number, long first, int credit, long since) {}
 
-    /** The positions from {@code first} up to {@code end} of the pile {@code pile}. */
-    record Range(long pile, long first, long end) {
+    /** The positions from {@code first} up to {@code end} of the pile {@code pile}, and their samples' size. */
+    record Range(long pile, long first, long end, long bytes) {
         List<SampleEvent> read(Store store) {
-            return names().map(name -> decode(Objects.requireNonNull(store.get(name), name)))
+            return newest(Integer.MAX_VALUE, store);
+        }
+
+        List<SampleEvent> newest(int count, Store store) {
+            return names(Math.max(first, end - count))
+                    .map(name -> decode(Objects.requireNonNull(store.get(name), name)))
                     .toList();
         }
 
         void delete(Store store) {
-            names().forEach(store::remove);
+            names(first).forEach(store::remove);
         }
 
-        private Stream<String> names() {
-            return LongStream.range(first, end).mapToObj(position -> name(pile, position));
+        private Stream<String> names(long from) {
+            return LongStream.range(from, end).mapToObj(position -> name(pile, position));
         }
     }
 
@@ -85,6 +90,7 @@ final class Pile {
     /** Takes the earliest samples, up to the one that would be distinct sample number {@code count + 1}. */
     Range take(int count) {
         long from = first;
+        long before = bytes;
         Set<HashCode> taken = new HashSet<>();
         while (!held.isEmpty()
                 && (taken.size() < count || taken.contains(held.element().id()))) {
@@ -96,7 +102,7 @@ final class Pile {
             training -= sample.trains() ? 1 : 0;
             first++;
         }
-        return new Range(number, from, first);
+        return new Range(number, from, first, before - bytes);
     }
 
     /** How many samples there are, a repeated id counting once. */
@@ -113,7 +119,7 @@ final class Pile {
     }
 
     Range all() {
-        return new Range(number, first, first + held.size());
+        return new Range(number, first, first + held.size(), bytes);
     }
 
     long since() {

@@ -17,8 +17,8 @@ import java.util.function.Consumer;
 import java.util.function.Supplier;
 
 /**
- * Turns versions into events for the adapters topic. It first reads what that topic holds, because a checkpoint cannot
- * know: a transaction that was never committed expires, and takes its versions with it.
+ * Turns versions into events for the adapters topic. It first reads what that topic holds, which after a return to an
+ * older savepoint, or the loss of the topic, is not what the state expects.
  */
 final class Publisher {
     private final CompletableFuture<Map<String, Shelf>> published;
@@ -67,7 +67,7 @@ final class Publisher {
     VersionEvent publish(VersionEvent version, boolean snapshot, byte[] payload, Consumer<Event> out) {
         VersionEvent sent = version.carrying(snapshot, payload.length);
         if (!has(version)) {
-            shelf(version).add(version);
+            shelf(version.model()).add(version);
             List<byte[]> pieces = ChunkEvent.cut(payload);
             for (int index = 0; index < pieces.size(); index++) {
                 out.accept(new ChunkEvent(version.model(), version.version(), index, pieces.get(index)));
@@ -77,22 +77,31 @@ final class Publisher {
         return sent;
     }
 
+    /** Counts an event that is still to be sent among what readers will have. */
+    void expect(Event event) {
+        if (event instanceof VersionEvent version) {
+            shelf(version.model()).add(version);
+        } else if (event instanceof ReleaseEvent release) {
+            shelf(release.model()).served = release.version();
+        }
+    }
+
     /** Sends whatever readers lack to serve this version. */
     void serve(VersionEvent version, Supplier<ModelWeights> weights, long now, Consumer<Event> out) {
         if (!has(version)) {
             publish(version, true, weights.get().toBytes(), out);
         }
-        if (shelf(version).served != version.version()) {
-            shelf(version).served = version.version();
+        if (shelf(version.model()).served != version.version()) {
+            shelf(version.model()).served = version.version();
             out.accept(new ReleaseEvent(version.model(), version.version(), now));
         }
     }
 
     private boolean has(VersionEvent version) {
-        return version.weightsSha256().equals(shelf(version).hashes.get(version.version()));
+        return version.weightsSha256().equals(shelf(version.model()).hashes.get(version.version()));
     }
 
-    private Shelf shelf(VersionEvent version) {
-        return published.join().computeIfAbsent(version.model(), unused -> new Shelf());
+    private Shelf shelf(String model) {
+        return published.join().computeIfAbsent(model, unused -> new Shelf());
     }
 }

@@ -36,6 +36,7 @@ final class Recipes {
         } else if (given.isEmpty()) {
             ofTasks.remove(task);
         } else {
+            Limits.requireRoomForSettings(ofTasks.keySet(), task);
             ofTasks.put(task, given);
         }
         store.write(KEY, FORMAT, new Saved(ofModel, ofTasks));

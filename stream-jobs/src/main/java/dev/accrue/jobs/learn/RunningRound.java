@@ -34,6 +34,7 @@ final class RunningRound {
     private final AtomicReference<@Nullable Progress> progress = new AtomicReference<>();
     private final AtomicReference<byte @Nullable []> snapshot = new AtomicReference<>();
     private final Future<Outcome> outcome;
+    private volatile boolean pausing;
 
     /**
      * All that decides a round.
@@ -55,6 +56,9 @@ final class RunningRound {
     record Learned(RoundResult result, byte[] state, byte[] delta, double seconds) implements Outcome {}
 
     record Failed(String reason) implements Outcome {}
+
+    /** It can go on from its last snapshot. */
+    record Paused() implements Outcome {}
 
     /** The round stops at the end of a slice once {@code executor} is shut down. */
     RunningRound(ExecutorService executor, Given inputs, Duration betweenSnapshots) {
@@ -82,11 +86,15 @@ final class RunningRound {
                 if (stopped.getAsBoolean()) {
                     return new Failed("The job stopped.");
                 }
-                if (unsaved.elapsed().compareTo(betweenSnapshots) >= 0) {
+                progress.set(round.advance(Comparators.min(SLICE, betweenSnapshots)));
+                boolean pauses = pausing;
+                if (!round.done() && (pauses || unsaved.elapsed().compareTo(betweenSnapshots) >= 0)) {
                     snapshot.set(round.snapshot());
                     unsaved.reset().start();
+                    if (pauses) {
+                        return new Paused();
+                    }
                 }
-                progress.set(round.advance(Comparators.min(SLICE, betweenSnapshots)));
             }
             LearnerState next = round.result().state();
             return new Learned(
@@ -102,6 +110,11 @@ final class RunningRound {
             return new Failed("The round failed: %s. The job's log has the details."
                     .formatted(StringUtils.abbreviate(unexpected.toString(), 500)));
         }
+    }
+
+    /** Makes the round stop after this slice. */
+    void pause() {
+        pausing = true;
     }
 
     /** The newest progress, once. */

@@ -10,6 +10,7 @@ import dev.accrue.events.Event;
 import dev.accrue.events.EventCodec;
 import dev.accrue.events.FeedbackEvent;
 import dev.accrue.events.PredictionEvent;
+import dev.accrue.events.RegistryException;
 import dev.accrue.events.RejectEvent;
 import dev.accrue.events.RequestEvent;
 import dev.accrue.events.TaskEvent;
@@ -37,7 +38,7 @@ import org.jspecify.annotations.Nullable;
 
 /** The routes: the dashboard's files, the JSON API, metrics and health. */
 final class Api implements AutoCloseable {
-    private static final int LARGEST_BODY = 16 << 20;
+
     private static final String UPLOT = "/META-INF/resources/webjars/uplot/1.6.30/dist/";
     private static final Map<String, String> TYPES =
             Map.of("html", "text/html", "css", "text/css", "js", "text/javascript");
@@ -53,7 +54,7 @@ final class Api implements AutoCloseable {
             config.startup.showJavalinBanner = false;
             config.startup.showOldJavalinVersionWarning = false;
             config.startup.startupWatcherEnabled = false;
-            config.http.maxRequestSize = LARGEST_BODY;
+            config.http.maxRequestSize = EventCodec.LARGEST;
             config.http.prefer405over404 = true;
             config.routes.before(this::guard);
             config.routes.get("/", file("index.html"));
@@ -94,6 +95,7 @@ final class Api implements AutoCloseable {
             config.routes.exception(
                     InvalidStateStoreException.class,
                     (early, call) -> refuse(call, 503, "The monitor is starting. Try again."));
+            config.routes.exception(RegistryException.class, (down, call) -> refuse(call, 503, down.getMessage()));
             config.routes.exception(KafkaException.class, (down, call) -> refuse(call, 503, down.getMessage()));
         });
         try {

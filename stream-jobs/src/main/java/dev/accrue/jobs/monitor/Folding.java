@@ -11,8 +11,8 @@ import dev.accrue.jobs.JobSettings;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.Topics;
-import java.util.Objects;
 import java.util.stream.Stream;
+import org.apache.kafka.common.header.internals.RecordHeaders;
 import org.apache.kafka.common.serialization.Serde;
 import org.apache.kafka.common.serialization.Serdes;
 import org.apache.kafka.streams.KeyValue;
@@ -104,7 +104,7 @@ final class Folding {
                                         place.partition(),
                                         place.offset(),
                                         record.timestamp(),
-                                        Objects.requireNonNullElse(record.value(), new byte[0]));
+                                        Incoming.framed(record.value(), record.headers()));
                                 Event event;
                                 try {
                                     event = topics.decode(incoming);
@@ -116,6 +116,7 @@ final class Folding {
                                 }
                                 context()
                                         .forward(record.withKey(incoming.origin())
+                                                .withHeaders(new RecordHeaders())
                                                 .withValue(event));
                             }
                         },

@@ -33,7 +33,7 @@ public final class Monitor implements AutoCloseable {
             // The stores are in memory and come back from their topics, so nothing here outlives the process.
             Path scratch = Files.createTempDirectory("accrue-monitor");
             parts.register(() -> MoreFiles.deleteRecursively(scratch, RecursiveDeleteOption.ALLOW_INSECURE));
-            streams = new KafkaStreams(Folding.topology(topics, settings), properties(topics, scratch));
+            streams = new KafkaStreams(Folding.topology(topics, settings), properties(topics, settings, scratch));
             parts.register(() -> streams.close(
                     CloseOptions.groupMembershipOperation(CloseOptions.GroupMembershipOperation.LEAVE_GROUP)
                             .withTimeout(Duration.ofSeconds(10))));
@@ -52,10 +52,13 @@ public final class Monitor implements AutoCloseable {
         }
     }
 
-    private static Properties properties(Topics topics, Path scratch) {
+    private static Properties properties(Topics topics, JobSettings settings, Path scratch) {
         Properties properties = topics.clientProperties();
         properties.put(StreamsConfig.APPLICATION_ID_CONFIG, topics.prefix() + ".monitor");
         properties.put(StreamsConfig.STATE_DIR_CONFIG, scratch.toString());
+        properties.put(
+                StreamsConfig.REPLICATION_FACTOR_CONFIG,
+                String.valueOf(settings.replicas() > 0 ? settings.replicas() : -1));
         // So that a crash neither counts feedback twice nor returns a sample twice.
         properties.put(StreamsConfig.PROCESSING_GUARANTEE_CONFIG, StreamsConfig.EXACTLY_ONCE_V2);
         properties.put(StreamsConfig.COMMIT_INTERVAL_MS_CONFIG, "300");

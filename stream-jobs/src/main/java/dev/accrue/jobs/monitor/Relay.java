@@ -1,7 +1,9 @@
 package dev.accrue.jobs.monitor;
 
+import com.google.common.util.concurrent.Uninterruptibles;
 import dev.accrue.events.Event;
 import dev.accrue.events.PredictionEvent;
+import dev.accrue.events.RegistryException;
 import dev.accrue.events.RejectEvent;
 import dev.accrue.events.RequestEvent;
 import dev.accrue.events.Topic;
@@ -22,6 +24,8 @@ import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
+import org.apache.kafka.common.KafkaException;
+import org.slf4j.LoggerFactory;
 
 /** Puts the API's events on their topics, and hands each request its answer. */
 final class Relay implements AutoCloseable {
@@ -37,7 +41,12 @@ final class Relay implements AutoCloseable {
         thread.execute(() -> {
             try (answers) {
                 while (!thread.isShutdown()) {
-                    answers.pollEvents(Duration.ofMillis(200)).forEach(this::deliver);
+                    try {
+                        answers.pollEvents(Duration.ofMillis(200)).forEach(this::deliver);
+                    } catch (RegistryException | KafkaException passing) {
+                        LoggerFactory.getLogger(Relay.class).warn("Some answers could not be read", passing);
+                        Uninterruptibles.sleepUninterruptibly(Duration.ofSeconds(1));
+                    }
                 }
             }
         });

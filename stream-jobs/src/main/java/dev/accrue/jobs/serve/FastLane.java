@@ -3,7 +3,6 @@ package dev.accrue.jobs.serve;
 import com.google.common.cache.Cache;
 import com.google.common.cache.CacheBuilder;
 import dev.accrue.events.BadEventException;
-import dev.accrue.events.EventCodec;
 import dev.accrue.events.PreviewEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.jobs.kafka.Incoming;
@@ -20,6 +19,7 @@ import org.slf4j.LoggerFactory;
 final class FastLane implements AutoCloseable {
     private static final int MOST_BYTES = 64 << 20;
 
+    private final Topics topics;
     private final TopicReader reader;
     private final Cache<Key, NewLabels> offered = CacheBuilder.newBuilder()
             .maximumWeight(MOST_BYTES)
@@ -30,6 +30,7 @@ final class FastLane implements AutoCloseable {
     private record Key(String model, String weightsSha256) {}
 
     FastLane(Topics topics) {
+        this.topics = topics;
         reader = new TopicReader(topics, Topic.PREVIEWS);
     }
 
@@ -45,7 +46,7 @@ final class FastLane implements AutoCloseable {
 
     private void take(Incoming record) {
         try {
-            PreviewEvent preview = EventCodec.decode(record.value(), PreviewEvent.class);
+            PreviewEvent preview = topics.decode(record, PreviewEvent.class);
             offered.put(new Key(preview.model(), preview.weightsSha256()), NewLabels.fromBytes(preview.bytes()));
         } catch (BadEventException | InvalidInputException foreign) {
             LoggerFactory.getLogger(FastLane.class).warn("Skipping {}: {}", record.origin(), foreign.getMessage());

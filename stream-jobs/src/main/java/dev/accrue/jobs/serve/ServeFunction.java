@@ -1,7 +1,6 @@
 package dev.accrue.jobs.serve;
 
 import dev.accrue.events.BadEventException;
-import dev.accrue.events.EventCodec;
 import dev.accrue.events.RequestEvent;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.kafka.Incoming;
@@ -36,7 +35,7 @@ final class ServeFunction extends RichAsyncFunction<Incoming, Outgoing> {
     public void asyncInvoke(Incoming record, ResultFuture<Outgoing> result) {
         RequestEvent request;
         try {
-            request = EventCodec.decode(record.value(), RequestEvent.class);
+            request = deployment.topics().decode(record, RequestEvent.class);
         } catch (BadEventException unusable) {
             result.complete(List.of(deployment.outgoing(record.rejected(null, unusable))));
             return;

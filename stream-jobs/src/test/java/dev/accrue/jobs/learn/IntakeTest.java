@@ -22,27 +22,7 @@ class IntakeTest {
     private static final long TIMEOUT = 30_000;
 
     private final Map<String, byte[]> state = new HashMap<>();
-    private final Store store = new Store() {
-        @Override
-        public byte[] get(String name) {
-            return state.get(name);
-        }
-
-        @Override
-        public void put(String name, byte[] value) {
-            state.put(name, value);
-        }
-
-        @Override
-        public void remove(String name) {
-            state.remove(name);
-        }
-
-        @Override
-        public void clear() {
-            state.clear();
-        }
-    };
+    private final Store store = new MapStore(state);
     private final List<String> warnings = new ArrayList<>();
     private Recipes recipes;
     private Intake intake = restored();

@@ -22,7 +22,9 @@ import picocli.CommandLine.ScopeType;
             Experts.class,
             Glimpses.class,
             Streaming.class,
-            Compressions.class
+            Compressions.class,
+            Faults.class,
+            Fleet.class
         })
 public final class Bench {
     static final Terminal TERMINAL = new Terminal(

@@ -20,6 +20,9 @@ abstract class Benchmark implements Callable<Integer> {
     @Mixin
     private final ReportOption report = new ReportOption();
 
+    /** False makes the command fail, once it has printed its figures. */
+    boolean holds = true;
+
     abstract Record measure(Workload workload) throws Exception;
 
     @Override
@@ -29,7 +32,7 @@ abstract class Benchmark implements Callable<Integer> {
         Record figures = measure(Workload.read(data));
         report.write(figures);
         print("", ReportOption.MAPPER.valueToTree(figures));
-        return 0;
+        return holds ? 0 : 1;
     }
 
     static void print(String name, JsonNode value) {

@@ -6,16 +6,20 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.stream.Stream;
 
-/** This process's memory in megabytes, as Linux reports it; NaN elsewhere. */
-final class Memory {
+/** A process's memory in megabytes, as Linux reports it; NaN elsewhere. */
+public final class Memory {
     private Memory() {}
 
     static double peakResident() {
-        return status("VmHWM:");
+        return status("self", "VmHWM:");
     }
 
     static double resident() {
-        return status("VmRSS:");
+        return status("self", "VmRSS:");
+    }
+
+    public static double resident(long process) {
+        return status(String.valueOf(process), "VmRSS:");
     }
 
     /** What survives a full collection. */
@@ -24,8 +28,8 @@ final class Memory {
         return ManagementFactory.getMemoryMXBean().getHeapMemoryUsage().getUsed() / 1e6;
     }
 
-    private static double status(String field) {
-        try (Stream<String> lines = Files.lines(Path.of("/proc/self/status"))) {
+    private static double status(String process, String field) {
+        try (Stream<String> lines = Files.lines(Path.of("/proc", process, "status"))) {
             return lines.filter(line -> line.startsWith(field))
                     .mapToDouble(line -> Long.parseLong(line.replaceAll("\\D", "")) * 1024 / 1e6)
                     .findFirst()

@@ -9,6 +9,7 @@ import dev.accrue.cli.client.Batches;
 import dev.accrue.cli.client.LearnClient;
 import dev.accrue.cli.console.Terminal;
 import dev.accrue.cli.files.Sequence;
+import dev.accrue.cli.stack.Access;
 import dev.accrue.cli.stack.Host;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.Event;
@@ -38,7 +39,7 @@ final class Pipeline implements AutoCloseable {
     }
 
     Pipeline(Map<String, String> settings) throws IOException {
-        host = Host.start(new StackSpec(dir, null, null, settings), 0, Bench.TERMINAL::remark);
+        host = Host.start(new StackSpec(dir, Access.EMBEDDED, null, settings), 0, Bench.TERMINAL::remark);
         client = new LearnClient(host, Wire.AVRO, SILENT);
         bufferSize = client.ping(Event.DEFAULT).bufferSize();
         await().atMost(Duration.ofMinutes(1)).until(host::isRunning);

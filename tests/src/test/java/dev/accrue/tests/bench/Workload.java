@@ -1,5 +1,7 @@
 package dev.accrue.tests.bench;
 
+import com.google.common.collect.Iterables;
+import com.google.common.collect.Streams;
 import dev.accrue.backbone.Backbones;
 import dev.accrue.backbone.Input;
 import dev.accrue.backbone.Tokens;
@@ -67,6 +69,17 @@ record Workload(String name, List<List<Sample>> tasks) {
         Collections.shuffle(all, new Random(0));
         return IntStream.range(0, count)
                 .mapToObj(index -> all.get(index % all.size()))
+                .toList();
+    }
+
+    /** That many tasks of training samples, each with the labels of one of these, and with other samples while any last. */
+    List<List<Sample>> smallTasks(int count, int samples) {
+        return IntStream.range(0, count)
+                .mapToObj(number -> Streams.stream(Iterables.cycle(tasks.get(number % tasks.size())))
+                        .skip((long) samples * (number / tasks.size()))
+                        .limit(samples)
+                        .map(sample -> new Sample(null, "task" + number, sample.label(), sample.input(), Split.TRAIN))
+                        .toList())
                 .toList();
     }
 

@@ -1,0 +1,154 @@
+package dev.accrue.events;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import java.net.URI;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.UUID;
+import java.util.concurrent.ConcurrentHashMap;
+import org.apache.avro.AvroRuntimeException;
+import org.apache.avro.Schema;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Events in Confluent's framing: a zero and a schema's id, or a one and its GUID, before the Avro. A record may have
+ * any schema whose fields are named as in JSON. Safe to share between threads.
+ */
+public final class ConfluentCodec {
+    private static final int ID_FRAME = 1 + Integer.BYTES;
+    private static final int GUID_FRAME = 1 + 2 * Long.BYTES;
+    private static final int MOST_REMEMBERED = 1000;
+    private static final int MOST_REFERENCES = 100;
+
+    private final RegistryClient registry;
+    private final boolean registers;
+    private final Map<String, Written> schemas = new ConcurrentHashMap<>();
+    private final Map<String, Integer> ids = new ConcurrentHashMap<>();
+
+    /** With no Avro schema, the records hold JSON. */
+    private record Written(@Nullable Schema avro) {}
+
+    /**
+     * @param servers with no login in them, because errors name them
+     * @param authorization the value of that HTTP header
+     * @param registers whether a schema that the registry lacks is added to it
+     */
+    public ConfluentCodec(List<URI> servers, @Nullable String authorization, boolean registers) {
+        registry = new RegistryClient(servers, authorization);
+        this.registers = registers;
+    }
+
+    public static boolean isFramed(byte[] bytes) {
+        return bytes.length > 0 && (bytes[0] == 0 || bytes[0] == 1);
+    }
+
+    /** @throws RegistryException unless the registry answers and takes the login */
+    public void check() {
+        registry.get("/schemas/ids/1");
+    }
+
+    /**
+     * As {@link EventCodec#decode}, in this framing too.
+     *
+     * @throws RegistryException if the schema cannot be fetched for now
+     */
+    public <E extends Event> E decode(byte[] bytes, Class<E> expected) {
+        if (!isFramed(bytes)) {
+            return EventCodec.decode(bytes, expected);
+        }
+        EventCodec.requireBounded(bytes);
+        int start = bytes[0] == 0 ? ID_FRAME : GUID_FRAME;
+        if (bytes.length < start) {
+            throw new BadEventException("The record ends within its Confluent frame. Send it again.");
+        }
+        ByteBuffer frame = ByteBuffer.wrap(bytes, 1, start - 1);
+        Schema schema = written(
+                        start == ID_FRAME
+                                ? "ids/" + frame.getInt()
+                                : "guids/" + new UUID(frame.getLong(), frame.getLong()))
+                .avro();
+        return schema == null
+                ? EventCodec.fromJson(Arrays.copyOfRange(bytes, start, bytes.length), expected)
+                : EventCodec.fromTree(AvroReader.read(schema, bytes, start), schema, expected);
+    }
+
+    private Written written(String name) {
+        Written known = schemas.get(name);
+        if (known == null) {
+            known = parse(
+                    name,
+                    registry.get("/schemas/" + name)
+                            .orElseThrow(() -> new BadEventException(
+                                    "The registry has no schema at %s. Write with the registry that Accrue reads."
+                                            .formatted(name))));
+            if (schemas.size() >= MOST_REMEMBERED) {
+                schemas.clear();
+            }
+            schemas.put(name, known);
+        }
+        return known;
+    }
+
+    private Written parse(String name, JsonNode entry) {
+        String type = entry.path("schemaType").asText("AVRO");
+        if (type.equals("JSON")) {
+            return new Written(null);
+        } else if (!type.equals("AVRO")) {
+            throw new BadEventException("The schema at %s is %.20s. Send Avro or JSON.".formatted(name, type));
+        }
+        try {
+            return new Written(parse(entry, new Schema.Parser().setValidateDefaults(false), new HashSet<>()));
+        } catch (AvroRuntimeException unusable) {
+            throw new BadEventException(
+                    "The schema at %s is no valid Avro (%s). Register another.".formatted(name, unusable.getMessage()),
+                    unusable);
+        }
+    }
+
+    /** The parser learns the named types of other subjects first. */
+    private Schema parse(JsonNode entry, Schema.Parser parser, Set<String> fetched) {
+        for (JsonNode reference : entry.path("references")) {
+            String path = "/subjects/%s/versions/%d"
+                    .formatted(
+                            RegistryClient.segment(reference.path("subject").asText()),
+                            reference.path("version").asInt());
+            if (fetched.size() < MOST_REFERENCES && fetched.add(path)) {
+                registry.get(path).ifPresent(other -> parse(other, parser, fetched));
+            }
+        }
+        return parser.parse(entry.path("schema").asText());
+    }
+
+    /**
+     * The event for {@code topic}. Its subject is TOPIC-value where the topic {@code hasOneKind}, and otherwise TOPIC-
+     * and the record's full name.
+     */
+    public byte[] encode(Event event, String topic, boolean hasOneKind) {
+        return EventCodec.avro(
+                event,
+                ByteBuffer.allocate(ID_FRAME)
+                        .put((byte) 0)
+                        .putInt(id(event.getClass(), topic, hasOneKind))
+                        .array());
+    }
+
+    /** That of the kind's schema under its subject, as for {@link #encode}. */
+    public int id(Class<? extends Event> kind, String topic, boolean hasOneKind) {
+        Schema schema = EventType.find(type -> type.javaType().equals(kind))
+                .orElseThrow()
+                .schema();
+        String subject = topic + "-" + (hasOneKind ? "value" : schema.getFullName());
+        return ids.computeIfAbsent(subject, unused -> registry.post(
+                        "/subjects/" + RegistryClient.segment(subject) + (registers ? "/versions" : ""), schema)
+                .map(answer -> answer.path("id"))
+                .filter(JsonNode::isInt)
+                .orElseThrow(() ->
+                        registry.failure("lacks Accrue's schema under %s. Register it, or allow auto.register.schemas."
+                                .formatted(subject)))
+                .asInt());
+    }
+}

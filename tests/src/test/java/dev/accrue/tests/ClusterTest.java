@@ -1,0 +1,83 @@
+package dev.accrue.tests;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import com.google.common.collect.Lists;
+import com.google.common.collect.ObjectArrays;
+import dev.accrue.backbone.TinyBert;
+import dev.accrue.learner.Sample;
+import dev.accrue.learner.Split;
+import dev.accrue.tests.cluster.Broker;
+import dev.accrue.tests.cluster.Cluster;
+import dev.accrue.tests.cluster.Fault;
+import dev.accrue.tests.cluster.Traffic;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import java.util.Random;
+import org.junit.jupiter.api.Test;
+
+/** The short form of {@code bin/bench faults}, through the distribution's own command. */
+class ClusterTest {
+    private static final Duration TRANSACTION_TIMEOUT = Duration.ofSeconds(5);
+    private static final List<String> MODELS = List.of("a", "b", "c");
+
+    @Test
+    void aLostTransactionAndAnUpgradeToTwoSubtasksAndASecuredBrokerLoseNothing() throws Exception {
+        List<List<Sample>> tasks =
+                List.of(Samples.FIRST, Samples.SECOND, TinyBert.task("third", 6, 3, 40, Split.TRAIN));
+        String[] options = {
+            "--backbone", LiveStack.BACKBONE.toString(), "--set", "checkpoint-seconds=0.5", "--set", "gate=off"
+        };
+        try (Cluster cluster = new Cluster(LiveStack.SCRATCH.resolve("cluster"), 1, 4, false)) {
+            cluster.submit(cluster.broker.throughTrap(TRANSACTION_TIMEOUT), options)
+                    .succeeded();
+            Path secured = cluster.broker.secured(Broker.PASSWORD);
+            try (Traffic traffic = new Traffic(cluster.broker.topics())) {
+                MODELS.forEach(model -> traffic.teach(model, tasks.get(0)));
+                traffic.await(traffic::isLearned);
+                traffic.keepAsking(MODELS, "w1", Duration.ofMillis(200));
+
+                MODELS.forEach(model -> traffic.teach(model, tasks.get(1)));
+                Fault.TASK_MANAGERS_PAST_TIMEOUT.befall(cluster, TRANSACTION_TIMEOUT, new Random(0));
+                traffic.await(traffic::isLearned);
+                traffic.await(traffic.served());
+
+                assertThat(cluster.submit(secured, ObjectArrays.concat(options, "--set=parallelism=2"))
+                                .succeeded()
+                                .out())
+                        .containsPattern("Submitted accrue.learn as \\w+, from file:\\S+/savepoint-");
+                MODELS.forEach(model -> traffic.teach(model, tasks.get(2)));
+                traffic.await(traffic::isLearned);
+
+                assertThat(traffic.audit()).matches(Traffic.Audit::isClean);
+                assertThat(Lists.transform(MODELS, traffic::hashes))
+                        .containsOnly(
+                                Samples.hashes(Map.of("gate", "off"), Lists.transform(tasks, Samples::withoutIds)));
+            }
+            assertThat(cluster.logs())
+                    .contains("was lost, and is repeated", "(2/2)")
+                    .doesNotContain(Broker.PASSWORD);
+            for (JsonNode job : Run.JSON.readTree(cluster.page("/jobs")).get("jobs")) {
+                assertThat(cluster.page("/jobs/" + job.get("id").asText() + "/config"))
+                        .doesNotContain(Broker.PASSWORD);
+            }
+
+            assertThat(Run.inThisJvm("predict", "w7", "--model", "b", "--kafka-config", secured.toString())
+                            .succeeded()
+                            .out())
+                    .contains("\"label7\"");
+            Run refused = Run.inThisJvm(
+                    "versions",
+                    "--kafka-config",
+                    cluster.broker.secured("guess-work").toString());
+            assertThat(refused.exitCode()).isEqualTo(2);
+            assertThat(refused.err())
+                    .hasLineCount(1)
+                    .contains("refused the login")
+                    .doesNotContain("guess-work");
+        }
+    }
+}

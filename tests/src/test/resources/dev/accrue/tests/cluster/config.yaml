@@ -1,0 +1,35 @@
+# The Flink of a test's cluster. Everything listens on loopback.
+jobmanager.rpc.address: 127.0.0.1
+jobmanager.bind-host: 127.0.0.1
+taskmanager.host: 127.0.0.1
+taskmanager.bind-host: 127.0.0.1
+rest.address: 127.0.0.1
+rest.bind-address: 127.0.0.1
+rest.port: ${rest}
+io.tmp.dirs: "${folder}/tmp"
+web.tmpdir: "${folder}/tmp"
+execution.checkpointing.dir: "file://${folder}/checkpoints"
+
+high-availability.type: zookeeper
+high-availability.storageDir: "file://${folder}/high-availability"
+high-availability.zookeeper.quorum: "127.0.0.1:${zookeeper}"
+high-availability.zookeeper.client.session-timeout: 10 s
+high-availability.zookeeper.client.retry-wait: 500 ms
+high-availability.zookeeper.client.max-retry-attempts: 20
+heartbeat.interval: 1 s
+heartbeat.timeout: 15 s
+web.refresh-interval: 300 ms
+
+# Flink's start script derives these from one size.
+taskmanager.numberOfTaskSlots: ${slots}
+taskmanager.cpu.cores: 2
+taskmanager.memory.framework.heap.size: 128 mb
+taskmanager.memory.task.heap.size: 896 mb
+taskmanager.memory.framework.off-heap.size: 128 mb
+taskmanager.memory.task.off-heap.size: 416 mb
+taskmanager.memory.network.min: 64 mb
+taskmanager.memory.network.max: 64 mb
+taskmanager.memory.managed.size: 256 mb
+taskmanager.memory.jvm-metaspace.size: 256 mb
+taskmanager.memory.jvm-overhead.min: 1 gb
+taskmanager.memory.jvm-overhead.max: 1 gb
