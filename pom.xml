@@ -20,6 +20,7 @@
   <modules>
     <module>schemas</module>
     <module>model-ops</module>
+    <module>example</module>
     <module>stream-jobs</module>
     <module>cli</module>
     <module>dist</module>

@@ -25,7 +25,7 @@
         <include>bin/launch.sh</include>
         <include>deploy/**</include>
         <include>docs/**</include>
-        <include>examples/**</include>
+        <include>example/src/main/**</include>
         <include>schemas/src/main/resources/**</include>
       </includes>
     </fileSet>

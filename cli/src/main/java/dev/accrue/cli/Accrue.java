@@ -90,7 +90,13 @@ public final class Accrue {
                 .usageMessage()
                 .sortOptions(false)
                 .abbreviateSynopsis(true));
-        int code = line.execute(withHelpAsOption(arguments));
+        int code = FAILURE;
+        try {
+            code = line.execute(withHelpAsOption(arguments));
+        } catch (OutOfMemoryError full) {
+            terminal.remark("Error: a heap of %d MB is too small for this. Give more, as with ACCRUE_JAVA_OPTS=-Xmx4g."
+                    .formatted(Runtime.getRuntime().maxMemory() >> 20));
+        }
         out.flush();
         err.flush();
         return code;

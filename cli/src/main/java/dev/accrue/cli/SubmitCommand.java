@@ -103,7 +103,7 @@ final class SubmitCommand extends Subcommand {
                 if (!fresh && !named.containsKey(Job.LEARN) && !submission.knows(Job.LEARN)) {
                     throw new InvalidInputException(
                             "The topics have versions, but this cluster knows no state of their "
-                                    + "learner. Give its savepoint or checkpoint as --from learn=URI, or --fresh to learn anew.");
+                                    + "learner. Give its savepoint as --from learn=URI, or --fresh to learn anew.");
                 }
             }
         }

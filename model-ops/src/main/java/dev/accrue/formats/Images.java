@@ -95,7 +95,7 @@ public final class Images {
         long heap = Runtime.getRuntime().maxMemory();
         if ((long) width * height * HEAP_PER_PIXEL > heap) {
             throw new InvalidInputException(
-                    "The image has %d × %d pixels, too many for a heap of %d MB. Scale it down, or give Java more memory."
+                    "The image has %d × %d pixels, too many for a heap of %d MB. Scale it down, or raise -Xmx."
                             .formatted(width, height, heap >> 20));
         }
         BufferedImage image = reader.read(0);

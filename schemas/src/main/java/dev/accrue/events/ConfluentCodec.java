@@ -46,7 +46,7 @@ public final class ConfluentCodec {
         return bytes.length > 0 && (bytes[0] == 0 || bytes[0] == 1);
     }
 
-    /** @throws RegistryException unless the registry answers and takes the login */
+    /** Throws a {@link RegistryException} unless the registry answers and takes the login. */
     public void check() {
         registry.get("/schemas/ids/1");
     }
@@ -117,7 +117,13 @@ public final class ConfluentCodec {
                             RegistryClient.segment(reference.path("subject").asText()),
                             reference.path("version").asInt());
             if (fetched.size() < MOST_REFERENCES && fetched.add(path)) {
-                registry.get(path).ifPresent(other -> parse(other, parser, fetched));
+                parse(
+                        registry.get(path)
+                                .orElseThrow(() -> new BadEventException(
+                                        "The schema refers to %s, which the registry lacks. Register it again."
+                                                .formatted(path))),
+                        parser,
+                        fetched);
             }
         }
         return parser.parse(entry.path("schema").asText());

@@ -14,6 +14,7 @@ import dev.accrue.tests.cluster.Fault;
 import dev.accrue.tests.cluster.Traffic;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
@@ -42,8 +43,9 @@ class ClusterTest {
 
                 MODELS.forEach(model -> traffic.teach(model, tasks.get(1)));
                 Fault.TASK_MANAGERS_PAST_TIMEOUT.befall(cluster, TRANSACTION_TIMEOUT, new Random(0));
+                Instant restarted = Instant.now();
                 traffic.await(traffic::isLearned);
-                traffic.await(traffic.served());
+                traffic.await(() -> cluster.isAtWorkSince(restarted));
 
                 assertThat(cluster.submit(secured, ObjectArrays.concat(options, "--set=parallelism=2"))
                                 .succeeded()

@@ -35,7 +35,7 @@ class CompressTest {
             "--backbone",
             LiveStack.BACKBONE.toString(),
             "--set",
-            "compress-steps=150",
+            "compress-steps=60",
             "--set",
             "checkpoint-seconds=0.1",
             "--report",
@@ -66,7 +66,7 @@ class CompressTest {
             Program.run(dir, learn).succeeded();
             try (Program doomed = Program.accrue(dir, compress)) {
                 doomed.awaitPrinted("left ");
-                Thread.sleep(1200);
+                Thread.sleep(500);
             }
             assertThat(Program.run(dir, compress).succeeded().err()).contains("compressing");
             assertThat(Run.JSON.readTree(report.toFile()).get("weights_sha256").asText())

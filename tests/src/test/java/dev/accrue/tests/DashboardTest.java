@@ -4,7 +4,6 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
-import com.google.common.base.Splitter;
 import com.google.common.collect.Lists;
 import com.google.common.collect.ObjectArrays;
 import dev.accrue.events.Event;
@@ -32,7 +31,6 @@ import java.util.Optional;
 import java.util.concurrent.Callable;
 import java.util.function.Function;
 import java.util.function.Predicate;
-import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.openqa.selenium.By;
 import org.openqa.selenium.Dimension;
@@ -46,15 +44,6 @@ import org.openqa.selenium.logging.LogType;
 class DashboardTest {
     private static final String MARKUP = "<img src=x onerror=\"document.title='run'\">";
     private static final HttpClient HTTP = HttpClient.newHttpClient();
-
-    private static Optional<File> onPath(String... names) {
-        return Stream.of(names)
-                .flatMap(name -> Splitter.on(File.pathSeparator)
-                        .splitToStream(System.getenv("PATH"))
-                        .map(folder -> new File(folder, name)))
-                .filter(File::canExecute)
-                .findFirst();
-    }
 
     private static Monitor monitor(LiveStack stack) throws IOException {
         return new Monitor(stack.topics, JobSettings.of(Map.of()), "127.0.0.1", 0, () -> true);
@@ -86,8 +75,8 @@ class DashboardTest {
     }
 
     private static ChromeDriver browser() {
-        Optional<File> chromium = onPath("chromium", "chromium-browser", "google-chrome");
-        Optional<File> driver = onPath("chromedriver");
+        Optional<File> chromium = Program.onPath("chromium", "chromium-browser", "google-chrome");
+        Optional<File> driver = Program.onPath("chromedriver");
         assumeTrue(chromium.isPresent() && driver.isPresent(), "chromium and chromedriver are not installed");
         ChromeOptions options = new ChromeOptions()
                 .setBinary(chromium.get())
@@ -211,7 +200,7 @@ class DashboardTest {
                                 metrics.contains("accrue_judged_predictions_total{model=\"default\",version=\"1\"} 1.0")
                                         && metrics.contains("accrue_served_version{model=\"default\"} 2.0"));
             }
-            Optional<File> promtool = onPath("promtool");
+            Optional<File> promtool = Program.onPath("promtool");
             assumeTrue(promtool.isPresent(), "promtool is not installed");
             Path metrics = Files.writeString(
                     LiveStack.SCRATCH.resolve("metrics.txt"),

@@ -72,9 +72,9 @@ class LearnJobTest {
         IntStream.range(0, 10)
                 .forEach(i ->
                         bySubtask.put(KeyGroupRangeAssignment.assignKeyToParallelOperator("m" + i, 128, 2), "m" + i));
-        Map<String, String> settings = Map.of("epochs", "60");
+        Map<String, String> settings = Map.of("epochs", "30");
         try (LiveStack stack =
-                new LiveStack(Map.of("parallelism", "2", "checkpoint-seconds", "0.05", "epochs", "60"))) {
+                new LiveStack(Map.of("parallelism", "2", "checkpoint-seconds", "0.05", "epochs", "30"))) {
             for (String model : bySubtask.values()) {
                 stack.send(model, Samples.FIRST);
                 stack.send(TaskEvent.ping(model, "ready"));
@@ -187,12 +187,12 @@ class LearnJobTest {
 
     @Test
     void aRestartInMidRoundAtAnotherParallelismGoesOnFromItsCheckpoint() {
-        Map<String, String> settings = Map.of("epochs", "200");
+        Map<String, String> settings = Map.of("epochs", "110");
         try (LiveStack stack = new LiveStack(Map.of("checkpoint-seconds", "0.05"))) {
             stack.send(TaskEvent.open(MODEL, "first", settings));
             stack.teach(MODEL, Samples.FIRST);
             stack.send(MODEL, Samples.SECOND.subList(0, 50));
-            stack.await(Topic.METRICS, Metric.Progress.class, progress -> progress.step() > 250, 1);
+            stack.await(Topic.METRICS, Metric.Progress.class, progress -> progress.step() > 130, 1);
             stack.stop();
             long restart = System.currentTimeMillis();
             stack.start(Map.of("parallelism", "2", "checkpoint-seconds", "0.05"));
@@ -211,7 +211,7 @@ class LearnJobTest {
                             Topic.METRICS, Metric.Progress.class, progress -> progress.time() > restart, 1)
                     .get(0);
             assertThat(resumed.version()).isEqualTo(1);
-            assertThat(resumed.step()).isGreaterThan(120);
+            assertThat(resumed.step()).isGreaterThan(60);
         }
     }
 

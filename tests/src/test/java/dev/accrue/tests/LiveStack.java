@@ -67,15 +67,20 @@ final class LiveStack implements AutoCloseable {
     }
 
     LiveStack(Path backbone, Map<String, String> settings) {
-        this(backbone, ClientSettings.NONE);
+        this(backbone, newTopics(ClientSettings.NONE));
         start(settings);
     }
 
-    private LiveStack(Path backbone, ClientSettings clients) {
+    private LiveStack(Path backbone, Topics topics) {
         this.backbone = backbone;
-        topics = newTopics(clients);
+        this.topics = topics;
         writer = new TopicWriter(topics, Wire.AVRO);
         dir = SCRATCH.resolve(topics.prefix());
+    }
+
+    /** A client of topics that exist. */
+    static LiveStack of(Topics topics) {
+        return new LiveStack(BACKBONE, topics);
     }
 
     /** Under a prefix that has no topics yet. */
@@ -89,7 +94,7 @@ final class LiveStack implements AutoCloseable {
     }
 
     static LiveStack withoutJobs(ClientSettings clients) {
-        LiveStack stack = new LiveStack(BACKBONE, clients);
+        LiveStack stack = of(newTopics(clients));
         TopicSetup.create(stack.topics, JobSettings.of(Map.of()));
         return stack;
     }

@@ -15,11 +15,7 @@ import dev.accrue.events.TaskEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.events.Wire;
-import dev.accrue.exchange.Export;
 import dev.accrue.jobs.kafka.TopicWriter;
-import dev.accrue.learner.LearnerState;
-import dev.accrue.learner.Recipe;
-import dev.accrue.learner.Round;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Split;
 import java.io.IOException;
@@ -251,13 +247,7 @@ class LiveTest {
 
     @Test
     void aMergeReplaysToo() throws IOException {
-        Export.write(
-                folder.resolve("second"),
-                TinyBert.backbone(),
-                Round.run(TinyBert.backbone(), LearnerState.empty(), Recipe.of(Map.of()), Samples.SECOND)
-                        .state()
-                        .weights(),
-                false);
+        Samples.expert(folder.resolve("second"));
         String recording = folder.resolve("run.avro").toString();
         try (LiveStack stack = new LiveStack(Map.of())) {
             stack.accrue(

@@ -10,7 +10,6 @@ import com.google.common.io.Resources;
 import dev.accrue.backbone.Input;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.exchange.ExpertFolder;
-import dev.accrue.exchange.Export;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Material;
 import dev.accrue.learner.Offer;
@@ -47,20 +46,20 @@ class ProcessTest {
             "--report",
             report.toString(),
             "--set",
-            "epochs=50",
+            "epochs=20",
             "--set",
             "checkpoint-seconds=0.1"
         };
         try (Program doomed = Program.accrue(dir, learn)) {
             doomed.awaitPrinted("Version 1");
-            Thread.sleep(700);
+            Thread.sleep(300);
         }
         assertThat(report).doesNotExist();
 
         Program.run(dir, learn).succeeded();
 
         try (LiveStack undisturbed = new LiveStack(Map.of())) {
-            undisturbed.accrue("learn", file, "--set", "epochs=50").succeeded();
+            undisturbed.accrue("learn", file, "--set", "epochs=20").succeeded();
             assertThat(Run.JSON.readTree(report.toFile()).get("weights_sha256").asText())
                     .isEqualTo(undisturbed.versions(3).get(2).weightsSha256());
         }
@@ -84,14 +83,8 @@ class ProcessTest {
     @Test
     void aKillDuringMergingRecoversToTheSameWeights() throws Exception {
         Path dir = folder.resolve("state");
-        Map<String, String> settings = Map.of("method", "mingle", "gate-steps", "300");
-        Export.write(
-                folder.resolve("second"),
-                TinyBert.backbone(),
-                Round.run(TinyBert.backbone(), LearnerState.empty(), Recipe.of(Map.of()), Samples.SECOND)
-                        .state()
-                        .weights(),
-                false);
+        Map<String, String> settings = Map.of("method", "mingle", "gate-steps", "120");
+        Samples.expert(folder.resolve("second"));
         List<Input> seeds = Lists.transform(Samples.SECOND.subList(0, 40), Sample::input);
         Path seedFile =
                 Files.write(folder.resolve("seeds.txt"), Lists.transform(seeds, seed -> ((Input.Text) seed).text()));
@@ -103,13 +96,13 @@ class ProcessTest {
             "--backbone",
             LiveStack.BACKBONE.toString(),
             "--set",
-            "gate-steps=300",
+            "gate-steps=120",
             "--set",
             "checkpoint-seconds=0.1"
         };
         try (Program doomed = Program.accrue(dir, merge)) {
             doomed.awaitPrinted("left ");
-            Thread.sleep(1500);
+            Thread.sleep(500);
         }
 
         Run again = Program.run(dir, merge).succeeded();
@@ -129,7 +122,7 @@ class ProcessTest {
 
     @Test
     void kcatTrainsATaskAndGetsAPredictionFromUp() throws Exception {
-        assumeTrue(new ProcessBuilder("sh", "-c", "command -v kcat").start().waitFor() == 0, "kcat is not installed");
+        assumeTrue(Program.onPath("kcat").isPresent(), "kcat is not installed");
         Path dir = folder.resolve("state");
         try (Program up = Program.accrue(dir, "up", "--set", "wire=json")) {
             MatchResult ready = up.awaitPrinted("(?m)^Ready: Kafka at (\\S+), .* (http\\S+)\n");

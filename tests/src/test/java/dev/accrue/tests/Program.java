@@ -3,7 +3,9 @@ package dev.accrue.tests;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
+import com.google.common.base.Splitter;
 import dev.accrue.cli.Accrue;
+import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -14,6 +16,7 @@ import java.util.Optional;
 import java.util.concurrent.TimeUnit;
 import java.util.regex.MatchResult;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
 
 /** A process of its own, which a test can kill. */
 public final class Program implements AutoCloseable {
@@ -89,5 +92,15 @@ public final class Program implements AutoCloseable {
         process.destroyForcibly().onExit().join();
         Files.deleteIfExists(out);
         Files.deleteIfExists(err);
+    }
+
+    /** The first of those programs that is installed. */
+    static Optional<File> onPath(String... names) {
+        return Stream.of(names)
+                .flatMap(name -> Splitter.on(File.pathSeparator)
+                        .splitToStream(System.getenv("PATH"))
+                        .map(folder -> new File(folder, name)))
+                .filter(File::canExecute)
+                .findFirst();
     }
 }

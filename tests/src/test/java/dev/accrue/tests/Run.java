@@ -12,7 +12,7 @@ import java.util.List;
 
 /** What a command left. */
 public record Run(int exitCode, String out, String err) {
-    static final JsonMapper JSON = new JsonMapper();
+    public static final JsonMapper JSON = new JsonMapper();
 
     static Run inThisJvm(String... arguments) {
         StringWriter out = new StringWriter();

@@ -3,6 +3,7 @@ package dev.accrue.tests;
 import dev.accrue.backbone.Backbones;
 import dev.accrue.backbone.Input;
 import dev.accrue.backbone.TinyBert;
+import dev.accrue.exchange.Export;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
@@ -53,5 +54,17 @@ final class Samples {
         return samples.stream()
                 .map(sample -> new Sample(null, sample.task(), sample.label(), sample.input(), sample.split()))
                 .toList();
+    }
+
+    /** A PEFT folder of a model that has learned the second task. */
+    static Path expert(Path folder) throws IOException {
+        Export.write(
+                folder,
+                TinyBert.backbone(),
+                Round.run(TinyBert.backbone(), LearnerState.empty(), Recipe.of(Map.of()), SECOND)
+                        .state()
+                        .weights(),
+                false);
+        return folder;
     }
 }

@@ -5,7 +5,6 @@ import com.fasterxml.jackson.core.JsonProcessingException;
 import com.fasterxml.jackson.core.JsonToken;
 import com.fasterxml.jackson.core.json.JsonReadFeature;
 import com.fasterxml.jackson.databind.JsonNode;
-import com.fasterxml.jackson.databind.MappingIterator;
 import com.fasterxml.jackson.databind.json.JsonMapper;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import com.google.common.collect.Lists;
@@ -13,6 +12,7 @@ import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
 import java.io.PushbackReader;
 import java.io.Reader;
+import java.util.ArrayList;
 import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
@@ -64,8 +64,8 @@ final class JsonRows {
 
     private boolean isRow(String text) {
         try {
-            return layout.fits(Lists.newArrayList(MAPPER.readTree(text).fieldNames()));
-        } catch (JsonProcessingException broken) {
+            return layout.fits(Lists.newArrayList(values(text).get(0).fieldNames()));
+        } catch (IOException broken) {
             return false;
         }
     }
@@ -73,9 +73,8 @@ final class JsonRows {
     void readLines(Lines lines) throws IOException {
         for (Lines.Line line = lines.next(); line != null; line = lines.next()) {
             String text = StringUtils.stripEnd(Cells.clean(line.text()), ",");
-            try (MappingIterator<JsonNode> values =
-                    MAPPER.readerFor(JsonNode.class).readValues(text)) {
-                for (JsonNode value : values.readAll()) {
+            try {
+                for (JsonNode value : values(text)) {
                     add(line.number(), value, null);
                 }
             } catch (JsonProcessingException broken) {
@@ -86,6 +85,41 @@ final class JsonRows {
                                 : "It is not valid JSON (%s).".formatted(cause(broken)));
             }
         }
+    }
+
+    /** The values of a line or, if it is one array, that array's. */
+    private static List<JsonNode> values(String line) throws IOException {
+        List<JsonNode> values = new ArrayList<>();
+        try (JsonParser parser = MAPPER.createParser(line)) {
+            boolean listed = parser.nextToken() == JsonToken.START_ARRAY;
+            for (JsonToken token = listed ? parser.nextToken() : parser.currentToken();
+                    token != null && token != JsonToken.END_ARRAY;
+                    token = parser.nextToken()) {
+                values.add(row(parser));
+            }
+        }
+        return values;
+    }
+
+    private static JsonNode row(JsonParser parser) throws IOException {
+        if (!parser.isExpectedStartObjectToken()) {
+            return cell(parser);
+        }
+        ObjectNode row = MAPPER.createObjectNode();
+        for (String key = parser.nextFieldName(); key != null; key = parser.nextFieldName()) {
+            parser.nextToken();
+            row.set(key, cell(parser));
+        }
+        return row;
+    }
+
+    /** No column holds a list or an object, so their content takes no memory. */
+    private static JsonNode cell(JsonParser parser) throws IOException {
+        if (parser.currentToken().isStructStart()) {
+            parser.skipChildren();
+            return MAPPER.createArrayNode();
+        }
+        return MAPPER.readTree(parser);
     }
 
     void readDocument(Reader text) throws IOException {
@@ -119,7 +153,7 @@ final class JsonRows {
     /** From the array's first element to its end. */
     private void readArray(JsonParser parser, @Nullable String key) throws IOException {
         for (; parser.currentToken() != JsonToken.END_ARRAY; parser.nextToken()) {
-            add(parser.currentTokenLocation().getLineNr(), MAPPER.readTree(parser), key);
+            add(parser.currentTokenLocation().getLineNr(), row(parser), key);
         }
     }
 
@@ -130,7 +164,7 @@ final class JsonRows {
         boolean wraps = false;
         for (String key = parser.nextFieldName(); key != null; key = parser.nextFieldName()) {
             if (parser.nextToken() != JsonToken.START_ARRAY || layout.fits(Lists.newArrayList(row.fieldNames()))) {
-                row.set(key, MAPPER.readTree(parser));
+                row.set(key, cell(parser));
             } else if (parser.nextToken() == JsonToken.START_OBJECT) {
                 wraps = true;
                 readArray(parser, key);

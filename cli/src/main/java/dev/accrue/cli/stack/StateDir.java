@@ -68,7 +68,7 @@ final class StateDir implements AutoCloseable {
         String found = Files.exists(format()) ? Files.readString(format()).strip() : FORMAT;
         if (!found.equals(FORMAT)) {
             throw new InvalidInputException(
-                    "%s has format version %.20s, but this build reads version %s. Upgrade Accrue, or choose another --dir."
+                    "%s has format version %.20s, but this build reads version %s. Upgrade Accrue."
                             .formatted(root, found, FORMAT));
         }
     }

@@ -117,8 +117,9 @@ public record ClientSettings(Map<String, String> values) implements Serializable
     String explain(Throwable failure) {
         Throwable root = Throwables.getRootCause(failure);
         // Its parser quotes whichever word it stumbles on, and that is often a part of the password.
-        if (Stream.of(root.getStackTrace()).anyMatch(call -> call.getClassName().endsWith(".JaasConfig"))) {
-            return "sasl.jaas.config must read: MODULE required username=\"...\" password=\"...\";";
+        if (Stream.of(root.getStackTrace()).anyMatch(call -> call.getClassName().endsWith(".JaasConfig"))
+                || String.valueOf(root.getMessage()).startsWith("No LoginModule")) {
+            return "sasl.jaas.config must name a login module on the class path: MODULE required username=\"...\" password=\"...\";";
         }
         String message = root instanceof NoSuchFileException
                 ? "there is no file " + root.getMessage()

@@ -55,7 +55,7 @@ public final class Limits {
     static void requireRoomForSettings(Set<String> tasks, String task) {
         if (tasks.size() >= MOST_TASK_SETTINGS && !tasks.contains(task)) {
             throw new InvalidInputException(
-                    "%d tasks of this model have settings. Open one with none to forget them, or give these with the close."
+                    "%d tasks of this model have settings. Give these with the close, or open one with none."
                             .formatted(tasks.size()));
         }
     }

@@ -11,8 +11,10 @@ import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
 class IntakeTest {
@@ -28,7 +30,8 @@ class IntakeTest {
     private Intake intake = restored();
 
     private Intake restored() {
-        JobSettings settings = JobSettings.of(Map.of("buffer-size", "5", "round-samples", "3", "rank", "4"));
+        JobSettings settings =
+                JobSettings.of(Map.of("buffer-size", "5", "round-samples", "3", "backlog-megabytes", "1", "rank", "4"));
         recipes = new Recipes(store, settings.recipe());
         return new Intake(store, settings, recipes, warnings::add);
     }
@@ -171,6 +174,41 @@ class IntakeTest {
                 .containsAllEntriesOf(Map.of("rank", "4", "epochs", "5", "seed", "2", "batch-size", "4"));
         intake.finish(null);
         assertThat(intake.current().recipe()).containsEntry("method", "frozen").doesNotContainKey("rank");
+    }
+
+    @Test
+    void pastTheMostOpenTasksASampleIsRefusedUntilOneOfThemIsEmpty() {
+        IntStream.range(0, 1000).forEach(task -> add(Target.of("t" + task, null), 0, "a"));
+        assertThatThrownBy(() -> add(CARDS, 0, "a")).hasMessageContaining("1000 tasks of this model are open");
+
+        add(Target.of("t7", null), 0, "b", "c", "d", "e");
+        add(CARDS, 0, "f");
+        assertThat(rounds(0)).containsExactly("abcde");
+        assertThat(intake.samplesWaiting()).isEqualTo(1000);
+    }
+
+    @Test
+    void pastTheBacklogASampleIsRefusedUntilARoundHasEnded() {
+        String[] large = IntStream.range(0, 6)
+                .mapToObj(number -> number + "x".repeat(220_000))
+                .toArray(String[]::new);
+        Consumer<String> add = text -> intake.add(new SampleEvent("m", null, "cards", "l", text, null, null, null), 0);
+        Stream.of(large).limit(5).forEach(add);
+        intake = restored();
+        assertThatThrownBy(() -> add.accept(large[5])).hasMessageContaining("backlog-megabytes");
+
+        assertThat(rounds(0)).hasSize(1);
+        add.accept(large[5]);
+        assertThat(intake.samplesWaiting()).isOne();
+    }
+
+    @Test
+    void pastTheMostRoundsACommandIsRefused() {
+        Cut.Restore rollback = new Cut.Restore(1, false, null, new Incoming("t", 0, 0, 0, new byte[0]));
+        IntStream.range(0, 2000).forEach(unused -> intake.add(rollback));
+
+        assertThatThrownBy(() -> intake.add(rollback)).hasMessageContaining("2000 rounds");
+        assertThatThrownBy(() -> intake.close(CARDS, 1, Map.of(), 0)).hasMessageContaining("2000 rounds");
     }
 
     @Test

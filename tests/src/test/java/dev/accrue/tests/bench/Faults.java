@@ -1,6 +1,5 @@
 package dev.accrue.tests.bench;
 
-import com.google.common.base.Stopwatch;
 import dev.accrue.learner.Sample;
 import dev.accrue.settings.Setting;
 import dev.accrue.tests.cluster.Cluster;
@@ -9,14 +8,13 @@ import dev.accrue.tests.cluster.Traffic;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Collections;
-import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
 import java.util.TreeMap;
-import java.util.function.BooleanSupplier;
 import org.apache.commons.lang3.StringUtils;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -33,8 +31,8 @@ final class Faults extends Benchmark {
     @Option(names = "--seed", paramLabel = "N", description = "Decides their order and moments (default: 0).")
     private long seed;
 
-    /** Seconds from the fault's end until a new request is answered, and until the round's versions are out. */
-    record Recovery(List<Double> serving, List<Double> learning) {}
+    /** In seconds: from the fault's end until the jobs work and the versions are out, and a request's longest wait. */
+    record Recovery(List<Double> recovered, List<Double> longestWait) {}
 
     record Figures(
             int faults,
@@ -70,7 +68,10 @@ final class Faults extends Benchmark {
                     fault.befall(cluster, TRANSACTION_TIMEOUT, random);
                     Recovery times = recovery.computeIfAbsent(
                             Setting.word(fault), unused -> new Recovery(new ArrayList<>(), new ArrayList<>()));
-                    time(traffic, times);
+                    Instant ended = Instant.now();
+                    traffic.await(() -> traffic.isLearned() && cluster.isAtWorkSince(ended));
+                    times.recovered().add(Duration.between(ended, Instant.now()).toMillis() / 1000.0);
+                    times.longestWait().add(traffic.awaitAnswers());
                     Bench.TERMINAL.remark(
                             "%d of %d, %s: %s".formatted(number, faults.size(), Setting.word(fault), times));
                 }
@@ -98,18 +99,5 @@ final class Faults extends Benchmark {
         }
         Collections.shuffle(faults, random);
         return faults;
-    }
-
-    private static void time(Traffic traffic, Recovery times) {
-        Stopwatch since = Stopwatch.createStarted();
-        Map<List<Double>, BooleanSupplier> open = new IdentityHashMap<>();
-        open.put(times.serving(), traffic.served());
-        open.put(times.learning(), traffic::isLearned);
-        traffic.await(() -> {
-            open.entrySet()
-                    .removeIf(wait -> wait.getValue().getAsBoolean()
-                            && wait.getKey().add(since.elapsed().toMillis() / 1000.0));
-            return open.isEmpty();
-        });
     }
 }

@@ -64,7 +64,7 @@ final class Fleet extends Benchmark {
                     learning.add(lap(watch));
                     IntStream.range(0, REQUESTS_PER_MODEL * count)
                             .forEach(number -> traffic.ask(models.get(number % count), "a small striped fish"));
-                    traffic.await(traffic::isAnswered);
+                    traffic.awaitAnswers();
                     serving.add(lap(watch));
                     Bench.TERMINAL.remark(
                             "Learned in %s s, served in %s s, peak %.0f MB".formatted(learning, serving, peak.get()));

@@ -72,7 +72,7 @@ record Workload(String name, List<List<Sample>> tasks) {
                 .toList();
     }
 
-    /** That many tasks of training samples, each with the labels of one of these, and with other samples while any last. */
+    /** That many tasks of training samples, each from one of these, and all different while those last. */
     List<List<Sample>> smallTasks(int count, int samples) {
         return IntStream.range(0, count)
                 .mapToObj(number -> Streams.stream(Iterables.cycle(tasks.get(number % tasks.size())))

@@ -2,6 +2,7 @@ package dev.accrue.tests.cluster;
 
 import static org.awaitility.Awaitility.await;
 
+import com.fasterxml.jackson.databind.JsonNode;
 import com.google.common.collect.MoreCollectors;
 import com.google.common.collect.ObjectArrays;
 import com.google.common.io.Resources;
@@ -18,6 +19,7 @@ import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -42,8 +44,8 @@ public final class Cluster implements AutoCloseable {
     /** What Flink's own distribution has. */
     private static final Pattern FLINKS =
             Pattern.compile("(flink-(?!connector-kafka)|frocksdbjni|kryo|reflectasm|minlog"
-                    + "|objenesis|commons-(cli|collections|math3)|snakeyaml-engine|javassist|snappy-java|lz4-java|jsr305"
-                    + "|async-profiler|slf4j-api|log4j-).*");
+                    + "|objenesis|commons-(cli|collections|math3)|snakeyaml-engine|javassist|snappy-java"
+                    + "|lz4-java|jsr305|async-profiler|slf4j-api|log4j-).*");
 
     public final Broker broker;
     final Node jobManager;
@@ -54,7 +56,7 @@ public final class Cluster implements AutoCloseable {
     private final int restPort = freePort();
     private final Thread onExit = new Thread(() -> nodes().forEach(Node::close));
 
-    /** Each task manager has {@code slots}. One that is {@code fillable} mounts a disk for its checkpoints if it may. */
+    /** Each task manager has {@code slots}. If {@code fillable}, it tries to mount a disk for checkpoints. */
     public Cluster(Path folder, int taskManagerCount, int slots, boolean fillable) throws Exception {
         this.folder = Files.createDirectories(folder).toAbsolutePath();
         broker = new Broker(this.folder);
@@ -168,6 +170,31 @@ public final class Cluster implements AutoCloseable {
     /** Of Flink's REST API. */
     public String page(String path) throws IOException {
         return Resources.toString(URI.create(url() + path).toURL(), StandardCharsets.UTF_8);
+    }
+
+    /** Whether both jobs run all their tasks, and the learn job has completed a checkpoint that began since. */
+    public boolean isAtWorkSince(Instant time) {
+        try {
+            JsonNode jobs = Run.JSON.readTree(page("/jobs/overview")).path("jobs");
+            for (JsonNode job : jobs) {
+                if (job.at("/tasks/running").asInt(0) < job.at("/tasks/total").asInt(1)
+                        || !job.path("state").asText().equals("RUNNING")) {
+                    return false;
+                }
+                if (job.path("name").asText().endsWith("learn")
+                        && Run.JSON
+                                        .readTree(page("/jobs/%s/checkpoints"
+                                                .formatted(job.path("jid").asText())))
+                                        .at("/latest/completed/trigger_timestamp")
+                                        .asLong()
+                                < time.toEpochMilli()) {
+                    return false;
+                }
+            }
+            return jobs.size() == 2;
+        } catch (IOException stillStarting) {
+            return false;
+        }
     }
 
     /** All that the processes have printed. */

@@ -32,6 +32,7 @@ import dev.accrue.tests.Events;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
@@ -40,6 +41,7 @@ import java.util.concurrent.Future;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.BooleanSupplier;
 import java.util.function.Function;
 import java.util.function.ToIntFunction;
@@ -62,6 +64,8 @@ public final class Traffic implements AutoCloseable {
     private final Multiset<Integer> answers = ConcurrentHashMultiset.create();
     private final List<String> rejects = new CopyOnWriteArrayList<>();
     private final AtomicInteger asked = new AtomicInteger();
+    private final Map<Integer, Stopwatch> open = new ConcurrentHashMap<>();
+    private final AtomicLong longestWaitMillis = new AtomicLong();
 
     /** Samples are counted in the journal. A request may be answered twice. */
     public record Audit(
@@ -95,7 +99,11 @@ public final class Traffic implements AutoCloseable {
         } else if (event instanceof JournalEvent step) {
             of(journalled, step.model()).addAll(step.samples());
         } else if (event instanceof PredictionEvent prediction && Ints.tryParse(prediction.id()) != null) {
-            answers.add(Integer.parseInt(prediction.id()));
+            int number = Integer.parseInt(prediction.id());
+            Optional.ofNullable(open.remove(number))
+                    .ifPresent(waited ->
+                            longestWaitMillis.accumulateAndGet(waited.elapsed().toMillis(), Math::max));
+            answers.add(number);
         } else if (event instanceof RejectEvent reject) {
             rejects.add(reject.reason());
         }
@@ -119,7 +127,9 @@ public final class Traffic implements AutoCloseable {
     }
 
     public void ask(String model, String text) {
-        writer.send(RequestEvent.ofText(model, String.valueOf(asked.getAndIncrement()), text, null, null, null));
+        int number = asked.getAndIncrement();
+        open.put(number, Stopwatch.createStarted());
+        writer.send(RequestEvent.ofText(model, String.valueOf(number), text, null, null, null));
     }
 
     /** Asks the models in turn, until the {@link #audit}. */
@@ -128,20 +138,17 @@ public final class Traffic implements AutoCloseable {
                 () -> ask(models.get(asked.get() % models.size()), text), 0, every.toMillis(), TimeUnit.MILLISECONDS);
     }
 
-    /** Comes true once a request that is sent after now has its answer. */
-    public BooleanSupplier served() {
+    /** Waits for all requests so far, and returns the longest that any has waited since the last call, in seconds. */
+    public double awaitAnswers() {
         int next = asked.get();
-        return () -> answers.elementSet().stream().anyMatch(number -> number >= next);
+        await(() -> open.keySet().stream().allMatch(number -> number >= next));
+        return longestWaitMillis.getAndSet(0) / 1000.0;
     }
 
     /** Whether each model has as many versions as it was given tasks. */
     public boolean isLearned() {
         return rounds.entrySet().stream()
                 .allMatch(model -> hashes(model.getElement()).size() >= model.getCount());
-    }
-
-    public boolean isAnswered() {
-        return answers.elementSet().size() + rejects.size() >= asked.get();
     }
 
     public void await(BooleanSupplier condition) {
@@ -170,7 +177,7 @@ public final class Traffic implements AutoCloseable {
         asking.cancel(false);
         writer.flush();
         for (Stopwatch waited = Stopwatch.createStarted();
-                !isAnswered() && waited.elapsed().toMinutes() < 1; ) {
+                !open.isEmpty() && waited.elapsed().toMinutes() < 1; ) {
             Uninterruptibles.sleepUninterruptibly(Duration.ofMillis(100));
         }
         Threads.finish(threads);
@@ -191,7 +198,7 @@ public final class Traffic implements AutoCloseable {
                 sum(model -> numbers.apply(model).size()
                         - numbers.apply(model).elementSet().size()),
                 asked.get(),
-                asked.get() - answers.elementSet().size(),
+                open.size(),
                 answers.size() - answers.elementSet().size(),
                 rejects.size());
     }

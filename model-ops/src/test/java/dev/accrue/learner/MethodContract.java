@@ -12,6 +12,7 @@ import dev.accrue.backbone.Encoder;
 import dev.accrue.backbone.Pass;
 import dev.accrue.formats.Tensors;
 import dev.accrue.method.Method;
+import dev.accrue.method.MethodType;
 import dev.accrue.method.Methods;
 import dev.accrue.tensor.Precision;
 import dev.accrue.tensor.Scope;
@@ -31,14 +32,9 @@ import java.util.Set;
 import java.util.function.Function;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.params.ParameterizedClass;
-import org.junit.jupiter.params.provider.Arguments;
-import org.junit.jupiter.params.provider.MethodSource;
 
-/** What every registered method must do, on texts and on images. */
-@ParameterizedClass
-@MethodSource("methods")
-class MethodContractTest {
+/** What every registered method must do, on texts and on images: a class for each, to run side by side. */
+abstract class MethodContract {
     private static final Map<String, LearnerState> AFTER_FIRST = new HashMap<>();
     private static final Map<Medium, Double> HEAD_ALONE = new EnumMap<>(Medium.class);
 
@@ -79,7 +75,7 @@ class MethodContractTest {
     private final LearnerState afterFirst;
     private final Method method;
 
-    MethodContractTest(String name, Medium medium) {
+    MethodContract(String name, Medium medium) {
         this.medium = medium;
         backbone = medium.backbone();
         choice = ("method=" + name + " learning-rate=0.002" + SHORTER.getOrDefault(name, "")).split(" ");
@@ -90,9 +86,8 @@ class MethodContractTest {
         method = medium.method(afterFirst, choice);
     }
 
-    static Stream<Arguments> methods() {
-        return Methods.all().stream()
-                .flatMap(type -> Stream.of(Medium.values()).map(medium -> Arguments.of(type.name(), medium)));
+    static Stream<String> methods() {
+        return Methods.all().stream().map(MethodType::name);
     }
 
     @Test

@@ -1,0 +1,229 @@
+package dev.accrue.tests;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.assertj.core.api.Assertions.catchThrowable;
+
+import com.fasterxml.jackson.databind.node.ObjectNode;
+import com.google.common.collect.Iterators;
+import com.google.common.collect.Lists;
+import com.google.common.primitives.Bytes;
+import dev.accrue.backbone.Input;
+import dev.accrue.cli.replay.Recording;
+import dev.accrue.events.BadEventException;
+import dev.accrue.events.Event;
+import dev.accrue.events.RegistryException;
+import dev.accrue.events.RejectEvent;
+import dev.accrue.events.SampleEvent;
+import dev.accrue.events.TaskEvent;
+import dev.accrue.events.Topic;
+import dev.accrue.jobs.JobSettings;
+import dev.accrue.jobs.kafka.ClientSettings;
+import dev.accrue.jobs.kafka.Incoming;
+import dev.accrue.jobs.kafka.TopicReader;
+import dev.accrue.jobs.kafka.TopicSetup;
+import dev.accrue.jobs.kafka.Topics;
+import dev.accrue.learner.Sample;
+import java.io.ByteArrayOutputStream;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.function.BiFunction;
+import java.util.function.Function;
+import org.apache.avro.Schema;
+import org.apache.avro.file.DataFileReader;
+import org.apache.avro.generic.GenericData;
+import org.apache.avro.generic.GenericDatumReader;
+import org.apache.avro.generic.GenericDatumWriter;
+import org.apache.avro.generic.GenericRecord;
+import org.apache.avro.io.DecoderFactory;
+import org.apache.avro.io.EncoderFactory;
+import org.apache.avro.util.RandomData;
+import org.apache.kafka.clients.producer.KafkaProducer;
+import org.apache.kafka.clients.producer.Producer;
+import org.apache.kafka.clients.producer.ProducerRecord;
+import org.apache.kafka.common.serialization.ByteArraySerializer;
+import org.junit.jupiter.api.AutoClose;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** The other side is Avro's own writer and reader, with the frame of Confluent's documentation. */
+class RegistryTest {
+    /** A schema of the user's own, with every type that Avro has. */
+    private static final Schema TICKET = new Schema.Parser().parse("""
+            {"type": "record", "name": "Ticket", "fields": [
+              {"name": "about", "type": {"type": "map", "values": {"type": "array", "items": ["float", "boolean"]}}},
+              {"name": "digest", "type": {"type": "fixed", "name": "Digest", "size": 4}},
+              {"name": "more", "type": {"type": "record", "name": "More", "fields": [
+                {"name": "bytes", "type": "bytes"}, {"name": "count", "type": "int"},
+                {"name": "score", "type": "double"}, {"name": "none", "type": "null"}]}},
+              {"name": "id", "type": "long"},
+              {"name": "split", "type": {"type": "enum", "name": "Split", "symbols": ["TRAIN", "TEST"]}},
+              {"name": "task", "type": ["string", "null"]},
+              {"name": "label", "type": "string"},
+              {"name": "text", "type": "string"}]}""");
+
+    @AutoClose
+    private final MockRegistry registry = new MockRegistry();
+
+    private final int ticketId = registry.add("tickets-value", TICKET.toString());
+    private final Topics topics = new Topics("unused:1", "t", registry.settings());
+
+    RegistryTest() throws IOException {}
+
+    private static byte[] frame(int id) {
+        return ByteBuffer.allocate(5).put((byte) 0).putInt(id).array();
+    }
+
+    /** The fields that Accrue does not read are random. */
+    private static byte[] ticket(int number, String label, String text) throws IOException {
+        GenericRecord ticket = (GenericRecord)
+                new RandomData(TICKET, 1, (long) number).iterator().next();
+        Map.of("id", (long) number, "task", "first", "label", label, "text", text)
+                .forEach(ticket::put);
+        ticket.put("split", new GenericData.EnumSymbol(TICKET.getField("split").schema(), "TRAIN"));
+        ByteArrayOutputStream bytes = new ByteArrayOutputStream();
+        new GenericDatumWriter<>(TICKET).write(ticket, EncoderFactory.get().directBinaryEncoder(bytes, null));
+        return bytes.toByteArray();
+    }
+
+    private SampleEvent decode(byte[]... parts) {
+        return topics.decode(new Incoming("t.samples", 0, 0, 0, Bytes.concat(parts)), SampleEvent.class);
+    }
+
+    @Test
+    void samplesOfAUsersSchemaAreLearnedAnswersAreFramedAndTheRecordingNeedsNoRegistry(@TempDir Path folder)
+            throws IOException {
+        Path config = Files.writeString(
+                folder.resolve("client.properties"),
+                "\uFEFFschema.registry.url=" + registry.url().replace("//", "//" + MockRegistry.LOGIN + "@") + " \r\n");
+        try (LiveStack stack = LiveStack.withoutJobs(ClientSettings.read(config));
+                Producer<byte[], byte[]> producer = new KafkaProducer<>(
+                        stack.topics.clientProperties(), new ByteArraySerializer(), new ByteArraySerializer())) {
+            stack.start(Map.of("wire", "confluent"));
+            byte[] guid = ByteBuffer.allocate(17)
+                    .put((byte) 1)
+                    .putLong(7)
+                    .putLong(ticketId)
+                    .array();
+            for (int number = 0; number < Samples.FIRST.size(); number++) {
+                Sample sample = Samples.FIRST.get(number);
+                byte[] body = ticket(number, sample.label(), ((Input.Text) sample.input()).text());
+                ProducerRecord<byte[], byte[]> record = new ProducerRecord<>(
+                        stack.topics.name(Topic.SAMPLES), number % 2 == 0 ? Bytes.concat(frame(ticketId), body) : body);
+                if (number % 2 == 1) {
+                    record.headers().add("__value_schema_id", guid);
+                }
+                producer.send(record);
+            }
+            stack.send(Topic.SAMPLES, frame(999));
+            stack.send(TaskEvent.close(Event.DEFAULT, "first", Samples.FIRST.size()));
+            assertThat(stack.versions(1).get(0).trained()).isEqualTo(Samples.FIRST.size());
+            assertThat(stack.await(Topic.REJECTS, RejectEvent.class, 1).get(0).reason())
+                    .contains("no schema at ids/999");
+
+            assertThat(stack.accrue("predict", "w1", "--kafka-config", config.toString(), "--set", "wire=confluent")
+                            .succeeded()
+                            .out())
+                    .contains("\"label1\"");
+            int id = registry.subjects.get(stack.topics.name(Topic.PREDICTIONS) + "-value");
+            Schema schema = new Schema.Parser()
+                    .parse(registry.entries.get(id - 1).get("schema").asText());
+            List<Incoming> predictions = new ArrayList<>();
+            try (TopicReader reader = new TopicReader(stack.topics, Topic.PREDICTIONS)) {
+                reader.readToEnd(predictions::add);
+            }
+            byte[] written = predictions.get(0).value();
+            assertThat(written).startsWith(frame(id));
+            assertThat(new GenericDatumReader<GenericRecord>(schema)
+                            .read(null, DecoderFactory.get().binaryDecoder(written, 5, written.length - 5, null))
+                            .get("label"))
+                    .hasToString("label1");
+
+            Path file = folder.resolve("run.avro");
+            stack.accrue("record", file.toString(), "--kafka-config", config.toString())
+                    .succeeded();
+            try (Recording recording = Recording.read(file);
+                    DataFileReader<GenericRecord> entries =
+                            new DataFileReader<>(file.toFile(), new GenericDatumReader<>())) {
+                assertThat(recording.largestRound()).isEqualTo(Samples.FIRST.size());
+                assertThat(recording.gap()).isEmpty();
+                assertThat(Lists.transform(entries.getMetaKeys(), entries::getMetaString) + Iterators.toString(entries))
+                        .contains("label1")
+                        .doesNotContain("registry-secret");
+            }
+        }
+    }
+
+    @Test
+    void anyRecordOfASchemaIsReadAndDamageToItGivesAnEventOrARefusal() throws IOException {
+        for (int seed = 0; seed < 40; seed++) {
+            byte[] body = ticket(seed, "lost", "où?");
+            assertThat(decode(frame(ticketId), body))
+                    .isEqualTo(new SampleEvent(null, String.valueOf(seed), "first", "lost", "où?", null, null, null));
+            Damage.ofBytes(body, 50, damaged -> decode(frame(ticketId), damaged));
+        }
+    }
+
+    @Test
+    void referencesAreFollowedAndJsonSchemasHoldJson() throws IOException {
+        registry.add("a/b c", "{\"type\":\"enum\",\"name\":\"Kind\",\"symbols\":[\"lost\",\"found\"]}");
+        ObjectNode referring = Run.JSON.createObjectNode().put("schema", """
+                {"type":"record","name":"T",
+                 "fields":[{"name":"label","type":"Kind"},{"name":"text","type":"string"}]}""");
+        referring.putArray("references").addObject().put("subject", "a/b c").put("version", 1);
+        Function<String, byte[]> ofType =
+                type -> frame(registry.add(type, Run.JSON.createObjectNode().put("schemaType", type)));
+
+        assertThat(decode(frame(registry.add("t", referring)), new byte[] {2, 2, 'x'})
+                        .label())
+                .isEqualTo("found");
+        assertThat(decode(ofType.apply("JSON"), "{\"label\":\"a\",\"text\":\"b\"}".getBytes(StandardCharsets.UTF_8))
+                        .label())
+                .isEqualTo("a");
+        assertThatThrownBy(() -> decode(ofType.apply("PROTOBUF")))
+                .isInstanceOf(BadEventException.class)
+                .hasMessageContaining("Send Avro or JSON");
+    }
+
+    @ParameterizedTest
+    @ValueSource(strings = {"{\"type\":\"array\",\"items\":\"null\"}", "\"R\""})
+    void aFewBytesCannotStandForEndlessValues(String type) {
+        int id = registry.add(
+                "r", "{\"type\":\"record\",\"name\":\"R\",\"fields\":[{\"name\":\"x\",\"type\":" + type + "}]}");
+
+        assertThatThrownBy(() -> decode(frame(id), new byte[] {-128, -128, -128, -128, 4, 0}))
+                .isInstanceOf(BadEventException.class)
+                .hasMessageContaining("over 250000 values, or nests");
+    }
+
+    @Test
+    void aRegistryThatIsDownMisnamedOrRefusesTheLoginBlamesNoRecord() throws IOException {
+        byte[] body = ticket(0, "a", "b");
+        BiFunction<String, String, Throwable> failure = (url, login) -> catchThrowable(() -> TopicSetup.create(
+                new Topics(
+                        "unused:1",
+                        "t",
+                        new ClientSettings(Map.of("schema.registry.url", url, "basic.auth.user.info", login))),
+                JobSettings.of(Map.of())));
+
+        assertThat(failure.apply(registry.url(), "accrue:guess-work"))
+                .hasMessageContaining("refused the login")
+                .hasMessageNotContaining("guess-work");
+        assertThat(failure.apply(registry.url().replace("registry", "other"), MockRegistry.LOGIN))
+                .isInstanceOf(RegistryException.class);
+        registry.down = true;
+        assertThatThrownBy(() -> decode(frame(ticketId), body))
+                .isInstanceOf(RegistryException.class)
+                .hasMessageContaining("does not answer");
+        registry.down = false;
+        assertThat(decode(frame(ticketId), body).label()).isEqualTo("a");
+    }
+}
