@@ -46,8 +46,8 @@ final class Lines implements Closeable {
                 text.append((char) next);
             }
         }
-        position += peek() == '\r' ? 1 : 0;
-        position += peek() == '\n' ? 1 : 0;
+        skip('\r');
+        skip('\n');
         return new Line(++number, text.toString(), text.length() > LONGEST);
     }
 
@@ -73,6 +73,12 @@ final class Lines implements Closeable {
         }
         putBack(lines);
         return lines.stream().filter(line -> !line.text().isBlank()).toList();
+    }
+
+    private void skip(char expected) throws IOException {
+        if (peek() == expected) {
+            position++;
+        }
     }
 
     private int peek() throws IOException {

@@ -1,10 +1,10 @@
 package dev.accrue.cli.files;
 
+import com.google.common.base.Throwables;
 import com.google.common.collect.Lists;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Names;
 import java.io.IOException;
-import java.io.UncheckedIOException;
 import java.math.BigDecimal;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -14,7 +14,6 @@ import java.util.List;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.dhatim.fastexcel.reader.Cell;
-import org.dhatim.fastexcel.reader.ExcelReaderException;
 import org.dhatim.fastexcel.reader.ReadableWorkbook;
 import org.dhatim.fastexcel.reader.Row;
 import org.dhatim.fastexcel.reader.Sheet;
@@ -44,7 +43,9 @@ final class SheetRows {
                     }
                 }
             }
-        } catch (IOException | ExcelReaderException | UncheckedIOException unreadable) {
+        } catch (IOException | RuntimeException unreadable) {
+            // The library meets a damaged part with whichever exception comes first.
+            Throwables.throwIfInstanceOf(unreadable, InvalidInputException.class);
             throw new InvalidInputException(
                     "It is a zip archive, but not an xlsx workbook that can be read. Unpack it, or save "
                             + "it as xlsx or CSV.",

@@ -119,7 +119,8 @@ public record ClientSettings(Map<String, String> values) implements Serializable
         // Its parser quotes whichever word it stumbles on, and that is often a part of the password.
         if (Stream.of(root.getStackTrace()).anyMatch(call -> call.getClassName().endsWith(".JaasConfig"))
                 || String.valueOf(root.getMessage()).startsWith("No LoginModule")) {
-            return "sasl.jaas.config must name a login module on the class path: MODULE required username=\"...\" password=\"...\";";
+            return "sasl.jaas.config must name a login module on the class path: "
+                    + "MODULE required username=\"...\" password=\"...\";";
         }
         String message = root instanceof NoSuchFileException
                 ? "there is no file " + root.getMessage()
