@@ -30,7 +30,7 @@ final class TailCommand extends Subcommand {
     @Parameters(
             paramLabel = "TOPIC",
             description = "samples, tasks, requests, feedback, experts, scenes, adapters, previews, journal, "
-                    + "metrics, predictions, glimpses or rejects.")
+                    + "metrics, predictions, glimpses, rejects or receipts.")
     private String name = "";
 
     @Option(

@@ -1,4 +1,6 @@
 package dev.accrue.tests;
+import java.lang.management.ManagementFactory;
+import com.google.common.collect.Lists;
 
 import java.nio.file.Path;
 import java.util.List;
@@ -14,15 +16,10 @@ public final class Jvm {
         return Path.of(System.getProperty("java.home"), "bin", name).toString();
     }
 
-    /** Up to the class's name. They live too briefly for the optimising compiler to pay. */
+    /** Up to the class's name. Like this one, those of a test do without the optimising compiler. */
     public static List<String> command(String classPath) {
-        return List.of(
-                tool("java"),
-                "-Dai.djl.offline=true",
-                "-Djava.net.preferIPv4Stack=true",
-                "-XX:+UseSerialGC",
-                "-XX:TieredStopAtLevel=1",
-                "-cp",
-                classPath);
+        List<String> command = Lists.newArrayList(tool("java"), "-Dai.djl.offline=true", "-Djava.net.preferIPv4Stack=true", "-XX:+UseSerialGC", "-cp", classPath);
+ManagementFactory.getRuntimeMXBean().getInputArguments().stream().filter(option -> option.startsWith("-XX:TieredStopAtLevel")).forEach(command::add);
+return command;
     }
 }

@@ -158,7 +158,9 @@ public final class Cluster implements AutoCloseable {
     public Run flinkRun(String... arguments) throws Exception {
         List<String> command = new ArrayList<>(List.of("env", "FLINK_CONF_DIR=" + folder));
         command.addAll(Jvm.command(flinkClassPath()));
-        command.addAll(List.of(CliFrontend.class.getName(), "run", "-d", DISTRIBUTION + "/flink/accrue-job.jar"));
+        // One of the options in the configuration that Flink ships with.
+command.add("--add-opens=java.base/java.util=ALL-UNNAMED");
+command.addAll(List.of(CliFrontend.class.getName(), "run", "-d", DISTRIBUTION + "/flink/accrue-job.jar"));
         command.addAll(List.of(arguments));
         return execute(command);
     }
