@@ -1,7 +1,7 @@
 package dev.accrue.tests;
-import java.lang.management.ManagementFactory;
-import com.google.common.collect.Lists;
 
+import com.google.common.collect.Lists;
+import java.lang.management.ManagementFactory;
 import java.nio.file.Path;
 import java.util.List;
 
@@ -18,8 +18,16 @@ public final class Jvm {
 
     /** Up to the class's name. Like this one, those of a test do without the optimising compiler. */
     public static List<String> command(String classPath) {
-        List<String> command = Lists.newArrayList(tool("java"), "-Dai.djl.offline=true", "-Djava.net.preferIPv4Stack=true", "-XX:+UseSerialGC", "-cp", classPath);
-ManagementFactory.getRuntimeMXBean().getInputArguments().stream().filter(option -> option.startsWith("-XX:TieredStopAtLevel")).forEach(command::add);
-return command;
+        List<String> command = Lists.newArrayList(
+                tool("java"),
+                "-Dai.djl.offline=true",
+                "-Djava.net.preferIPv4Stack=true",
+                "-XX:+UseSerialGC",
+                "-cp",
+                classPath);
+        ManagementFactory.getRuntimeMXBean().getInputArguments().stream()
+                .filter(option -> option.startsWith("-XX:TieredStopAtLevel"))
+                .forEach(command::add);
+        return command;
     }
 }

@@ -61,7 +61,8 @@ final class Fleet extends Benchmark {
                     Stopwatch watch = Stopwatch.createStarted();
                     Streams.forEachPair(models.stream(), own.stream(), traffic::teach);
                     // Each wait has a time limit, which all the models together may pass.
-models.forEach(model -> traffic.await(() -> traffic.hashes(model).size() > learning.size()));
+                    models.forEach(
+                            model -> traffic.await(() -> traffic.hashes(model).size() > learning.size()));
                     learning.add(lap(watch));
                     IntStream.range(0, REQUESTS_PER_MODEL * count)
                             .forEach(number -> traffic.ask(models.get(number % count), "a small striped fish"));

@@ -85,7 +85,7 @@ public final class Cluster implements AutoCloseable {
         taskManagers = IntStream.rangeClosed(1, taskManagerCount)
                 .mapToObj(number -> flinkNode(
                         "taskmanager" + number,
-                        "-Xmx1024m",
+                        "-Xmx768m",
                         "-XX:MaxDirectMemorySize=608m",
                         TaskManagerRunner.class.getName(),
                         "-c",
@@ -159,8 +159,8 @@ public final class Cluster implements AutoCloseable {
         List<String> command = new ArrayList<>(List.of("env", "FLINK_CONF_DIR=" + folder));
         command.addAll(Jvm.command(flinkClassPath()));
         // One of the options in the configuration that Flink ships with.
-command.add("--add-opens=java.base/java.util=ALL-UNNAMED");
-command.addAll(List.of(CliFrontend.class.getName(), "run", "-d", DISTRIBUTION + "/flink/accrue-job.jar"));
+        command.add("--add-opens=java.base/java.util=ALL-UNNAMED");
+        command.addAll(List.of(CliFrontend.class.getName(), "run", "-d", DISTRIBUTION + "/flink/accrue-job.jar"));
         command.addAll(List.of(arguments));
         return execute(command);
     }

@@ -26,7 +26,7 @@ final class Node implements AutoCloseable {
                         "MALLOC_MMAP_THRESHOLD_", "33554432",
                         "MALLOC_TRIM_THRESHOLD_", "134217728",
                         "MALLOC_TOP_PAD_", "16777216",
-                        "MALLOC_ARENA_MAX", "4"));
+                        "MALLOC_ARENA_MAX", "2"));
     }
 
     /** Unless it runs. */

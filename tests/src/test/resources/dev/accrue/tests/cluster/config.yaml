@@ -24,7 +24,7 @@ web.refresh-interval: 300 ms
 taskmanager.numberOfTaskSlots: ${slots}
 taskmanager.cpu.cores: 2
 taskmanager.memory.framework.heap.size: 128 mb
-taskmanager.memory.task.heap.size: 896 mb
+taskmanager.memory.task.heap.size: 640 mb
 taskmanager.memory.framework.off-heap.size: 128 mb
 taskmanager.memory.task.off-heap.size: 416 mb
 taskmanager.memory.network.min: 64 mb
