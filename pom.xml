@@ -147,8 +147,9 @@
           <artifactId>maven-surefire-plugin</artifactId>
           <version>3.5.4</version>
           <configuration>
-            <!-- Tests are short, and the optimising compiler would take a core from them. -->
-            <argLine>-XX:+UseSerialGC -XX:TieredStopAtLevel=1</argLine>
+            <!-- Tests are short, and the optimising compiler would take a core from them. Without it, the code
+                 cache would shrink to less than Kafka and Flink fill. -->
+            <argLine>-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m</argLine>
             <!-- Most tests keep one core busy, or wait. -->
             <forkCount>2</forkCount>
             <environmentVariables>

@@ -41,10 +41,11 @@ class CompressTest {
             "--report",
             report.toString()
         };
+        VersionEvent version;
         try (LiveStack stack = new LiveStack(Map.of())) {
             stack.accrue(learn).succeeded();
             stack.accrue(compress).succeeded();
-            VersionEvent version = stack.versions(2).get(1);
+            version = stack.versions(2).get(1);
             JsonNode figures = Run.JSON.readTree(report.toFile());
             stack.accrue("export", folder.resolve("out").toString(), "--backbone", LiveStack.BACKBONE.toString())
                     .succeeded();
@@ -62,16 +63,16 @@ class CompressTest {
                     .isGreaterThan(figures.get("accuracy_before").asDouble() - 15);
             assertThat(stack.predict(Event.DEFAULT, "w1", null, null).version()).isEqualTo(2);
             assertThat(stack.accrue(compress).succeeded().out()).contains("version 2 ");
-
-            Program.run(dir, learn).succeeded();
-            try (Program doomed = Program.accrue(dir, compress)) {
-                doomed.awaitPrinted("left ");
-                Thread.sleep(500);
-            }
-            assertThat(Program.run(dir, compress).succeeded().err()).contains("compressing");
-            assertThat(Run.JSON.readTree(report.toFile()).get("weights_sha256").asText())
-                    .isEqualTo(version.weightsSha256());
         }
+
+        Program.run(dir, learn).succeeded();
+        try (Program doomed = Program.accrue(dir, compress)) {
+            doomed.awaitPrinted("left ");
+            Thread.sleep(500);
+        }
+        assertThat(Program.run(dir, compress).succeeded().err()).contains("compressing");
+        assertThat(Run.JSON.readTree(report.toFile()).get("weights_sha256").asText())
+                .isEqualTo(version.weightsSha256());
     }
 
     @Test
