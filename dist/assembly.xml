@@ -24,6 +24,7 @@
         <include>LICENSE</include>
         <include>bin/launch.sh</include>
         <include>deploy/**</include>
+        <include>docker-compose.yml</include>
         <include>docs/**</include>
         <include>example/src/main/**</include>
         <include>schemas/src/main/resources/**</include>
