@@ -11,8 +11,9 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
+import java.util.stream.Collectors;
 
-/** Reads a Hugging Face or sentence-transformers model folder.  */
+/** Reads a Hugging Face or sentence-transformers model folder. */
 final class ModelFolder {
     static final String CONFIG = "config.json";
     static final String WEIGHTS = "model.safetensors";
@@ -83,10 +84,10 @@ final class ModelFolder {
     }
 
     private static Tensors withZeroBiases(Tensors file, Architecture architecture) {
-        return architecture.sites(SiteKind.of(Projection.QKV)).stream()
-                .map(site -> Tensors.NONE.with(
-                        architecture.family().module(site) + ".bias", HostTensor.zeros(architecture.width())))
-                .reduce(file, Tensors::with);
+        // One tensor for all, because the sizes have not yet been checked against the file.
+        HostTensor zeros = HostTensor.zeros(architecture.width());
+        return file.with(Tensors.of(architecture.sites(SiteKind.of(Projection.QKV)).stream()
+                .collect(Collectors.toMap(site -> architecture.family().module(site) + ".bias", site -> zeros))));
     }
 
     private static Pooling pooling(JsonNode config) {

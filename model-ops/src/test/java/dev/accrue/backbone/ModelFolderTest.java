@@ -90,6 +90,27 @@ class ModelFolderTest {
     }
 
     @Test
+    void aVitWithoutAttentionBiasesHasZerosThereAndHugeSizesAreRefusedUnallocated() throws IOException {
+        Map<String, HostTensor> bare = new HashMap<>(TinyVision.vitWeights().byName());
+        Map<String, HostTensor> zeroed = new HashMap<>(bare);
+        bare.keySet().removeIf(name -> name.matches(".*(query|key|value)\\.bias"));
+        zeroed.replaceAll((name, tensor) -> bare.getOrDefault(name, HostTensor.zeros(tensor.shape())));
+        Path whole = TinyVision.writeVit(folder.resolve("zeroed"), Tensors.of(zeroed));
+        Path without = TinyVision.writeVit(folder.resolve("bare"), Tensors.of(bare));
+        String config = Files.readString(whole.resolve("config.json")).replace("}", ", \"qkv_bias\": false}");
+        Files.writeString(without.resolve("config.json"), config);
+
+        assertThat(Backbones.load(without).sha256())
+                .isEqualTo(Backbones.load(whole).sha256());
+
+        // A bias of its own for each layer would take 13 GB.
+        Files.writeString(
+                TinyVision.writeVit(folder, Tensors.of(bare)).resolve("config.json"),
+                config.replace(": 32,", ": 65536,").replace("layers\": 2", "layers\": 16384"));
+        assertRefused("config.json implies [1, 1, 65536]");
+    }
+
+    @Test
     void damagedAndUnsafeWeightsAreRefused() throws IOException {
         Path weights = folder.resolve("model.safetensors");
         Files.write(weights, Arrays.copyOf(Files.readAllBytes(weights), 9000));
