@@ -37,8 +37,8 @@ public final class EmbeddedBroker implements AutoCloseable {
             throw new InvalidInputException(
                     "Kafka cannot keep its topics in a path with a comma. Choose another --dir.");
         }
-        address = Ports.HOST + ":" + Ports.claim(port);
-        String controller = Ports.HOST + ":" + Ports.claim(0);
+        address = Ports.HOST + ":" + (port == 0 ? Ports.free() : Ports.claim(port));
+        String controller = Ports.HOST + ":" + Ports.free();
         String logs = folder.toAbsolutePath().toString();
         if (!Files.exists(folder.resolve("meta.properties"))) {
             format(logs);

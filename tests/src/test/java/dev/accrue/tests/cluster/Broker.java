@@ -2,6 +2,7 @@ package dev.accrue.tests.cluster;
 
 import static org.awaitility.Awaitility.await;
 
+import dev.accrue.cli.stack.Ports;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.tests.Jvm;
 import java.io.IOException;
@@ -25,13 +26,13 @@ public final class Broker {
     final CommitTrap trap;
     private final Path folder;
     private final Path keys;
-    private final int direct = Cluster.freePort();
-    private final int secured = Cluster.freePort();
+    private final int direct = Ports.free();
+    private final int secured = Ports.free();
 
     Broker(Path folder) throws Exception {
         this.folder = folder;
         keys = folder.resolve("keys.p12");
-        int trapped = Cluster.freePort();
+        int trapped = Ports.free();
         trap = new CommitTrap(trapped);
         String selfSigned =
                 "-genkeypair -keyalg EC -dname CN=broker -ext san=ip:127.0.0.1 -storepass " + STORE_PASSWORD;

@@ -6,14 +6,13 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.google.common.collect.MoreCollectors;
 import com.google.common.collect.ObjectArrays;
 import com.google.common.io.Resources;
+import dev.accrue.cli.stack.Ports;
 import dev.accrue.tests.Jvm;
 import dev.accrue.tests.Program;
 import dev.accrue.tests.Run;
 import java.io.File;
 import java.io.IOException;
 import java.io.UncheckedIOException;
-import java.net.InetAddress;
-import java.net.ServerSocket;
 import java.net.URI;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
@@ -53,7 +52,7 @@ public final class Cluster implements AutoCloseable {
     final CheckpointDisk disk;
     private final Path folder;
     private final Node zooKeeper;
-    private final int restPort = freePort();
+    private final int restPort = Ports.free();
     private final Thread onExit = new Thread(() -> nodes().forEach(Node::close));
 
     /** Each task manager has {@code slots}. If {@code fillable}, it tries to mount a disk for checkpoints. */
@@ -61,7 +60,7 @@ public final class Cluster implements AutoCloseable {
         this.folder = Files.createDirectories(folder).toAbsolutePath();
         broker = new Broker(this.folder);
         disk = new CheckpointDisk(this.folder.resolve("checkpoints"), fillable);
-        int zooKeeperPort = freePort();
+        int zooKeeperPort = Ports.free();
         Path zooKeeperConfig = Files.write(
                 this.folder.resolve("zoo.cfg"),
                 List.of(
@@ -215,14 +214,6 @@ public final class Cluster implements AutoCloseable {
     static Run execute(List<String> command) throws Exception {
         try (Program program = new Program(command)) {
             return program.finish();
-        }
-    }
-
-    static int freePort() {
-        try (ServerSocket socket = new ServerSocket(0, 1, InetAddress.getLoopbackAddress())) {
-            return socket.getLocalPort();
-        } catch (IOException none) {
-            throw new UncheckedIOException(none);
         }
     }
 
