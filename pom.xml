@@ -24,7 +24,9 @@
     <module>stream-jobs</module>
     <module>cli</module>
     <module>dist</module>
+    <module>test-support</module>
     <module>tests</module>
+    <module>bench</module>
   </modules>
 
   <properties>
@@ -63,6 +65,11 @@
         <version>2.25.5</version>
         <type>pom</type>
         <scope>import</scope>
+      </dependency>
+      <dependency>
+        <groupId>org.assertj</groupId>
+        <artifactId>assertj-core</artifactId>
+        <version>3.27.7</version>
       </dependency>
       <dependency>
         <groupId>org.slf4j</groupId>
@@ -111,7 +118,6 @@
     <dependency>
       <groupId>org.assertj</groupId>
       <artifactId>assertj-core</artifactId>
-      <version>3.27.7</version>
       <scope>test</scope>
     </dependency>
   </dependencies>
@@ -158,6 +164,7 @@
             </environmentVariables>
             <systemPropertyVariables>
               <ai.djl.offline>true</ai.djl.offline>
+              <accrue.version>${project.version}</accrue.version>
               <fork>0${surefire.forkNumber}</fork>
             </systemPropertyVariables>
           </configuration>

@@ -1,10 +1,10 @@
 # Shared by bin/accrue and bin/bench, which set $root: builds when a source is newer than the build, and runs a class.
 
-# build MODULE SOURCE_PATTERN MAVEN_OPTION: leaves MODULE's class path in MODULE/target/classpath.
+# build MODULE: leaves MODULE's class path in MODULE/target/classpath.
 build() {
   local stamp="$root/$1/target/built" log
   if [ -f "$stamp" ] && [ -z "$(find "$root" -name target -prune -o -name '.?*' -prune -o -type f \
-      \( -name pom.xml -o -path "$2" \) -newer "$stamp" -print -quit)" ]; then
+      \( -name pom.xml -o -path '*/src/main/*' \) -newer "$stamp" -print -quit)" ]; then
     return
   fi
   if ! command -v mvn >/dev/null; then
@@ -15,7 +15,7 @@ build() {
   log=$(mktemp)
   # The lock keeps two commands from building at once, where the system has flock.
   if ! (cd "$root" && exec 9<pom.xml && { ! command -v flock >/dev/null || flock 9; } &&
-      mvn -B -q -Dquick -Darchive.skip "$3" -pl "$1" -am package) >"$log" 2>&1 </dev/null; then
+      mvn -B -q -Dquick -Darchive.skip -Dmaven.test.skip -pl "$1" -am package) >"$log" 2>&1 </dev/null; then
     cat "$log" >&2
     rm -f "$log"
     echo "Error: the build failed. Accrue needs JDK 17 or later, and Maven Central." >&2

@@ -92,6 +92,7 @@
             </goals>
             <configuration>
               <outputFile>${project.build.directory}/accrue-job.jar</outputFile>
+              <createDependencyReducedPom>false</createDependencyReducedPom>
               <artifactSet>
                 <includes>
                   <include>dev.accrue:accrue-schemas</include>

@@ -1,6 +1,7 @@
 package dev.accrue.cli;
 
 import com.google.common.base.Stopwatch;
+import com.google.common.io.Resources;
 import dev.accrue.cli.console.Terminal;
 import dev.accrue.cli.stack.LogFile;
 import dev.accrue.cli.stack.Needs;
@@ -21,12 +22,14 @@ import org.slf4j.LoggerFactory;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
 
 /** The {@code accrue} command. It exits with 0 on success, 2 for the user's mistake, and 1 otherwise. */
 @Command(
         name = "accrue",
         description = "Keeps a pretrained transformer learning from Kafka topics, task after task, without forgetting.",
         footer = "%nStart with 'accrue demo'. 'accrue COMMAND --help' says more.",
+        versionProvider = Accrue.Version.class,
         synopsisSubcommandLabel = "COMMAND",
         subcommands = {
             DemoCommand.class,
@@ -58,8 +61,22 @@ public final class Accrue {
     @Mixin
     final CommonOptions options = new CommonOptions();
 
+    /** Not inherited, because predict and export have a --version of their own. */
+    @Option(names = "--version", versionHelp = true, description = "Show the version of Accrue.")
+    boolean version;
+
     final Terminal terminal;
     final Stopwatch running = Stopwatch.createStarted();
+
+    /** Reads the version that the build wrote into a resource. */
+    static final class Version implements CommandLine.IVersionProvider {
+        @Override
+        public String[] getVersion() throws IOException {
+            String version =
+                    Resources.toString(Resources.getResource(Accrue.class, "version.txt"), StandardCharsets.UTF_8);
+            return new String[] {"accrue " + version.strip()};
+        }
+    }
 
     private Accrue(Terminal terminal) {
         this.terminal = terminal;

@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.within;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.google.common.collect.ObjectArrays;
 import dev.accrue.cli.console.TextTable;
+import dev.accrue.testing.Run;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Map;

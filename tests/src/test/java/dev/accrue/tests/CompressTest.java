@@ -10,6 +10,8 @@ import dev.accrue.events.Topic;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.formats.Safetensors;
 import dev.accrue.learner.Split;
+import dev.accrue.testing.Program;
+import dev.accrue.testing.Run;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Path;
 import java.util.Map;

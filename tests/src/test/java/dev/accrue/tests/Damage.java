@@ -9,6 +9,7 @@ import com.google.common.base.Throwables;
 import com.google.common.collect.Iterators;
 import dev.accrue.events.BadEventException;
 import dev.accrue.settings.InvalidInputException;
+import dev.accrue.testing.Run;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.util.Arrays;

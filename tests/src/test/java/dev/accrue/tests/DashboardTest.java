@@ -15,6 +15,8 @@ import dev.accrue.events.View;
 import dev.accrue.jobs.JobSettings;
 import dev.accrue.jobs.monitor.Monitor;
 import dev.accrue.learner.Sample;
+import dev.accrue.testing.Program;
+import dev.accrue.testing.Run;
 import java.io.File;
 import java.io.IOException;
 import java.net.URI;

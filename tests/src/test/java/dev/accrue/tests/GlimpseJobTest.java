@@ -35,6 +35,8 @@ import dev.accrue.jobs.kafka.TopicReader;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.settings.Setting;
 import dev.accrue.tensor.Precision;
+import dev.accrue.testing.Program;
+import dev.accrue.testing.Run;
 import java.io.IOException;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;

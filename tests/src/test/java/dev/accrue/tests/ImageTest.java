@@ -19,6 +19,7 @@ import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
 import dev.accrue.learner.Sample;
 import dev.accrue.settings.Setting;
+import dev.accrue.testing.Run;
 import java.io.IOException;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;

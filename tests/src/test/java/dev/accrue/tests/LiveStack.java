@@ -29,6 +29,8 @@ import dev.accrue.jobs.kafka.TopicWriter;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.launch.Job;
 import dev.accrue.learner.Sample;
+import dev.accrue.testing.Events;
+import dev.accrue.testing.Run;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Files;

@@ -18,6 +18,8 @@ import dev.accrue.events.Wire;
 import dev.accrue.jobs.kafka.TopicWriter;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Split;
+import dev.accrue.testing.Events;
+import dev.accrue.testing.Run;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;

@@ -15,6 +15,7 @@ import dev.accrue.events.RequestEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.exchange.ExpertFolder;
+import dev.accrue.testing.Run;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;

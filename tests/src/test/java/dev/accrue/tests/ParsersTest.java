@@ -18,6 +18,8 @@ import dev.accrue.packing.Packed;
 import dev.accrue.packing.Rounding;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Scope;
+import dev.accrue.testing.Program;
+import dev.accrue.testing.Run;
 import java.awt.image.BufferedImage;
 import java.io.ByteArrayOutputStream;
 import java.io.File;

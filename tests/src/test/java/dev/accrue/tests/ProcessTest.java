@@ -16,6 +16,8 @@ import dev.accrue.learner.Offer;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
 import dev.accrue.learner.Sample;
+import dev.accrue.testing.Program;
+import dev.accrue.testing.Run;
 import java.net.URI;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;

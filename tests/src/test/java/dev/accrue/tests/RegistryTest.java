@@ -24,6 +24,7 @@ import dev.accrue.jobs.kafka.TopicReader;
 import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.learner.Sample;
+import dev.accrue.testing.Run;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.nio.ByteBuffer;

@@ -16,6 +16,8 @@ import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Material;
 import dev.accrue.learner.Round;
+import dev.accrue.testing.Program;
+import dev.accrue.testing.Run;
 import java.io.IOException;
 import java.net.URI;
 import java.nio.charset.StandardCharsets;

@@ -14,6 +14,7 @@ import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.TopicWriter;
 import dev.accrue.jobs.kafka.Topics;
+import dev.accrue.testing.Run;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;

@@ -1,0 +1,57 @@
+package dev.accrue.bench;
+
+import dev.accrue.cli.console.Terminal;
+import dev.accrue.settings.InvalidInputException;
+import java.io.PrintWriter;
+import java.nio.charset.StandardCharsets;
+import java.util.Locale;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.ScopeType;
+
+/** The {@code bin/bench} command. Targets for speed, memory and accuracy are measured here, and never in a test. */
+@Command(
+        name = "bench",
+        description = "Measures Accrue on this machine. Run it alone.",
+        subcommands = {
+            Speed.class,
+            Soak.class,
+            Precisions.class,
+            Merges.class,
+            Experts.class,
+            Glimpses.class,
+            Streaming.class,
+            Compressions.class,
+            Faults.class,
+            Fleet.class
+        })
+public final class Bench {
+    static final Terminal TERMINAL = new Terminal(
+            new PrintWriter(System.out, true, StandardCharsets.UTF_8),
+            new PrintWriter(System.err, true, StandardCharsets.UTF_8),
+            false);
+
+    @Option(
+            names = {"-h", "--help"},
+            usageHelp = true,
+            scope = ScopeType.INHERIT,
+            description = "Show this help.")
+    private boolean help;
+
+    private Bench() {}
+
+    public static void main(String[] arguments) {
+        System.setProperty("ai.djl.offline", "true");
+        Locale.setDefault(Locale.ROOT);
+        System.exit(new CommandLine(new Bench())
+                .setExecutionExceptionHandler((failure, line, parsed) -> {
+                    if (!(failure instanceof InvalidInputException)) {
+                        throw failure;
+                    }
+                    TERMINAL.remark("Error: " + failure.getMessage());
+                    return 2;
+                })
+                .execute(arguments));
+    }
+}

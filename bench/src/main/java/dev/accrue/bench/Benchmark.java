@@ -1,0 +1,54 @@
+package dev.accrue.bench;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import dev.accrue.cli.ReportOption;
+import dev.accrue.tensor.Workers;
+import java.nio.file.Path;
+import java.util.concurrent.Callable;
+import java.util.stream.Collectors;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+
+/** What the benchmarks share: their texts, their threads, and how they print and store their figures. */
+abstract class Benchmark implements Callable<Integer> {
+    @Option(names = "--data", paramLabel = "FILE", description = "Any file that learn reads (default: WordNet).")
+    private Path data;
+
+    @Option(names = "--threads", paramLabel = "N", description = "For every contestant (default: one for each CPU).")
+    private int threads = Workers.threads();
+
+    @Mixin
+    private final ReportOption report = new ReportOption();
+
+    /** False makes the command fail, once it has printed its figures. */
+    boolean holds = true;
+
+    abstract Record measure(Workload workload) throws Exception;
+
+    @Override
+    public final Integer call() throws Exception {
+        report.requireWritable();
+        Workers.setThreads(threads);
+        Record figures = measure(Workload.read(data));
+        report.write(figures);
+        print("", ReportOption.MAPPER.valueToTree(figures));
+        return holds ? 0 : 1;
+    }
+
+    static void print(String name, JsonNode value) {
+        if (value.isObject()) {
+            value.properties()
+                    .forEach(field -> print(name + (name.isEmpty() ? "" : ".") + field.getKey(), field.getValue()));
+        } else if (value.isArray()) {
+            Bench.TERMINAL.print("%-48s %s"
+                    .formatted(
+                            name,
+                            value.valueStream()
+                                    .map(item -> "%.1f".formatted(item.asDouble()))
+                                    .collect(Collectors.joining(" "))));
+        } else {
+            Bench.TERMINAL.print(
+                    "%-48s %s".formatted(name, value.isDouble() ? "%.2f".formatted(value.asDouble()) : value.asText()));
+        }
+    }
+}
