@@ -1,55 +1,38 @@
 package dev.accrue.example;
 
-import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.Input;
-import dev.accrue.learner.LearnerState;
-import dev.accrue.learner.Recipe;
-import dev.accrue.learner.Round;
+import dev.accrue.api.Accrue;
+import dev.accrue.api.Model;
 import dev.accrue.learner.Sample;
-import dev.accrue.learner.Split;
-import dev.accrue.serving.Prediction;
-import dev.accrue.serving.Predictor;
-import dev.accrue.serving.Query;
-import dev.accrue.tensor.Precision;
+import java.io.IOException;
+import java.nio.file.Path;
 import java.util.List;
-import java.util.Map;
 
-/** Learns one task and then another, stores the model in between, and asks it about both. */
+/** Learns one task, saves the model, loads it, learns another, and asks about both. */
 public final class TwoTasks {
     private TwoTasks() {}
 
-    public static void main(String[] arguments) {
-        Backbone backbone = Backbones.builtIn();
-        Recipe recipe = Recipe.of(Map.of("method", "nullspace"));
+    /** Takes the folder to save the model in; the default is {@code tickets}. */
+    public static void main(String[] arguments) throws IOException {
+        Path folder = Path.of(arguments.length > 0 ? arguments[0] : "tickets");
 
-        List<Sample> cards = List.of(
-                sample("cards", "card_lost", "I can't find my card"),
-                sample("cards", "card_lost", "someone stole my wallet and card"),
-                sample("cards", "pin_change", "how do I set a new PIN"),
-                sample("cards", "pin_change", "I want another PIN code"));
-        byte[] stored =
-                Round.run(backbone, LearnerState.empty(), recipe, cards).state().toBytes();
+        try (Model model = Accrue.builder().build()) {
+            model.learn(List.of(
+                    Sample.of("I can't find my card", "card_lost"),
+                    Sample.of("someone stole my wallet and card", "card_lost"),
+                    Sample.of("how do I set a new PIN", "pin_change"),
+                    Sample.of("I want another PIN code", "pin_change")));
+            model.save(folder);
+        }
 
-        List<Sample> travel = List.of(
-                sample("travel", "book_flight", "I need a plane ticket to Rome"),
-                sample("travel", "book_flight", "find me a flight for Monday"),
-                sample("travel", "book_hotel", "reserve a room for two nights"),
-                sample("travel", "book_hotel", "I need a hotel near the station"));
-        LearnerState state = Round.run(backbone, LearnerState.fromBytes(stored), recipe, travel)
-                .state();
-
-        try (Predictor predictor = Predictor.open(backbone, state.weights(), Precision.AUTO)) {
+        try (Model model = Accrue.load(folder)) {
+            model.learn(List.of(
+                    Sample.of("I need a plane ticket to Rome", "book_flight"),
+                    Sample.of("find me a flight for Monday", "book_flight"),
+                    Sample.of("reserve a room for two nights", "book_hotel"),
+                    Sample.of("I need a hotel near the station", "book_hotel")));
             for (String text : List.of("my card is gone", "get me on a plane to Oslo")) {
-                Prediction prediction = predictor
-                        .predict(List.of(new Query(new Input.Text(text), null)), 1)
-                        .get(0);
-                System.out.println(text + ": " + prediction.label());
+                System.out.println(text + ": " + model.predict(text).label());
             }
         }
-    }
-
-    private static Sample sample(String task, String label, String text) {
-        return new Sample(null, task, label, new Input.Text(text), Split.TRAIN);
     }
 }

@@ -3,18 +3,21 @@ package dev.accrue.example;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.ByteArrayOutputStream;
+import java.io.IOException;
 import java.io.PrintStream;
 import java.nio.charset.StandardCharsets;
+import java.nio.file.Path;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
 
 class TwoTasksTest {
     @Test
-    void itKnowsBothTasks() {
+    void itKnowsBothTasks(@TempDir Path folder) throws IOException {
         PrintStream console = System.out;
         ByteArrayOutputStream printed = new ByteArrayOutputStream();
         System.setOut(new PrintStream(printed, true, StandardCharsets.UTF_8));
         try {
-            TwoTasks.main(new String[0]);
+            TwoTasks.main(new String[] {folder.toString()});
         } finally {
             System.setOut(console);
         }

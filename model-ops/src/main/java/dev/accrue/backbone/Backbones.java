@@ -16,10 +16,12 @@ import java.util.function.Supplier;
 
 /** Loads backbones, each once for the life of the JVM. */
 public final class Backbones {
+    public static final String BUILT_IN_NAME = "sentence-transformers/all-MiniLM-L6-v2";
+
     private static final Architecture MINI_LM =
             new Architecture(Family.BERT, 6, 384, 12, 1536, 384, 512, Activation.GELU, 1e-12, Pooling.MEAN);
     private static final Supplier<Backbone> BUILT_IN =
-            Suppliers.memoize(() -> new Backbone("sentence-transformers/all-MiniLM-L6-v2", readMiniLm()));
+            Suppliers.memoize(() -> new Backbone(BUILT_IN_NAME, readMiniLm()));
     private static final Map<Path, Backbone> FOLDERS = new ConcurrentHashMap<>();
 
     private Backbones() {}
@@ -27,6 +29,11 @@ public final class Backbones {
     /** The pretrained all-MiniLM-L6-v2 that ships as a Maven dependency. */
     public static Backbone builtIn() {
         return BUILT_IN.get();
+    }
+
+    /** The one that a user's text stands for: {@link #BUILT_IN_NAME}, or the path of a folder. */
+    public static Backbone named(String name) {
+        return name.equals(BUILT_IN_NAME) ? builtIn() : load(Path.of(name));
     }
 
     /** A BERT, ViT or CLIP from a Hugging Face or sentence-transformers folder. */
