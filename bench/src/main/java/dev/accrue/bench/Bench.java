@@ -15,16 +15,16 @@ import picocli.CommandLine.ScopeType;
         name = "bench",
         description = "Measures Accrue on this machine. Run it alone.",
         subcommands = {
-            Speed.class,
-            Soak.class,
-            Precisions.class,
-            Merges.class,
-            Experts.class,
-            Glimpses.class,
-            Streaming.class,
-            Compressions.class,
-            Faults.class,
-            Fleet.class
+            SpeedBenchmark.class,
+            SoakBenchmark.class,
+            PrecisionBenchmark.class,
+            MergeBenchmark.class,
+            ExpertsBenchmark.class,
+            GlimpseBenchmark.class,
+            StreamBenchmark.class,
+            CompressBenchmark.class,
+            FaultsBenchmark.class,
+            FleetBenchmark.class
         })
 public final class Bench {
     static final Terminal TERMINAL = new Terminal(

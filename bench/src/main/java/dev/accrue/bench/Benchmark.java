@@ -14,7 +14,10 @@ abstract class Benchmark implements Callable<Integer> {
     @Option(names = "--data", paramLabel = "FILE", description = "Any file that learn reads (default: WordNet).")
     private Path data;
 
-    @Option(names = "--threads", paramLabel = "N", description = "For every contestant (default: one for each CPU).")
+    @Option(
+            names = "--threads",
+            paramLabel = "N",
+            description = "For every implementation (default: one for each CPU).")
     private int threads = Workers.threads();
 
     @Mixin

@@ -60,7 +60,7 @@ final class OrtServing implements AutoCloseable {
         Setup best = setups.get(0);
         double least = Double.MAX_VALUE;
         for (Setup setup : setups) {
-            double seconds = Timing.seconds(() -> embed(inputs, setup));
+            double seconds = InterleavedTimer.seconds(() -> embed(inputs, setup));
             best = seconds < least ? setup : best;
             least = Math.min(least, seconds);
         }

@@ -5,12 +5,12 @@ import static org.awaitility.Awaitility.await;
 import com.google.common.collect.Iterables;
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
-import dev.accrue.cli.client.Batches;
 import dev.accrue.cli.client.LearnClient;
+import dev.accrue.cli.client.SampleGroups;
 import dev.accrue.cli.console.Terminal;
 import dev.accrue.cli.files.Sequence;
-import dev.accrue.cli.stack.Access;
-import dev.accrue.cli.stack.Host;
+import dev.accrue.cli.stack.EmbeddedStack;
+import dev.accrue.cli.stack.KafkaAccess;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.Event;
 import dev.accrue.events.VersionEvent;
@@ -28,7 +28,7 @@ final class Pipeline implements AutoCloseable {
     private static final Terminal SILENT =
             new Terminal(new PrintWriter(Writer.nullWriter()), new PrintWriter(Writer.nullWriter()), false);
 
-    final Host host;
+    final EmbeddedStack host;
     private final Path dir = Files.createTempDirectory("accrue-bench");
     final LearnClient client;
     private final int bufferSize;
@@ -39,7 +39,7 @@ final class Pipeline implements AutoCloseable {
     }
 
     Pipeline(Map<String, String> settings) throws IOException {
-        host = Host.start(new StackSpec(dir, Access.EMBEDDED, null, settings), 0, Bench.TERMINAL::remark);
+        host = EmbeddedStack.start(new StackSpec(dir, KafkaAccess.EMBEDDED, null, settings), 0, Bench.TERMINAL::remark);
         client = new LearnClient(host, Wire.AVRO, SILENT);
         bufferSize = client.ping(Event.DEFAULT).bufferSize();
         await().atMost(Duration.ofMinutes(1)).until(host::isRunning);
@@ -48,9 +48,9 @@ final class Pipeline implements AutoCloseable {
     /** From the samples in memory to the last version committed, which it returns. */
     VersionEvent learn(String model, Workload workload) {
         try (Sequence sequence = workload.sequence()) {
-            Batches batches = new Batches(sequence, model, Map.of(), bufferSize);
-            client.send(batches);
-            return Iterables.getLast(client.follow(batches).versions());
+            SampleGroups groups = new SampleGroups(sequence, model, Map.of(), bufferSize);
+            client.send(groups);
+            return Iterables.getLast(client.follow(groups).versions());
         }
     }
 

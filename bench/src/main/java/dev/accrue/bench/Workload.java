@@ -5,8 +5,8 @@ import com.google.common.collect.Streams;
 import dev.accrue.backbone.Backbones;
 import dev.accrue.backbone.Input;
 import dev.accrue.backbone.Tokens;
-import dev.accrue.cli.files.Layout;
-import dev.accrue.cli.files.Role;
+import dev.accrue.cli.files.ColumnRole;
+import dev.accrue.cli.files.FileLayout;
 import dev.accrue.cli.files.SampleFile;
 import dev.accrue.cli.files.Sequence;
 import dev.accrue.cli.files.WordNet;
@@ -34,7 +34,7 @@ record Workload(String name, List<List<Sample>> tasks) {
     static final int MAX_TOKENS = 64;
 
     static Workload read(Path file) {
-        Layout layout = new Layout(Set.of(Role.TEXT, Role.LABEL), Map.of(), null, null);
+        FileLayout layout = new FileLayout(Set.of(ColumnRole.TEXT, ColumnRole.LABEL), Map.of(), null, null);
         try (Sequence sequence = file == null
                 ? WordNet.sequence()
                 : SampleFile.read(file, layout, Event.DEFAULT, Bench.TERMINAL::remark)) {

@@ -21,7 +21,7 @@ import java.util.List;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 
-/** A race is fair only if the peers do the same work. */
+/** A comparison is fair only if the peers do the same work. */
 class PeersTest {
     private static final List<Input> TEXTS = List.of(
             new Input.Text("a thick soup of lentils and smoked bacon"),

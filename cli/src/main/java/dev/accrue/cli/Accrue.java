@@ -4,8 +4,8 @@ import com.google.common.base.Stopwatch;
 import com.google.common.io.Resources;
 import dev.accrue.cli.console.Terminal;
 import dev.accrue.cli.stack.LogFile;
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.BadEventException;
 import dev.accrue.settings.InvalidInputException;
@@ -56,7 +56,7 @@ import picocli.CommandLine.Option;
         })
 public final class Accrue {
     static final int FAILURE = 1;
-    static final int USERS_MISTAKE = 2;
+    static final int USER_ERROR = 2;
 
     @Mixin
     final CommonOptions options = new CommonOptions();
@@ -136,13 +136,13 @@ public final class Accrue {
         }
         terminal.remark("See '%s --help'."
                 .formatted(mistake.getCommandLine().getCommandSpec().qualifiedName()));
-        return USERS_MISTAKE;
+        return USER_ERROR;
     }
 
     private static int explain(Exception failure, Terminal terminal) {
         terminal.remark("Error: " + Objects.requireNonNullElse(failure.getMessage(), failure.toString()));
         if (failure instanceof InvalidInputException || failure instanceof BadEventException) {
-            return USERS_MISTAKE;
+            return USER_ERROR;
         }
         LoggerFactory.getLogger(Accrue.class).error("The command failed", failure);
         LogFile.path().ifPresent(log -> terminal.remark("The log has the details: " + log));
@@ -153,11 +153,11 @@ public final class Accrue {
         return new PrintWriter(new FileOutputStream(stream), false, StandardCharsets.UTF_8);
     }
 
-    Stack open(Needs needs) throws IOException {
-        return open(options.spec(), needs);
+    Stack open(StackLevel level) throws IOException {
+        return open(options.spec(), level);
     }
 
-    Stack open(StackSpec spec, Needs needs) throws IOException {
-        return Stack.open(spec, needs, terminal::remark);
+    Stack open(StackSpec spec, StackLevel level) throws IOException {
+        return Stack.open(spec, level, terminal::remark);
     }
 }

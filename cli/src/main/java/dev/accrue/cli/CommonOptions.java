@@ -2,10 +2,10 @@ package dev.accrue.cli;
 
 import com.google.common.base.Suppliers;
 import com.google.common.collect.Maps;
-import dev.accrue.cli.stack.Access;
+import dev.accrue.cli.stack.KafkaAccess;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.Event;
-import dev.accrue.jobs.JobSettings;
+import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.Recipe;
 import java.nio.file.Path;
 import java.util.LinkedHashMap;
@@ -41,7 +41,7 @@ final class CommonOptions {
     private @Nullable Path kafkaConfig;
 
     /** Once, because the file may be a pipe. */
-    private final Supplier<Access> access = Suppliers.memoize(() -> Access.of(kafka, kafkaConfig));
+    private final Supplier<KafkaAccess> access = Suppliers.memoize(() -> KafkaAccess.of(kafka, kafkaConfig));
 
     @Option(
             names = "--model",

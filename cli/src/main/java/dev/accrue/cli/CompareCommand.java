@@ -3,14 +3,14 @@ package dev.accrue.cli;
 import com.google.common.base.Splitter;
 import com.google.common.collect.Iterables;
 import com.google.common.collect.Maps;
-import dev.accrue.cli.client.Batches;
 import dev.accrue.cli.client.LearnClient;
 import dev.accrue.cli.client.Report;
+import dev.accrue.cli.client.SampleGroups;
 import dev.accrue.cli.compare.Comparison;
 import dev.accrue.cli.compare.ComparisonPage;
 import dev.accrue.cli.files.Sequence;
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.learner.Recipe;
 import dev.accrue.settings.InvalidInputException;
@@ -87,15 +87,15 @@ final class CompareCommand extends Subcommand {
         report.requireWritable();
         ReportOption.requireWritable(page);
         try (Sequence sequence = reading.samples(file, terminal());
-                Stack stack = accrue().open(spec, Needs.LEARNING);
+                Stack stack = accrue().open(spec, StackLevel.LEARNING);
                 LearnClient client = new LearnClient(stack, spec.settings().wire(), terminal())) {
-            Lesson lesson = new Lesson(accrue(), client, sequence);
+            LearnRun learning = new LearnRun(accrue(), client, sequence);
             List<Comparison.Entry> results = new ArrayList<>();
             settings.forEach((entry, own) -> results.add(Comparison.Entry.of(
                     entry,
                     IntStream.range(0, runs)
                             .boxed()
-                            .flatMap(run -> learn(lesson, entry, own, run).stream())
+                            .flatMap(run -> learn(learning, entry, own, run).stream())
                             .toList(),
                     runs)));
             Comparison comparison = new Comparison(String.valueOf(file.getFileName()), sequence.tasks(), runs, results);
@@ -120,22 +120,22 @@ final class CompareCommand extends Subcommand {
     }
 
     /** One after the other, so that each run's time is its own. Empty if a round was discarded. */
-    private Optional<Report> learn(Lesson lesson, String entry, Map<String, String> given, int run) {
+    private Optional<Report> learn(LearnRun learning, String entry, Map<String, String> given, int run) {
         Map<String, String> own = new HashMap<>(given);
         own.put(
                 "seed",
                 String.valueOf(Long.parseLong(own.getOrDefault("seed", "0").strip()) + run));
         Recipe recipe = Recipe.of(own);
         long identity =
-                Sequence.hash(lesson.sequence().fingerprint(), recipe.asMap().toString());
+                Sequence.hash(learning.sequence().fingerprint(), recipe.asMap().toString());
         terminal().remark("%s, seed %s".formatted(entry, own.get("seed")));
-        Batches batches = lesson.plan(
+        SampleGroups groups = learning.plan(
                 "%s-%s-%08x"
                         .formatted(
                                 options().namedModel().orElse("compare"),
                                 recipe.method().name(),
                                 (int) identity),
                 own);
-        return lesson.run(batches).filter(figures -> figures.discardedRounds() == 0);
+        return learning.run(groups).filter(figures -> figures.discardedRounds() == 0);
     }
 }

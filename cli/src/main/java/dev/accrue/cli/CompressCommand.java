@@ -3,12 +3,12 @@ package dev.accrue.cli;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Maps;
 import dev.accrue.backbone.Adapters;
-import dev.accrue.cli.client.Batches;
 import dev.accrue.cli.client.LearnClient;
+import dev.accrue.cli.client.SampleGroups;
 import dev.accrue.cli.console.TextTable;
 import dev.accrue.cli.files.Sequence;
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.Metric;
 import dev.accrue.events.SampleEvent;
@@ -94,11 +94,11 @@ final class CompressCommand extends Subcommand {
                 sequence.forEach(rows::add);
             }
         }
-        try (Stack stack = accrue().open(spec, Needs.LEARNING);
+        try (Stack stack = accrue().open(spec, StackLevel.LEARNING);
                 LearnClient client = new LearnClient(stack, spec.settings().wire(), terminal());
                 VersionArchive archive = new VersionArchive(stack.topics())) {
             Metric.Status status = client.ping(options().model());
-            rows.stream().limit(1).forEach(row -> Lesson.requireKind(status, row.image() != null));
+            rows.stream().limit(1).forEach(row -> LearnRun.requireKind(status, row.image() != null));
             List<SampleEvent> calibration = calibration(rows, Math.min(status.bufferSize(), recipe.calibrationSize()));
             String work = HexFormat.of()
                     .toHexDigits(Sequence.hash(
@@ -107,15 +107,15 @@ final class CompressCommand extends Subcommand {
                                     .toString()));
             VersionEvent served = archive.catchUp().find(status.model(), null);
             // Named by what it starts from, so that it is done once however often it is asked for.
-            String batch = String.valueOf(served.batch()).startsWith(work)
+            String group = String.valueOf(served.batch()).startsWith(work)
                     ? String.valueOf(served.batch())
                     : work + "-" + served.version();
             LearnClient.Outcome outcome = client.run(
                     status.model(),
-                    new Batches.Batch(batch, List.of("the backbone"), calibration.size(), 1),
+                    new SampleGroups.Group(group, List.of("the backbone"), calibration.size(), 1),
                     Stream.concat(
-                            calibration.stream().map(sample -> sample.addressed(status.model(), batch)),
-                            Stream.of(TaskEvent.compress(status.model(), batch, calibration.size(), settings))));
+                            calibration.stream().map(sample -> sample.addressed(status.model(), group)),
+                            Stream.of(TaskEvent.compress(status.model(), group, calibration.size(), settings))));
             if (outcome.versions().isEmpty()) {
                 return Accrue.FAILURE;
             }

@@ -3,7 +3,7 @@ package dev.accrue.cli;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.json.JsonMapper;
 import dev.accrue.cli.files.Rows;
-import dev.accrue.jobs.PropertyFiles;
+import dev.accrue.jobs.settings.PropertyFiles;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
 import java.nio.file.Path;

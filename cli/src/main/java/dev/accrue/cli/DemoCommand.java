@@ -1,14 +1,14 @@
 package dev.accrue.cli;
 
-import dev.accrue.cli.client.Batches;
 import dev.accrue.cli.client.LearnClient;
 import dev.accrue.cli.client.PredictClient;
 import dev.accrue.cli.client.Report;
+import dev.accrue.cli.client.SampleGroups;
 import dev.accrue.cli.console.TextTable;
 import dev.accrue.cli.files.Sequence;
 import dev.accrue.cli.files.WordNet;
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.events.Event;
 import dev.accrue.events.RequestEvent;
 import dev.accrue.events.Wire;
@@ -49,24 +49,24 @@ final class DemoCommand extends Subcommand {
                 .remark("Learning to file nouns by their definitions: five tasks from WordNet, through "
                         + "Kafka and Flink.");
         try (Sequence sequence = WordNet.sequence();
-                Stack stack = accrue().open(Needs.LEARNING);
+                Stack stack = accrue().open(StackLevel.LEARNING);
                 Monitor monitor = http.start(stack, options().spec().settings());
                 LearnClient client = new LearnClient(stack, wire, terminal())) {
             terminal().remark("Watch it at %s; later, 'accrue up' shows the same.".formatted(monitor.url()));
-            Lesson lesson = new Lesson(accrue(), client, sequence);
-            Optional<Report> result = lesson.learn(plan(lesson), report);
+            LearnRun learning = new LearnRun(accrue(), client, sequence);
+            Optional<Report> result = learning.learn(plan(learning), report);
             result.ifPresent(figures -> showPredictions(stack, wire, figures));
-            return Lesson.exitCode(result);
+            return LearnRun.exitCode(result);
         }
     }
 
     /** Unless the user names a model, the demo takes the first that has learned nothing else. */
-    private Batches plan(Lesson lesson) {
+    private SampleGroups plan(LearnRun learning) {
         for (int attempt = 1; ; attempt++) {
-            Batches batches = lesson.plan(attempt == 1 ? options().model() : "demo-" + attempt);
+            SampleGroups groups = learning.plan(attempt == 1 ? options().model() : "demo-" + attempt);
             if (options().namedModel().isPresent()
-                    || batches.areAllOf(lesson.client().versions(batches.model()))) {
-                return batches;
+                    || groups.areAllOf(learning.client().versions(groups.model()))) {
+                return groups;
             }
         }
     }

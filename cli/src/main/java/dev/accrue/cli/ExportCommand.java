@@ -1,7 +1,7 @@
 package dev.accrue.cli;
 
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.exchange.Export;
@@ -38,7 +38,7 @@ final class ExportCommand extends Subcommand {
         Export.requireUnused(out);
         VersionEvent found;
         ModelWeights weights;
-        try (Stack stack = accrue().open(Needs.TOPICS);
+        try (Stack stack = accrue().open(StackLevel.TOPICS);
                 VersionArchive archive = new VersionArchive(stack.topics())) {
             found = archive.catchUp().find(options().model(), version);
             weights = archive.weights(found, ModelWeights.empty());

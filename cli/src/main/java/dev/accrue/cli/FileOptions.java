@@ -1,9 +1,9 @@
 package dev.accrue.cli;
 
 import dev.accrue.cli.console.Terminal;
-import dev.accrue.cli.files.Layout;
-import dev.accrue.cli.files.Problems;
-import dev.accrue.cli.files.Role;
+import dev.accrue.cli.files.BadRowReporter;
+import dev.accrue.cli.files.ColumnRole;
+import dev.accrue.cli.files.FileLayout;
 import dev.accrue.cli.files.RowContent;
 import dev.accrue.cli.files.Rows;
 import dev.accrue.cli.files.SampleFile;
@@ -21,7 +21,7 @@ import java.util.function.BiConsumer;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 
-/** What the user can say about a file that does not say it itself. */
+/** The options that describe an input file. */
 final class FileOptions {
     @Option(
             names = "--task",
@@ -70,16 +70,17 @@ final class FileOptions {
             description = "Take only the first N samples of each label, in each split.")
     private int perLabel = Integer.MAX_VALUE;
 
-    private Layout layout(Role... required) {
-        Map<Role, String> columns = new EnumMap<>(Role.class);
-        columns.compute(Role.TEXT, (role, none) -> textColumn);
-        columns.compute(Role.IMAGE, (role, none) -> imageColumn);
-        columns.compute(Role.LABEL, (role, none) -> labelColumn);
-        columns.compute(Role.TASK, (role, none) -> taskColumn);
-        columns.compute(Role.SPLIT, (role, none) -> splitColumn);
-        columns.compute(Role.ID, (role, none) -> idColumn);
+    private FileLayout layout(ColumnRole... required) {
+        Map<ColumnRole, String> columns = new EnumMap<>(ColumnRole.class);
+        columns.compute(ColumnRole.TEXT, (role, none) -> textColumn);
+        columns.compute(ColumnRole.IMAGE, (role, none) -> imageColumn);
+        columns.compute(ColumnRole.LABEL, (role, none) -> labelColumn);
+        columns.compute(ColumnRole.TASK, (role, none) -> taskColumn);
+        columns.compute(ColumnRole.SPLIT, (role, none) -> splitColumn);
+        columns.compute(ColumnRole.ID, (role, none) -> idColumn);
         try {
-            return new Layout(Set.of(required), columns, encoding == null ? null : Charset.forName(encoding), sheet);
+            return new FileLayout(
+                    Set.of(required), columns, encoding == null ? null : Charset.forName(encoding), sheet);
         } catch (IllegalArgumentException unknown) {
             throw new InvalidInputException(
                     "Unknown encoding '%s'. Give a name such as UTF-8, windows-1250 or Shift_JIS.".formatted(encoding),
@@ -89,11 +90,11 @@ final class FileOptions {
 
     /** Gives {@code reader} each row's id, which may be empty, and its input. A row that it refuses is reported. */
     void inputs(Path source, Terminal terminal, BiConsumer<String, RowContent> reader) {
-        Rows.read(source, layout(Role.TEXT), new Problems(source, terminal::remark) {
+        Rows.read(source, layout(ColumnRole.TEXT), new BadRowReporter(source, terminal::remark) {
             @Override
-            public void row(String place, Map<Role, String> cells) {
+            public void row(String place, Map<ColumnRole, String> cells) {
                 try {
-                    reader.accept(cells.getOrDefault(Role.ID, ""), RowContent.of(cells, source));
+                    reader.accept(cells.getOrDefault(ColumnRole.ID, ""), RowContent.of(cells, source));
                 } catch (BadEventException unusable) {
                     bad(place, String.valueOf(unusable.getMessage()));
                 }
@@ -107,7 +108,7 @@ final class FileOptions {
         }
         Sequence sequence = SampleFile.read(
                 file,
-                layout(Role.TEXT, Role.LABEL),
+                layout(ColumnRole.TEXT, ColumnRole.LABEL),
                 Objects.requireNonNullElse(task, Event.DEFAULT),
                 perLabel,
                 terminal::remark);

@@ -4,8 +4,8 @@ import com.google.common.collect.Lists;
 import com.google.common.io.MoreFiles;
 import dev.accrue.backbone.SceneReader;
 import dev.accrue.cli.client.GlimpseClient;
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.SceneEvent;
 import dev.accrue.formats.Images;
@@ -78,20 +78,20 @@ final class GlimpseCommand extends Subcommand {
                 Long.parseLong(
                         spec.settings().recipe().getOrDefault("seed", "0").strip()));
         Rollout.begin(reader, rules);
-        List<Showing.Shown> scenes = new ArrayList<>();
+        List<RolloutPrinter.SceneFile> scenes = new ArrayList<>();
         for (Path image : images) {
             Path picture = picture(image, "");
-            scenes.add(new Showing.Shown(
+            scenes.add(new RolloutPrinter.SceneFile(
                     image.toString(),
                     read(image),
-                    Lists.transform(scenes, Showing.Shown::picture).contains(picture)
+                    Lists.transform(scenes, RolloutPrinter.SceneFile::picture).contains(picture)
                             ? picture(image, "-" + (scenes.size() + 1))
                             : picture));
             ReportOption.requireWritable(scenes.get(scenes.size() - 1).picture());
         }
-        try (Stack stack = accrue().open(Needs.SERVING);
+        try (Stack stack = accrue().open(StackLevel.SERVING);
                 GlimpseClient client = new GlimpseClient(stack, spec.settings().wire())) {
-            new Showing(client, reader, terminal(), json).show(options().model(), rules, scenes);
+            new RolloutPrinter(client, reader, terminal(), json).show(options().model(), rules, scenes);
         }
         return 0;
     }

@@ -2,10 +2,10 @@ package dev.accrue.cli;
 
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.accrue.cli.console.Terminal;
-import dev.accrue.cli.stack.Host;
+import dev.accrue.cli.stack.EmbeddedStack;
 import dev.accrue.cli.stack.Stack;
-import dev.accrue.jobs.JobSettings;
 import dev.accrue.jobs.monitor.Monitor;
+import dev.accrue.jobs.settings.JobSettings;
 import java.io.IOException;
 import java.time.Duration;
 import picocli.CommandLine.Option;
@@ -26,7 +26,7 @@ final class HttpOptions {
 
     Monitor start(Stack stack, JobSettings settings) throws IOException {
         Monitor monitor = new Monitor(
-                stack.topics(), settings, host, port, () -> !(stack instanceof Host own) || own.isRunning());
+                stack.topics(), settings, host, port, () -> !(stack instanceof EmbeddedStack own) || own.isRunning());
         stack.closeFirst(monitor::close);
         return monitor;
     }

@@ -2,8 +2,8 @@ package dev.accrue.cli;
 
 import dev.accrue.cli.client.LearnClient;
 import dev.accrue.cli.files.Sequence;
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.events.Wire;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -38,10 +38,10 @@ final class LearnCommand extends Subcommand {
         Wire wire = options().spec().settings().wire();
         report.requireWritable();
         try (Sequence sequence = reading.samples(file, terminal());
-                Stack stack = accrue().open(Needs.LEARNING);
+                Stack stack = accrue().open(StackLevel.LEARNING);
                 LearnClient client = new LearnClient(stack, wire, terminal())) {
-            Lesson lesson = new Lesson(accrue(), client, sequence);
-            return Lesson.exitCode(lesson.learn(lesson.plan(options().model()), report));
+            LearnRun learning = new LearnRun(accrue(), client, sequence);
+            return LearnRun.exitCode(learning.learn(learning.plan(options().model()), report));
         }
     }
 }

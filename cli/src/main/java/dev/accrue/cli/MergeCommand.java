@@ -4,8 +4,8 @@ import com.google.common.collect.Lists;
 import dev.accrue.cli.client.ExpertOffer;
 import dev.accrue.cli.client.LearnClient;
 import dev.accrue.cli.files.RowContent;
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.Metric;
 import dev.accrue.exchange.ExpertFolder;
@@ -30,7 +30,7 @@ import picocli.CommandLine.Parameters;
         description = {
             "Offer a PEFT LoRA or a fine-tuned model as an expert for one task.",
             "It is merged with mingle, unless --method names another merging method. With no DIR, the "
-                    + "gates of --task are fitted again."
+                    + "router of --task is fitted again."
         },
         footer = "%nExample: accrue merge refunds-lora --seeds refunds.txt")
 final class MergeCommand extends Subcommand {
@@ -45,7 +45,7 @@ final class MergeCommand extends Subcommand {
             paramLabel = "FILE",
             description = "Unlabelled texts or images of the task. Without them, the expert waits for "
                     + "requests that name its task.")
-    private @Nullable Path seeds;
+    private @Nullable Path adaptationFile;
 
     @Option(
             names = "--labels",
@@ -71,20 +71,20 @@ final class MergeCommand extends Subcommand {
                     Lists.transform(MergingMethods.ALL, MethodType::name));
         }
         String task = task();
-        List<RowContent> inputs = seeds == null ? List.of() : inputs(seeds);
+        List<RowContent> inputs = adaptationFile == null ? List.of() : inputs(adaptationFile);
         byte[] expert = folder == null
                 ? new byte[0]
                 : new ExpertFolder(folder, task, labels, sameBase)
                         .read(spec.loadBackbone())
                         .toBytes();
         ExpertOffer offer = ExpertOffer.of(options().model(), task, expert, inputs, settings);
-        try (Stack stack = accrue().open(spec, Needs.LEARNING);
+        try (Stack stack = accrue().open(spec, StackLevel.LEARNING);
                 LearnClient client = new LearnClient(stack, spec.settings().wire(), terminal())) {
             Metric.Status status = client.ping(offer.model());
-            inputs.forEach(input -> Lesson.requireKind(status, input.image() != null));
+            inputs.forEach(input -> LearnRun.requireKind(status, input.image() != null));
             LearnClient.Outcome outcome = client.offer(offer);
             if (!outcome.failures().isEmpty()) {
-                return Accrue.USERS_MISTAKE;
+                return Accrue.USER_ERROR;
             }
             terminal()
                     .print(outcome.versions().stream()
@@ -108,7 +108,7 @@ final class MergeCommand extends Subcommand {
         if (reading.task != null) {
             return reading.task;
         } else if (folder == null) {
-            throw new InvalidInputException("Give the expert's folder, or --task to fit that task's gates again.");
+            throw new InvalidInputException("Give the expert's folder, or --task to fit that task's router again.");
         }
         return String.valueOf(folder.toAbsolutePath().normalize().getFileName());
     }

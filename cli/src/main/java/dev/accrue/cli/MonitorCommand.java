@@ -1,9 +1,9 @@
 package dev.accrue.cli;
 
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
-import dev.accrue.jobs.JobSettings;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.jobs.monitor.Monitor;
+import dev.accrue.jobs.settings.JobSettings;
 import java.io.IOException;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
@@ -22,7 +22,7 @@ final class MonitorCommand extends Subcommand {
     @Override
     public Integer call() throws IOException {
         JobSettings settings = options().spec().settings();
-        try (Stack stack = accrue().open(Needs.SERVING);
+        try (Stack stack = accrue().open(StackLevel.SERVING);
                 Monitor monitor = http.start(stack, settings)) {
             terminal()
                     .print("Ready: topics %s.* at %s, dashboard at %s"

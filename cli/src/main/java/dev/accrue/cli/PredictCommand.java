@@ -3,10 +3,10 @@ package dev.accrue.cli;
 import com.google.common.base.Strings;
 import com.google.common.primitives.Booleans;
 import dev.accrue.cli.client.PredictClient;
-import dev.accrue.cli.files.Role;
+import dev.accrue.cli.files.ColumnRole;
 import dev.accrue.cli.files.RowContent;
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.Content;
@@ -78,7 +78,7 @@ final class PredictCommand extends Subcommand {
         if (labels.isEmpty()) {
             spec.requireUsed();
         }
-        try (Stack stack = accrue().open(Needs.SERVING);
+        try (Stack stack = accrue().open(StackLevel.SERVING);
                 PredictClient client = new PredictClient(stack, spec.settings().wire(), this::print)) {
             requests.forEach(client::ask);
             if (file != null) {
@@ -92,7 +92,7 @@ final class PredictCommand extends Subcommand {
 
     private static RowContent content(Path image) {
         try {
-            return RowContent.of(Map.of(Role.IMAGE, image.toAbsolutePath().toString()), image);
+            return RowContent.of(Map.of(ColumnRole.IMAGE, image.toAbsolutePath().toString()), image);
         } catch (BadEventException unusable) {
             throw new InvalidInputException("Cannot use %s. %s".formatted(image, unusable.getMessage()), unusable);
         }

@@ -27,7 +27,7 @@ import picocli.CommandLine.Parameters;
 @Command(
         name = "canvit",
         description = {
-            "Train a small CanViT to predict a frozen ViT's features from glimpses, and fit its probes.",
+            "Train a small CanViT to predict a frozen ViT's features from glimpses, and fit its linear heads.",
             "Run it again after a kill and it resumes. Give the folder as --backbone."
         },
         footer = "%nExample: accrue pretrain canvit photos --teacher my-vit --out my-canvit")
@@ -61,7 +61,7 @@ final class PretrainCanVitCommand extends Subcommand {
     @Option(
             names = "--masks",
             paramLabel = "DIR",
-            description = "For the segmentation probe: a PNG for each scene, named like it,"
+            description = "For the segmentation head: a PNG for each scene, named like it,"
                     + " with a colour for each region.")
     private @Nullable Path masks;
 
@@ -187,7 +187,7 @@ final class PretrainCanVitCommand extends Subcommand {
             if (teacher == null || scatter) {
                 throw unlabelled;
             }
-            terminal().remark("Reading the images without labels, so there will be no probe for the scene's class.");
+            terminal().remark("Reading the images without labels, so there will be no head for the scene's class.");
             reading.inputs(file, terminal(), (id, content) -> items.add(SceneSet.item(id, "", false, content, side)));
         }
         return scatter ? SceneSet.scattered(items, side) : SceneSet.whole(items, masks);

@@ -1,8 +1,8 @@
 package dev.accrue.cli;
 
 import dev.accrue.cli.replay.Recording;
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
@@ -30,7 +30,7 @@ final class RecordCommand extends Subcommand {
             throw new InvalidInputException("%s exists. Name a new file.".formatted(out));
         }
         ReportOption.requireWritable(out);
-        try (Stack stack = accrue().open(Needs.TOPICS)) {
+        try (Stack stack = accrue().open(StackLevel.TOPICS)) {
             Recording.write(out, stack.topics(), options().namedModel().orElse(null));
         }
         try (Recording recording = Recording.read(out)) {

@@ -6,8 +6,8 @@ import dev.accrue.cli.client.LearnClient;
 import dev.accrue.cli.client.Report;
 import dev.accrue.cli.replay.Recording;
 import dev.accrue.cli.replay.Replay;
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.learner.Recipe;
 import dev.accrue.settings.Setting;
@@ -61,8 +61,8 @@ final class ReplayCommand extends Subcommand {
             recording.steps().forEach(step -> Replay.settings(step, whatIf));
             // No round may be cut where the recording has none.
             StackSpec given = options().stackSpec();
-            Map<String, String> roomy = new HashMap<>(given.given());
-            roomy.compute(
+            Map<String, String> settings = new HashMap<>(given.given());
+            settings.compute(
                     "buffer-size",
                     (name, own) -> own != null
                                     || recording.largestRound()
@@ -70,8 +70,8 @@ final class ReplayCommand extends Subcommand {
                             ? own
                             : String.valueOf(recording.largestRound()));
             try (Stack stack = accrue().open(
-                                    new StackSpec(given.dir(), given.access(), given.backbone(), roomy),
-                                    Needs.LEARNING);
+                                    new StackSpec(given.dir(), given.access(), given.backbone(), settings),
+                                    StackLevel.LEARNING);
                     LearnClient client = new LearnClient(stack, given.settings().wire(), terminal())) {
                 Replay replay = new Replay(recording, client, whatIf, terminal());
                 List<Replay.Compared> compared = replay.run(models, factor);

@@ -1,8 +1,8 @@
 package dev.accrue.cli;
 
 import dev.accrue.cli.client.LearnClient;
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.TaskEvent;
 import dev.accrue.events.VersionEvent;
@@ -40,7 +40,7 @@ abstract class RestoreCommand extends Subcommand {
                 version,
                 UUID.randomUUID().toString());
         spec.requireUsed();
-        try (Stack stack = accrue().open(Needs.LEARNING);
+        try (Stack stack = accrue().open(StackLevel.LEARNING);
                 LearnClient client = new LearnClient(stack, spec.settings().wire(), terminal())) {
             VersionEvent served = client.restore(command);
             terminal()

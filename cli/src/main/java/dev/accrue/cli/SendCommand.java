@@ -1,20 +1,20 @@
 package dev.accrue.cli;
 
-import dev.accrue.cli.client.Batches;
 import dev.accrue.cli.client.LearnClient;
 import dev.accrue.cli.client.NoAnswerException;
+import dev.accrue.cli.client.SampleGroups;
 import dev.accrue.cli.files.Rows;
 import dev.accrue.cli.files.Sequence;
-import dev.accrue.cli.stack.Host;
-import dev.accrue.cli.stack.Needs;
+import dev.accrue.cli.stack.EmbeddedStack;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.TaskEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.events.Wire;
-import dev.accrue.jobs.JobSettings;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.TopicWriter;
+import dev.accrue.jobs.settings.JobSettings;
 import java.io.IOException;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Path;
@@ -65,7 +65,7 @@ final class SendCommand extends Subcommand {
         JobSettings settings = spec.settings();
         String model = options().model();
         try (Sequence sequence = reading.samples(file, terminal());
-                Stack stack = accrue().open(Needs.TOPICS);
+                Stack stack = accrue().open(StackLevel.TOPICS);
                 TopicWriter writer = new TopicWriter(stack.topics(), settings.wire())) {
             if (leaveOpen) {
                 if (!settings.recipe().isEmpty()) {
@@ -74,19 +74,19 @@ final class SendCommand extends Subcommand {
                 sequence.forEach(sample -> writer.send(sample.addressed(model, null)));
                 writer.flush();
             } else {
-                new Batches(sequence, model, settings.recipe(), settings.bufferSize()).send(writer, batch -> true);
+                new SampleGroups(sequence, model, settings.recipe(), settings.bufferSize()).send(writer, group -> true);
             }
             terminal()
                     .print("Sent %d samples of %d tasks; %d rows rejected."
                             .formatted(sequence.size(), sequence.tasks().size(), sequence.rejected()));
-            sayIfUnheard(stack, settings.wire());
+            warnIfNoJobRuns(stack, settings.wire());
         }
     }
 
     private void sendLines(Topic to) throws IOException {
         List<String> lines =
                 Rows.text(file).lines().filter(line -> !line.isBlank()).toList();
-        try (Stack stack = accrue().open(Needs.TOPICS);
+        try (Stack stack = accrue().open(StackLevel.TOPICS);
                 TopicWriter writer = new TopicWriter(stack.topics(), Wire.JSON)) {
             // One key, so that the lines keep their order.
             byte[] key = options().model().getBytes(StandardCharsets.UTF_8);
@@ -96,12 +96,12 @@ final class SendCommand extends Subcommand {
             terminal()
                     .print("Sent %d lines to %s."
                             .formatted(lines.size(), stack.topics().name(to)));
-            sayIfUnheard(stack, Wire.JSON);
+            warnIfNoJobRuns(stack, Wire.JSON);
         }
     }
 
-    private void sayIfUnheard(Stack stack, Wire wire) {
-        if (stack instanceof Host) {
+    private void warnIfNoJobRuns(Stack stack, Wire wire) {
+        if (stack instanceof EmbeddedStack) {
             terminal().remark("No job is running, so they wait on the topics until 'accrue up'.");
             return;
         }

@@ -3,7 +3,7 @@ package dev.accrue.cli;
 import com.google.common.base.Joiner;
 import com.google.common.collect.ListMultimap;
 import com.google.common.collect.MultimapBuilder;
-import dev.accrue.jobs.JobSettings;
+import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.Recipe;
 import dev.accrue.method.Methods;
 import dev.accrue.quant.Compression;

@@ -2,8 +2,8 @@ package dev.accrue.cli;
 
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import com.google.common.base.Utf8;
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.ChunkEvent;
 import dev.accrue.events.Event;
@@ -48,7 +48,7 @@ final class TailCommand extends Subcommand {
             return 0;
         }
         // One that follows may host for long, so it runs all that other commands could need.
-        try (Stack stack = accrue().open(follow ? Needs.LEARNING : Needs.TOPICS);
+        try (Stack stack = accrue().open(follow ? StackLevel.LEARNING : StackLevel.TOPICS);
                 TopicReader reader = new TopicReader(stack.topics(), topic)) {
             reader.readToEnd(record -> print(record, stack.topics()));
             while (follow && terminal().flush()) {

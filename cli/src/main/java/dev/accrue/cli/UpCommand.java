@@ -1,7 +1,7 @@
 package dev.accrue.cli;
 
 import com.google.common.util.concurrent.Uninterruptibles;
-import dev.accrue.cli.stack.Host;
+import dev.accrue.cli.stack.EmbeddedStack;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.jobs.monitor.Monitor;
 import dev.accrue.settings.InvalidInputException;
@@ -31,7 +31,7 @@ final class UpCommand extends Subcommand {
         if (spec.kafka() != null && kafkaPort != 0) {
             throw new InvalidInputException("--kafka-port is for the embedded broker. Leave out either it or --kafka.");
         }
-        try (Host host = Host.start(spec, kafkaPort, terminal()::remark);
+        try (EmbeddedStack host = EmbeddedStack.start(spec, kafkaPort, terminal()::remark);
                 Monitor monitor = http.start(host, spec.settings())) {
             while (!host.isRunning()) {
                 Uninterruptibles.sleepUninterruptibly(Duration.ofMillis(100));

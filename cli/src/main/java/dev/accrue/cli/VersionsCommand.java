@@ -2,8 +2,8 @@ package dev.accrue.cli;
 
 import dev.accrue.cli.client.Report;
 import dev.accrue.cli.console.TextTable;
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.events.EventCodec;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.jobs.kafka.VersionArchive;
@@ -68,12 +68,12 @@ final class VersionsCommand extends Subcommand {
     }
 
     private Map<VersionEvent, String> read() throws IOException {
-        try (Stack stack = accrue().open(Needs.TOPICS);
+        try (Stack stack = accrue().open(StackLevel.TOPICS);
                 VersionArchive archive = new VersionArchive(stack.topics())) {
             archive.catchUp();
             Map<VersionEvent, String> states = new LinkedHashMap<>();
             for (String model : options().namedModel().map(Set::of).orElseGet(archive::models)) {
-                Set<Integer> standing = archive.standing(model).stream()
+                Set<Integer> notRolledBack = archive.notRolledBack(model).stream()
                         .map(VersionEvent::version)
                         .collect(Collectors.toSet());
                 archive.versions(model)
@@ -83,7 +83,7 @@ final class VersionsCommand extends Subcommand {
                                         ? "served"
                                         : archive.isHeld(version)
                                                 ? "held"
-                                                : standing.contains(version.version()) ? "released" : "undone"));
+                                                : notRolledBack.contains(version.version()) ? "released" : "undone"));
             }
             return states;
         }

@@ -4,8 +4,8 @@ import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
 import dev.accrue.cli.client.GlimpseClient;
 import dev.accrue.cli.console.TextTable;
-import dev.accrue.cli.stack.Needs;
 import dev.accrue.cli.stack.Stack;
+import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.cli.vision.CanVitCache;
 import dev.accrue.cli.vision.SceneSet;
@@ -65,26 +65,27 @@ final class VisionDemoCommand extends Subcommand {
         }
         // A stack has one backbone, so this one has a folder of its own.
         Path dir = folder.resolveSibling(folder.getFileName() + "-stack");
-        List<Showing.Shown> shown = new ArrayList<>();
+        List<RolloutPrinter.SceneFile> shown = new ArrayList<>();
         for (int number = 0; number < SHOWN; number++) {
             Scenes.Scene scene = scenes.unseen().get(number);
             Path file = Files.write(
                     folder.resolveSibling("scene-%d.png".formatted(number + 1)), Images.png(scene.pixels()));
-            shown.add(new Showing.Shown(
+            shown.add(new RolloutPrinter.SceneFile(
                     "%s (%s)"
                             .formatted(
                                     file.getFileName(), scenes.unseen().labels().get(scene.label())),
                     Files.readAllBytes(file),
                     folder.resolveSibling("scene-%d.glimpse.png".formatted(number + 1))));
         }
-        try (Stack stack = accrue().open(new StackSpec(dir, given.access(), folder, given.given()), Needs.SERVING);
+        try (Stack stack =
+                        accrue().open(new StackSpec(dir, given.access(), folder, given.given()), StackLevel.SERVING);
                 GlimpseClient client = new GlimpseClient(stack, given.settings().wire())) {
-            Showing showing = new Showing(client, backbone.scenes(), terminal(), false);
-            showing.show(
+            RolloutPrinter printer = new RolloutPrinter(client, backbone.scenes(), terminal(), false);
+            printer.show(
                     options().model(),
                     new Rollout.Rules(Policy.C2F, Rollout.Rules.USUAL_BUDGET, 1, grid, 0),
                     shown.subList(0, 1));
-            showing.show(
+            printer.show(
                     options().model(),
                     new Rollout.Rules(Policy.ENTROPY, Rollout.Rules.USUAL_BUDGET, SURE, grid, 0),
                     shown.subList(1, SHOWN));

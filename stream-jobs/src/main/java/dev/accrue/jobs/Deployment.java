@@ -5,6 +5,7 @@ import dev.accrue.backbone.Backbones;
 import dev.accrue.events.Event;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.Topics;
+import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.tensor.Workers;
 import java.io.Serializable;

@@ -11,10 +11,10 @@ import dev.accrue.settings.InvalidInputException;
 import java.util.Base64;
 import org.apache.commons.lang3.StringUtils;
 
-/** The content of events as the learning takes it. */
+/** Converts the content of events to the learning library's types. */
 public final class Inputs {
     /** Senders scale a larger image down to the next, so that a round's worth fits the learner's buffer. */
-    public static final int LARGEST_IMAGE = 256 << 10;
+    public static final int MAX_IMAGE_BYTES = 256 << 10;
 
     public static final int SHORTER_SIDE = 512;
 
@@ -26,20 +26,21 @@ public final class Inputs {
     }
 
     /**
-     * An input as an offer carries it, in about that many {@code characters} at most: a text, or an image in base64.
+     * Encodes an adaptation input for an offer, in about that many {@code characters} at most: a text, or an image in
+     * base64.
      */
-    public static String toSeed(Input input, int characters) {
+    public static String toAdaptationInput(Input input, int characters) {
         return input instanceof Input.Text text
                 ? StringUtils.left(text.text(), characters)
                 : Base64.getEncoder().encodeToString(Images.within(input.bytes(), characters / 4 * 3, 256));
     }
 
-    /** The inverse of {@link #toSeed}, for the kind of input that {@code backbone} reads. */
-    public static Input fromSeed(String seed, Backbone backbone) {
+    /** The inverse of {@link #toAdaptationInput}, for the kind of input that {@code backbone} reads. */
+    public static Input fromAdaptationInput(String encoded, Backbone backbone) {
         try {
             return backbone.architecture().family().readsImages()
-                    ? new Input.Image(Base64.getDecoder().decode(seed))
-                    : new Input.Text(seed);
+                    ? new Input.Image(Base64.getDecoder().decode(encoded))
+                    : new Input.Text(encoded);
         } catch (IllegalArgumentException text) {
             throw new InvalidInputException(
                     "The backbone reads images, so each seed must be an image file in base64.", text);

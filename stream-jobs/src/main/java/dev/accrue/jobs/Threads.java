@@ -9,7 +9,7 @@ import java.util.concurrent.ThreadFactory;
 
 /** The threads that operators keep beside Flink's own. */
 public final class Threads {
-    private static final Duration PATIENCE = Duration.ofSeconds(10);
+    private static final Duration TIMEOUT = Duration.ofSeconds(10);
 
     private Threads() {}
 
@@ -22,8 +22,8 @@ public final class Threads {
 
     /** Lets the executor finish what it has been given. Returns whether it did so in time. */
     @CanIgnoreReturnValue
-    public static boolean finish(ExecutorService executor) {
+    public static boolean shutDown(ExecutorService executor) {
         executor.shutdown();
-        return Uninterruptibles.awaitTerminationUninterruptibly(executor, PATIENCE);
+        return Uninterruptibles.awaitTerminationUninterruptibly(executor, TIMEOUT);
     }
 }

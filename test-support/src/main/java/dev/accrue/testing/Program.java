@@ -20,7 +20,7 @@ import java.util.stream.Stream;
 
 /** A process of its own, which a test can kill. */
 public final class Program implements AutoCloseable {
-    private static final Duration PATIENCE = Duration.ofMinutes(3);
+    private static final Duration TIMEOUT = Duration.ofMinutes(3);
 
     private final Path out;
     private final Path err;
@@ -55,7 +55,7 @@ public final class Program implements AutoCloseable {
     }
 
     public Run finish() throws Exception {
-        assertThat(process.waitFor(PATIENCE.toSeconds(), TimeUnit.SECONDS))
+        assertThat(process.waitFor(TIMEOUT.toSeconds(), TimeUnit.SECONDS))
                 .as("ended: %s", Files.readString(err))
                 .isTrue();
         return new Run(process.exitValue(), Files.readString(out), Files.readString(err));
@@ -63,7 +63,7 @@ public final class Program implements AutoCloseable {
 
     /** Waits until the process has printed something that matches. */
     public MatchResult awaitPrinted(String regex) {
-        return await().atMost(PATIENCE)
+        return await().atMost(TIMEOUT)
                 .pollInterval(Duration.ofMillis(20))
                 .until(
                         () -> {

@@ -10,7 +10,7 @@ import java.io.PrintWriter;
 import java.io.StringWriter;
 import java.util.List;
 
-/** What a command left. */
+/** A command's exit code and output. */
 public record Run(int exitCode, String out, String err) {
     public static final JsonMapper JSON = new JsonMapper();
 

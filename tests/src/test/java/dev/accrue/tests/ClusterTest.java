@@ -12,7 +12,7 @@ import dev.accrue.testing.Run;
 import dev.accrue.testing.cluster.Broker;
 import dev.accrue.testing.cluster.Cluster;
 import dev.accrue.testing.cluster.Fault;
-import dev.accrue.testing.cluster.Traffic;
+import dev.accrue.testing.cluster.LoadGenerator;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
@@ -34,29 +34,29 @@ class ClusterTest {
             "--backbone", LiveStack.BACKBONE.toString(), "--set", "checkpoint-seconds=0.5", "--set", "gate=off"
         };
         try (Cluster cluster = new Cluster(LiveStack.SCRATCH.resolve("cluster"), 1, 4, false)) {
-            cluster.submit(cluster.broker.throughTrap(TRANSACTION_TIMEOUT), options)
+            cluster.submit(cluster.broker.throughProxy(TRANSACTION_TIMEOUT), options)
                     .succeeded();
             Path secured = cluster.broker.secured(Broker.PASSWORD);
-            try (Traffic traffic = new Traffic(cluster.broker.topics())) {
-                MODELS.forEach(model -> traffic.teach(model, tasks.get(0)));
-                traffic.await(traffic::isLearned);
-                traffic.keepAsking(MODELS, "w1", Duration.ofMillis(200));
+            try (LoadGenerator load = new LoadGenerator(cluster.broker.topics())) {
+                MODELS.forEach(model -> load.teach(model, tasks.get(0)));
+                load.await(load::isLearned);
+                load.keepRequesting(MODELS, "w1", Duration.ofMillis(200));
 
-                MODELS.forEach(model -> traffic.teach(model, tasks.get(1)));
-                Fault.TASK_MANAGERS_PAST_TIMEOUT.befall(cluster, TRANSACTION_TIMEOUT, new Random(0));
+                MODELS.forEach(model -> load.teach(model, tasks.get(1)));
+                Fault.TASK_MANAGERS_PAST_TIMEOUT.inject(cluster, TRANSACTION_TIMEOUT, new Random(0));
                 Instant restarted = Instant.now();
-                traffic.await(traffic::isLearned);
-                traffic.await(() -> cluster.isAtWorkSince(restarted));
+                load.await(load::isLearned);
+                load.await(() -> cluster.isRunningSince(restarted));
 
                 assertThat(cluster.submit(secured, ObjectArrays.concat(options, "--set=parallelism=2"))
                                 .succeeded()
                                 .out())
                         .containsPattern("Submitted accrue.learn as \\w+, from file:\\S+/savepoint-");
-                MODELS.forEach(model -> traffic.teach(model, tasks.get(2)));
-                traffic.await(traffic::isLearned);
+                MODELS.forEach(model -> load.teach(model, tasks.get(2)));
+                load.await(load::isLearned);
 
-                assertThat(traffic.audit()).matches(Traffic.Audit::isClean);
-                assertThat(Lists.transform(MODELS, traffic::hashes))
+                assertThat(load.audit()).matches(LoadGenerator.Audit::isClean);
+                assertThat(Lists.transform(MODELS, load::hashes))
                         .containsOnly(
                                 Samples.hashes(Map.of("gate", "off"), Lists.transform(tasks, Samples::withoutIds)));
             }

@@ -19,7 +19,6 @@ import dev.accrue.events.Topic;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.events.Wire;
 import dev.accrue.jobs.Deployment;
-import dev.accrue.jobs.JobSettings;
 import dev.accrue.jobs.kafka.ClientSettings;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Outgoing;
@@ -28,6 +27,7 @@ import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.TopicWriter;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.launch.Job;
+import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.Sample;
 import dev.accrue.testing.Events;
 import dev.accrue.testing.Run;
@@ -52,7 +52,7 @@ import org.apache.kafka.common.serialization.StringDeserializer;
 
 /** The jobs on real Flink with the tiny backbone, under a topic prefix of their own on the tests' one real broker. */
 final class LiveStack implements AutoCloseable {
-    private static final Duration PATIENCE = Duration.ofSeconds(90);
+    private static final Duration TIMEOUT = Duration.ofSeconds(90);
     private static final AtomicInteger PREFIXES = new AtomicInteger();
     static final Path SCRATCH = scratch();
     static final Path BACKBONE = backbone();
@@ -181,7 +181,7 @@ final class LiveStack implements AutoCloseable {
                 }
                 assertThat(waited.elapsed())
                         .as("waiting for %d of %s, with %s", count, type, found)
-                        .isLessThan(PATIENCE);
+                        .isLessThan(TIMEOUT);
                 reader.poll(Duration.ofMillis(100)).forEach(collect);
             }
             reader.readToEnd(collect);

@@ -6,14 +6,14 @@ import com.google.common.primitives.Bytes;
 import dev.accrue.backbone.Backbones;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.backbone.TinyVision;
-import dev.accrue.cli.files.Layout;
-import dev.accrue.cli.files.Role;
+import dev.accrue.cli.files.ColumnRole;
+import dev.accrue.cli.files.FileLayout;
 import dev.accrue.cli.files.SampleFile;
 import dev.accrue.cli.replay.Recording;
 import dev.accrue.exchange.ExpertFolder;
-import dev.accrue.jobs.JobSettings;
-import dev.accrue.jobs.PropertyFiles;
 import dev.accrue.jobs.kafka.ClientSettings;
+import dev.accrue.jobs.settings.JobSettings;
+import dev.accrue.jobs.settings.PropertyFiles;
 import dev.accrue.packing.Packed;
 import dev.accrue.packing.Rounding;
 import dev.accrue.tensor.Draws;
@@ -54,9 +54,10 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 
-/** Every file that a user can name, under {@link Damage}. Events, images and tensors are in their modules' tests. */
+/** Every file that a user can name, under {@link Fuzzer}. Events, images and tensors are in their modules' tests. */
 class ParsersTest {
-    private static final Layout LAYOUT = new Layout(Set.of(Role.TEXT, Role.LABEL), Map.of(), null, null);
+    private static final FileLayout LAYOUT =
+            new FileLayout(Set.of(ColumnRole.TEXT, ColumnRole.LABEL), Map.of(), null, null);
     private static final String CSV =
             "Tickets\ntask;label;text;split\r\na;lost;\"où, \"\"ma\"\"\ncarte\";train\nb;7;pin;test\n";
     private static final String ROW = "{\"label\":7.0,\"text\":\"où\\n\",\"tags\":[{\"a\":1}],\"id\":1e3}";
@@ -113,7 +114,7 @@ class ParsersTest {
     @ParameterizedTest
     @MethodSource("sampleFiles")
     void aFileOfSamples(byte[] whole) {
-        Damage.ofBytes(whole, 400, bytes -> readSamples(Files.write(folder.resolve("data"), bytes)));
+        Fuzzer.ofBytes(whole, 400, bytes -> readSamples(Files.write(folder.resolve("data"), bytes)));
     }
 
     @Test
@@ -125,7 +126,7 @@ class ParsersTest {
                 .putInt(2)
                 .array();
         byte[] labels = ByteBuffer.allocate(10).putInt(0x801).putInt(2).array();
-        Damage.ofBytes(Bytes.concat(images, labels), 400, both -> {
+        Fuzzer.ofBytes(Bytes.concat(images, labels), 400, both -> {
             int end = Math.min(images.length, both.length);
             Files.write(folder.resolve("a-labels-idx1-ubyte"), Arrays.copyOfRange(both, end, both.length));
             readSamples(Files.write(folder.resolve("a-images-idx3-ubyte"), Arrays.copyOf(both, end)));
@@ -138,17 +139,17 @@ class ParsersTest {
         String client = "schema.registry.url=https://a:b@127.0.0.1:1/x,http://[::1]\nbearer.auth.token=t\n";
         Path file = folder.resolve("given");
 
-        Damage.ofBytes(
+        Fuzzer.ofBytes(
                 settings.getBytes(StandardCharsets.UTF_8),
                 500,
                 bytes -> JobSettings.of(PropertyFiles.read(Files.write(file, bytes))));
-        Damage.ofBytes(
+        Fuzzer.ofBytes(
                 client.getBytes(StandardCharsets.UTF_8), 60, bytes -> ClientSettings.read(Files.write(file, bytes)));
     }
 
     @Test
     void aRecording() throws IOException {
-        Damage.ofBytes(Files.readAllBytes(ReleasedStateTest.unpack(folder).resolve("run.avro")), 100, bytes -> {
+        Fuzzer.ofBytes(Files.readAllBytes(ReleasedStateTest.unpack(folder).resolve("run.avro")), 100, bytes -> {
             try (Recording recording = Recording.read(Files.write(folder.resolve("damaged.avro"), bytes))) {
                 recording.requireReplayable(recording.models());
             }
@@ -159,7 +160,7 @@ class ParsersTest {
     void aPackedWeight() {
         byte[] whole = Scope.get(() -> Packed.toBytes(Rounding.affine(Draws.normal(new Random(0), 2, 4), 3, 2)));
 
-        Damage.ofBytes(
+        Fuzzer.ofBytes(
                 whole,
                 500,
                 bytes -> Scope.run(() -> Packed.read(ByteBuffer.wrap(bytes)).restore()));
@@ -170,7 +171,7 @@ class ParsersTest {
         File[] files = original.toFile().listFiles(file -> file.getName().endsWith(".json"));
         assertThat(files).isNotEmpty();
         for (File file : files) {
-            Damage.ofJson(Files.readAllBytes(file.toPath()), 100, bytes -> {
+            Fuzzer.ofJson(Files.readAllBytes(file.toPath()), 100, bytes -> {
                 Path copy = folder.resolve("copy" + copies++);
                 FileUtils.copyDirectory(original.toFile(), copy.toFile());
                 Files.write(copy.resolve(file.getName()), bytes);

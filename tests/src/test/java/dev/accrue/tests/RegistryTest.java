@@ -17,12 +17,12 @@ import dev.accrue.events.RejectEvent;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.events.TaskEvent;
 import dev.accrue.events.Topic;
-import dev.accrue.jobs.JobSettings;
 import dev.accrue.jobs.kafka.ClientSettings;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.TopicReader;
 import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
+import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.Sample;
 import dev.accrue.testing.Run;
 import java.io.ByteArrayOutputStream;
@@ -169,7 +169,7 @@ class RegistryTest {
             byte[] body = ticket(seed, "lost", "où?");
             assertThat(decode(frame(ticketId), body))
                     .isEqualTo(new SampleEvent(null, String.valueOf(seed), "first", "lost", "où?", null, null, null));
-            Damage.ofBytes(body, 50, damaged -> decode(frame(ticketId), damaged));
+            Fuzzer.ofBytes(body, 50, damaged -> decode(frame(ticketId), damaged));
         }
     }
 

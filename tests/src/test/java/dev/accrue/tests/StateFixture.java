@@ -3,6 +3,7 @@ package dev.accrue.tests;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.Assertions.assertDoesNotThrow;
 
+import com.fasterxml.jackson.annotation.JsonProperty;
 import com.google.common.base.Joiner;
 import dev.accrue.backbone.Backbones;
 import dev.accrue.backbone.TinyBert;
@@ -12,10 +13,10 @@ import dev.accrue.events.Metric;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.formats.StoredFormat;
-import dev.accrue.jobs.JobSettings;
 import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.monitor.Monitor;
+import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Material;
 import dev.accrue.learner.Recipe;
@@ -57,7 +58,7 @@ public final class StateFixture {
         String clusterId;
         String stopped;
         try (Cluster cluster = new Cluster(work.resolve("cluster"), 1, 2, false)) {
-            Path config = cluster.broker.throughTrap(Duration.ofMinutes(1));
+            Path config = cluster.broker.throughProxy(Duration.ofMinutes(1));
             cluster.submit(config, "--backbone", backbone.toString(), "--set=rank=2", "--set=gate=off")
                     .succeeded();
             use(cluster.broker.topics(), work, content);
@@ -135,6 +136,11 @@ public final class StateFixture {
                 .toList();
     }
 
+    private static String jsonName(java.lang.reflect.RecordComponent field) {
+        JsonProperty pinned = field.getAccessor().getAnnotation(JsonProperty.class);
+        return pinned == null ? field.getName() : pinned.value();
+    }
+
     private static String layout(java.lang.reflect.Type type) {
         if (type instanceof ParameterizedType generic) {
             return Stream.of(generic.getActualTypeArguments())
@@ -145,7 +151,7 @@ public final class StateFixture {
         Class<?> plain = (Class<?>) type;
         if (plain.isRecord()) {
             return Stream.of(plain.getRecordComponents())
-                    .map(field -> field.getName() + " " + layout(field.getGenericType()))
+                    .map(field -> jsonName(field) + " " + layout(field.getGenericType()))
                     .collect(Collectors.joining(", ", "{", "}"));
         }
         return plain.isEnum() ? Joiner.on('|').join(plain.getEnumConstants()) : plain.getSimpleName();

@@ -40,17 +40,17 @@ public final class GlimpseClient implements AutoCloseable {
      *
      * @throws InvalidInputException with the job's reason, if it refuses one
      */
-    public List<List<GlimpseEvent>> roll(List<SceneEvent> scenes) {
-        Map<String, SortedMap<Integer, GlimpseEvent>> heard =
+    public List<List<GlimpseEvent>> rollOut(List<SceneEvent> scenes) {
+        Map<String, SortedMap<Integer, GlimpseEvent>> received =
                 Maps.toMap(Lists.transform(scenes, SceneEvent::id), unused -> new TreeMap<>());
-        Set<String> open = new HashSet<>(heard.keySet());
+        Set<String> open = new HashSet<>(received.keySet());
         scenes.forEach(scene -> scene.cut().forEach(writer::send));
         writer.flush();
         for (Stopwatch silence = Stopwatch.createStarted(); !open.isEmpty(); ) {
             stack.requireHealthy();
             for (Event event : answers.pollEvents(Duration.ofMillis(200))) {
                 if (event instanceof GlimpseEvent glimpse && open.contains(glimpse.id())) {
-                    Objects.requireNonNull(heard.get(glimpse.id())).put(glimpse.step(), glimpse);
+                    Objects.requireNonNull(received.get(glimpse.id())).put(glimpse.step(), glimpse);
                     if (glimpse.ended() != null) {
                         open.remove(glimpse.id());
                     }
@@ -59,11 +59,13 @@ public final class GlimpseClient implements AutoCloseable {
                     throw new InvalidInputException(reject.reason());
                 }
             }
-            if (silence.elapsed().compareTo(stack.patience()) > 0) {
-                throw new NoAnswerException(GlimpseJob.NAME, stack.topics(), stack.patience());
+            if (silence.elapsed().compareTo(stack.answerTimeout()) > 0) {
+                throw new NoAnswerException(GlimpseJob.NAME, stack.topics(), stack.answerTimeout());
             }
         }
-        return heard.values().stream().map(steps -> List.copyOf(steps.values())).toList();
+        return received.values().stream()
+                .map(steps -> List.copyOf(steps.values()))
+                .toList();
     }
 
     @Override

@@ -33,10 +33,10 @@ import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Talks to the learn job: sends it batches, and follows them until each has its version. */
+/** A client of the learn job: sends it sample groups, and follows them until each has its version. */
 public final class LearnClient implements AutoCloseable {
     private static final Duration POLL = Duration.ofMillis(250);
-    private static final Duration LONGEST_SILENCE = Duration.ofSeconds(20);
+    private static final Duration MAX_SILENCE = Duration.ofSeconds(20);
 
     private final Stack stack;
     private final Terminal terminal;
@@ -46,15 +46,15 @@ public final class LearnClient implements AutoCloseable {
     private final Deque<Metric> unread = new ArrayDeque<>();
 
     /**
-     * What became of some batches.
+     * The outcome of some sample groups.
      *
      * @param versions theirs, oldest first
      * @param held those of them that the gate holds
-     * @param failures the reason of each batch whose round was discarded
+     * @param failures the reason of each group whose round was discarded
      */
     public record Outcome(List<VersionEvent> versions, List<VersionEvent> held, Map<String, String> failures) {}
 
-    private record Awaited(String model, List<Batches.Batch> all) {}
+    private record Awaited(String model, List<SampleGroups.Group> all) {}
 
     public LearnClient(Stack stack, Wire wire, Terminal terminal) {
         this.stack = stack;
@@ -64,48 +64,50 @@ public final class LearnClient implements AutoCloseable {
         archive = new VersionArchive(stack.topics());
     }
 
-    /** Asks the job how the model stands. */
+    /** Asks the job for the model's status. */
     public Metric.Status ping(String model) {
         String id = UUID.randomUUID().toString();
         writer.send(TaskEvent.ping(model, id));
         writer.flush();
-        for (Stopwatch waited = Stopwatch.createStarted(); waited.elapsed().compareTo(stack.patience()) < 0; ) {
+        for (Stopwatch waited = Stopwatch.createStarted(); waited.elapsed().compareTo(stack.answerTimeout()) < 0; ) {
             fetch();
             Optional<Metric.Status> status = answer(id);
             if (status.isPresent()) {
                 return status.get();
             }
         }
-        throw new NoAnswerException(LearnJob.NAME, stack.topics(), stack.patience());
+        throw new NoAnswerException(LearnJob.NAME, stack.topics(), stack.answerTimeout());
     }
 
     /** The model's versions that no rollback has undone, oldest first. */
     public List<VersionEvent> versions(String model) {
-        return archive.catchUp().standing(model);
+        return archive.catchUp().notRolledBack(model);
     }
 
-    /** Sends the batches that have no version yet. Returns how many had one. */
-    public int send(Batches batches) {
+    /** Sends the groups that have no version yet. Returns how many had one. */
+    public int send(SampleGroups groups) {
         archive.catchUp();
-        Set<String> learned = learned(new Awaited(batches.model(), batches.all()));
-        batches.send(writer, batch -> !learned.contains(batch.name()));
+        Set<String> learned = learned(new Awaited(groups.model(), groups.all()));
+        groups.send(writer, group -> !learned.contains(group.name()));
         return learned.size();
     }
 
-    /** Shows the rounds' progress until every batch has a version or has been discarded. */
-    public Outcome follow(Batches sequence) {
+    /** Shows the rounds' progress until every group has a version or has been discarded. */
+    public Outcome follow(SampleGroups sequence) {
         return follow(new Awaited(sequence.model(), sequence.all()));
     }
 
-    /** Sends the offer, and follows it until it has a version, is discarded, or waits for seeds. */
+    /** Sends the offer, and follows it until it has a version, is discarded, or waits for adaptation inputs. */
     public Outcome offer(ExpertOffer offer) {
         return run(
-                offer.model(), new Batches.Batch(offer.batch(), List.of(offer.task()), 0, 1), offer.events().stream());
+                offer.model(),
+                new SampleGroups.Group(offer.group(), List.of(offer.task()), 0, 1),
+                offer.events().stream());
     }
 
-    /** Sends the events of one batch unless it has its version, and follows it. */
-    public Outcome run(String model, Batches.Batch batch, Stream<? extends Event> events) {
-        Awaited awaited = new Awaited(model, List.of(batch));
+    /** Sends the events of one sample group unless it has its version, and follows it. */
+    public Outcome run(String model, SampleGroups.Group group, Stream<? extends Event> events) {
+        Awaited awaited = new Awaited(model, List.of(group));
         archive.catchUp();
         if (learned(awaited).isEmpty()) {
             events.forEachOrdered(writer::send);
@@ -135,13 +137,13 @@ public final class LearnClient implements AutoCloseable {
                         throw new InvalidInputException(reject.reason());
                     }
                 }
-                if (silence.elapsed().compareTo(LONGEST_SILENCE) > 0) {
+                if (silence.elapsed().compareTo(MAX_SILENCE) > 0) {
                     ping(command.model());
                     silence.reset().start();
                 }
             }
         }
-        stack.hurry();
+        stack.checkpointNow();
         int newest = answer(command.id()).orElseThrow().version();
         // A round that ends within the same checkpoint has already moved on.
         while (!Objects.equals(archive.served(command.model()), command.version())
@@ -159,10 +161,10 @@ public final class LearnClient implements AutoCloseable {
                 .findFirst();
     }
 
-    private Outcome follow(Awaited batches) {
-        RoundsView view = new RoundsView(batches.all(), learned(batches), terminal);
+    private Outcome follow(Awaited groups) {
+        RoundProgress view = new RoundProgress(groups.all(), learned(groups), terminal);
         Stopwatch silence = Stopwatch.createStarted();
-        while (!isSettled(batches, view)) {
+        while (!isSettled(groups, view)) {
             if (view.allEnded()) {
                 archive.follow(POLL);
             } else {
@@ -170,35 +172,35 @@ public final class LearnClient implements AutoCloseable {
                 archive.follow(Duration.ZERO);
             }
             for (Metric metric = unread.poll(); metric != null; metric = unread.poll()) {
-                if (metric.model().equals(batches.model())) {
+                if (metric.model().equals(groups.model())) {
                     view.show(metric);
                     silence.reset().start();
                     if (metric instanceof Metric.Round && view.allEnded()) {
-                        stack.hurry();
+                        stack.checkpointNow();
                     }
                 }
             }
-            if (silence.elapsed().compareTo(LONGEST_SILENCE) > 0) {
-                requireHope(batches, view);
+            if (silence.elapsed().compareTo(MAX_SILENCE) > 0) {
+                requireRoundsLeft(groups, view);
                 silence.reset().start();
             }
         }
-        return outcome(versionsOf(batches), view.failures());
+        return outcome(versionsOf(groups), view.failures());
     }
 
     public Outcome outcome(List<VersionEvent> versions, Map<String, String> failures) {
         return new Outcome(versions, versions.stream().filter(archive::isHeld).toList(), failures);
     }
 
-    private boolean isSettled(Awaited batches, RoundsView view) {
-        return Sets.union(learned(batches), view.withoutVersion()).size()
-                == batches.all().size();
+    private boolean isSettled(Awaited groups, RoundProgress view) {
+        return Sets.union(learned(groups), view.withoutVersion()).size()
+                == groups.all().size();
     }
 
-    private void requireHope(Awaited batches, RoundsView view) {
-        Metric.Status status = ping(batches.model());
-        int newest = archive.catchUp().newest(batches.model());
-        if (!isSettled(batches, view) && status.roundsWaiting() == 0 && newest > 0 && newest >= status.version()) {
+    private void requireRoundsLeft(Awaited groups, RoundProgress view) {
+        Metric.Status status = ping(groups.model());
+        int newest = archive.catchUp().newest(groups.model());
+        if (!isSettled(groups, view) && status.roundsWaiting() == 0 && newest > 0 && newest >= status.version()) {
             throw new IllegalStateException(
                     "The learn job has no round left to run, but not every task has a version. See "
                             + "'accrue tail metrics'.");
@@ -216,15 +218,15 @@ public final class LearnClient implements AutoCloseable {
         }
     }
 
-    private List<VersionEvent> versionsOf(Awaited batches) {
-        Set<String> names = batches.all().stream().map(Batches.Batch::name).collect(Collectors.toSet());
-        return archive.standing(batches.model()).stream()
+    private List<VersionEvent> versionsOf(Awaited groups) {
+        Set<String> names = groups.all().stream().map(SampleGroups.Group::name).collect(Collectors.toSet());
+        return archive.notRolledBack(groups.model()).stream()
                 .filter(version -> names.contains(version.batch()))
                 .toList();
     }
 
-    private Set<String> learned(Awaited batches) {
-        return versionsOf(batches).stream()
+    private Set<String> learned(Awaited groups) {
+        return versionsOf(groups).stream()
                 .filter(version -> !version.partial())
                 .map(version -> String.valueOf(version.batch()))
                 .collect(Collectors.toSet());

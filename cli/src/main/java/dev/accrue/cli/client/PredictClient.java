@@ -24,7 +24,7 @@ import java.util.function.Consumer;
 
 /** Sends requests through the topics, many at a time, and hands their predictions on in the order of asking. */
 public final class PredictClient implements AutoCloseable {
-    private static final int MOST_OPEN = 2048;
+    private static final int MAX_OPEN = 2048;
 
     private final Stack stack;
     private final TopicWriter writer;
@@ -51,7 +51,7 @@ public final class PredictClient implements AutoCloseable {
         String id = token + ++asked;
         open.add(new Open(id, Objects.requireNonNullElse(request.id(), String.valueOf(asked))));
         writer.send(request.withId(id));
-        awaitFewerThan(MOST_OPEN);
+        awaitFewerThan(MAX_OPEN);
     }
 
     /**
@@ -85,8 +85,8 @@ public final class PredictClient implements AutoCloseable {
                         got.provisional()));
                 silence.reset().start();
             }
-            if (silence.elapsed().compareTo(stack.patience()) > 0) {
-                throw new NoAnswerException(ServeJob.NAME, stack.topics(), stack.patience());
+            if (silence.elapsed().compareTo(stack.answerTimeout()) > 0) {
+                throw new NoAnswerException(ServeJob.NAME, stack.topics(), stack.answerTimeout());
             }
         }
     }

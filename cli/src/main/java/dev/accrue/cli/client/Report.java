@@ -22,7 +22,8 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What learning a sequence came to. Accuracies are percentages on test rows, averaged over the tasks that have some.
+ * The results of learning a task sequence. Accuracies are percentages on test rows, averaged over the tasks that have
+ * some.
  *
  * @param matrix a row after each task, a column for each task; null for one that is not learned yet or has no test rows
  * @param backwardTransfer how far, on average, a task has moved since its own round; below 0 is forgetting

@@ -23,13 +23,13 @@ import org.apache.flink.runtime.jobgraph.SavepointRestoreSettings;
 
 /** Starts, replaces or stops one deployment's jobs on a cluster, so that none loses its state. */
 public final class Submission {
-    private static final Duration PATIENCE = Duration.ofMinutes(5);
+    private static final Duration TIMEOUT = Duration.ofMinutes(5);
     private static final Duration BEFORE_REMARK = Duration.ofSeconds(30);
 
     private final FlinkCluster cluster;
     private final Topics topics;
     private final Terminal terminal;
-    private final Configuration site = new Configuration();
+    private final Configuration clusterConfig = new Configuration();
     private final String savepoints;
 
     /** {@code options} are Flink's, and outrank the cluster's own. */
@@ -38,13 +38,13 @@ public final class Submission {
         this.topics = topics;
         this.terminal = terminal;
         Configuration own = cluster.configuration();
-        Maps.filterKeys(own.toMap(), Job.defaults()::containsKey).forEach(site::setString);
-        site.addAll(options);
+        Maps.filterKeys(own.toMap(), Job.defaults()::containsKey).forEach(clusterConfig::setString);
+        clusterConfig.addAll(options);
         own.addAll(options);
         String checkpoints = own.getOptional(CheckpointingOptions.CHECKPOINTS_DIRECTORY)
                 .orElseThrow(() -> new InvalidInputException("The cluster has no folder for checkpoints. Give "
                         + "--checkpoints one that all its nodes reach, such as s3://bucket/accrue."));
-        site.set(CheckpointingOptions.CHECKPOINTS_DIRECTORY, checkpoints);
+        clusterConfig.set(CheckpointingOptions.CHECKPOINTS_DIRECTORY, checkpoints);
         savepoints = own.getOptional(CheckpointingOptions.SAVEPOINT_DIRECTORY).orElse(checkpoints + "/savepoints");
     }
 
@@ -88,7 +88,8 @@ public final class Submission {
             BiFunction<Job, Optional<String>, Optional<String>> start) {
         // All are built before any is stopped.
         Map<Job, JobGraph> graphs = Maps.toMap(
-                jobs, job -> job.define(deployment, site).getStreamGraph().getJobGraph());
+                jobs,
+                job -> job.define(deployment, clusterConfig).getStreamGraph().getJobGraph());
         graphs.forEach((job, graph) -> {
             graph.addJar(new org.apache.flink.core.fs.Path(jar.toUri()));
             Optional<String> state = start.apply(job, stop(job));
@@ -110,7 +111,7 @@ public final class Submission {
                 throw new IllegalStateException(
                         "The job %s has failed to start, and Flink may try again: %s".formatted(title, cause));
             });
-            if (waited.elapsed().compareTo(PATIENCE) > 0) {
+            if (waited.elapsed().compareTo(TIMEOUT) > 0) {
                 throw new IllegalStateException(
                         "The job %s is not at work yet. See Flink's own pages.".formatted(title));
             } else if (!remarked && waited.elapsed().compareTo(BEFORE_REMARK) > 0) {

@@ -10,7 +10,7 @@ import java.util.Objects;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
-/** What several methods made of one sequence. */
+/** The results of several methods on one task sequence. */
 public record Comparison(String data, List<String> tasks, int seeds, List<Entry> methods) {
     static final List<String> HEADER = List.of(
             "method", "accuracy", "with task", "forgetting", "backward transfer", "trainable", "state MB", "seconds");

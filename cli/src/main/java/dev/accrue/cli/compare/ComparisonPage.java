@@ -23,7 +23,7 @@ public final class ComparisonPage {
     private static final int WIDTH = 560;
 
     private static final int HEIGHT = 260;
-    private static final int MOST_TASK_TICKS = 12;
+    private static final int MAX_TASK_TICKS = 12;
     /** A palette that stays apart for colour-blind readers; further methods repeat it dashed. */
     private static final List<String> COLOURS =
             List.of("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777");
@@ -132,7 +132,7 @@ public final class ComparisonPage {
                 IntStream.iterate(100, level -> level >= floor, level -> level - (floor >= 80 ? 5 : 10))
                         .mapToObj(level -> new Tick(Math.round(y.applyAsDouble(level)), String.valueOf(level)))
                         .toList(),
-                IntStream.iterate(0, task -> task < tasks, task -> task + 1 + tasks / MOST_TASK_TICKS)
+                IntStream.iterate(0, task -> task < tasks, task -> task + 1 + tasks / MAX_TASK_TICKS)
                         .mapToObj(task -> new Tick(x.applyAsInt(task), String.valueOf(task + 1)))
                         .toList(),
                 lines);

@@ -24,7 +24,7 @@ final class Cells {
     }
 
     /** Passes the row on, unless it holds bytes that could not be decoded. */
-    static void deliver(long line, Map<Role, String> cells, RowSink sink) {
+    static void deliver(long line, Map<ColumnRole, String> cells, RowSink sink) {
         if (cells.values().stream().anyMatch(cell -> cell.indexOf(Encodings.UNDECODABLE) >= 0)) {
             sink.bad(
                     line,

@@ -13,7 +13,7 @@ import org.jspecify.annotations.Nullable;
 /** CSV, TSV and their kin. The separator is whichever makes a header of one of the first lines. */
 final class DelimitedRows {
     /** How far to look for the end of a quote. */
-    private static final int LONGEST_QUOTE = 1 << 21;
+    private static final int MAX_QUOTE = 1 << 21;
 
     private static final List<Character> SEPARATORS = List.of('\t', ',', ';', '|');
     /** No line holds it, so each line is one cell. */
@@ -29,8 +29,8 @@ final class DelimitedRows {
         this.sink = sink;
     }
 
-    static void read(Lines lines, Layout layout, RowSink sink) throws IOException {
-        List<Lines.Line> start = lines.preview(Layout.HEADER_LINES);
+    static void read(Lines lines, FileLayout layout, RowSink sink) throws IOException {
+        List<Lines.Line> start = lines.preview(FileLayout.HEADER_LINES);
         for (Lines.Line line : start) {
             char best = likeliestSeparator(line.text());
             List<String> names = split(line.text(), best);
@@ -41,10 +41,10 @@ final class DelimitedRows {
             }
         }
         char separator = likeliestSeparator(start.stream().map(Lines.Line::text).collect(Collectors.joining()));
-        Optional<Map<Role, Integer>> numbered = layout.numbered();
+        Optional<Map<ColumnRole, Integer>> numbered = layout.numbered();
         if (numbered.isPresent()) {
             new DelimitedRows(lines, separator, sink).readInto(new Table(List.of(), numbered.get(), sink));
-        } else if (layout.required().equals(Set.of(Role.TEXT))
+        } else if (layout.required().equals(Set.of(ColumnRole.TEXT))
                 && layout.columns().isEmpty()) {
             readPlain(lines, sink);
         } else {
@@ -68,7 +68,7 @@ final class DelimitedRows {
         for (Lines.Line line = lines.next(); line != null; line = lines.next()) {
             String text = Cells.clean(line.text());
             if (!text.isEmpty()) {
-                Cells.deliver(line.number(), Map.of(Role.TEXT, text), sink);
+                Cells.deliver(line.number(), Map.of(ColumnRole.TEXT, text), sink);
             }
         }
     }
@@ -112,7 +112,7 @@ final class DelimitedRows {
         CellSplitter splitter = new CellSplitter(separator, backslashes);
         List<Lines.Line> further = new ArrayList<>();
         CellSplitter.Ending ending = splitter.feed(first.text());
-        for (int length = 0; ending == CellSplitter.Ending.INSIDE_QUOTES && length < LONGEST_QUOTE; ) {
+        for (int length = 0; ending == CellSplitter.Ending.INSIDE_QUOTES && length < MAX_QUOTE; ) {
             Lines.Line line = lines.next();
             if (line == null) {
                 break;

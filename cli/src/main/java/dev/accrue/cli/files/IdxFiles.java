@@ -23,7 +23,7 @@ final class IdxFiles {
     static final String IMAGES_MAGIC = "00000803";
     static final String LABELS_MAGIC = "00000801";
     private static final Pattern IMAGES = Pattern.compile("[^.].*images.idx3.ubyte(\\.gz)?");
-    private static final int LONGEST_SIDE = 4096;
+    private static final int MAX_SIDE = 4096;
 
     private IdxFiles() {}
 
@@ -38,30 +38,30 @@ final class IdxFiles {
     }
 
     /** With {@code paired}, the file's name says which split it is. */
-    static void read(Path file, boolean paired, Layout layout, RowSink sink) throws IOException {
+    static void read(Path file, boolean paired, FileLayout layout, RowSink sink) throws IOException {
         try (DataInputStream images = open(file, IMAGES_MAGIC)) {
             int count = images.readInt();
             int height = images.readInt();
             int width = images.readInt();
-            if (count < 0 || Math.min(width, height) < 1 || Math.max(width, height) > LONGEST_SIDE) {
+            if (count < 0 || Math.min(width, height) < 1 || Math.max(width, height) > MAX_SIDE) {
                 throw new InvalidInputException(
                         "Its header claims %d images of %d × %d pixels, so it is damaged. Copy it again."
                                 .formatted(count, width, height));
             }
-            byte[] labels = layout.required().contains(Role.LABEL) ? labels(file, count) : null;
+            byte[] labels = layout.required().contains(ColumnRole.LABEL) ? labels(file, count) : null;
             byte[] grey = new byte[width * height];
             for (int index = 0; index < count; index++) {
                 images.readFully(grey);
-                Map<Role, String> cells = new EnumMap<>(Role.class);
+                Map<ColumnRole, String> cells = new EnumMap<>(ColumnRole.class);
                 if (labels != null) {
-                    cells.put(Role.LABEL, String.valueOf(labels[index] & 0xff));
+                    cells.put(ColumnRole.LABEL, String.valueOf(labels[index] & 0xff));
                 }
                 if (paired) {
-                    cells.put(Role.SPLIT, isTest(file) ? "test" : "train");
+                    cells.put(ColumnRole.SPLIT, isTest(file) ? "test" : "train");
                 }
                 if (sink.wants(cells)) {
                     cells.put(
-                            Role.IMAGE,
+                            ColumnRole.IMAGE,
                             Base64.getEncoder().encodeToString(Images.png(Pixels.ofGrey(width, height, grey))));
                     sink.row("image " + (index + 1), cells);
                 }

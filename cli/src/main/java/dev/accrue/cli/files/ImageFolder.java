@@ -36,7 +36,7 @@ final class ImageFolder {
 
     private ImageFolder() {}
 
-    static void read(Path folder, Layout layout, RowSink sink) throws IOException {
+    static void read(Path folder, FileLayout layout, RowSink sink) throws IOException {
         List<Path> files;
         try (Stream<Path> all = Files.walk(folder, FileVisitOption.FOLLOW_LINKS)) {
             files = all.filter(path -> !Files.isDirectory(path))
@@ -54,18 +54,19 @@ final class ImageFolder {
                 .toList()) {
             String name = String.join("/", names(file));
             List<String> folders = withoutSplit(file, splits);
-            Map<Role, String> cells = new EnumMap<>(Map.of(
-                    Role.ID,
+            Map<ColumnRole, String> cells = new EnumMap<>(Map.of(
+                    ColumnRole.ID,
                     name,
-                    Role.IMAGE,
+                    ColumnRole.IMAGE,
                     folder.resolve(file).toAbsolutePath().toString()));
             splitLevel(file, splits)
-                    .ifPresent(
-                            level -> cells.put(Role.SPLIT, file.getName(level).toString()));
+                    .ifPresent(level ->
+                            cells.put(ColumnRole.SPLIT, file.getName(level).toString()));
             if (folders.size() == 2 || folders.size() == 3) {
-                cells.put(Role.LABEL, Cells.clean(folders.get(folders.size() - 2)));
-                cells.compute(Role.TASK, (role, none) -> folders.size() == 3 ? Cells.clean(folders.get(0)) : null);
-            } else if (layout.required().contains(Role.LABEL)) {
+                cells.put(ColumnRole.LABEL, Cells.clean(folders.get(folders.size() - 2)));
+                cells.compute(
+                        ColumnRole.TASK, (role, none) -> folders.size() == 3 ? Cells.clean(folders.get(0)) : null);
+            } else if (layout.required().contains(ColumnRole.LABEL)) {
                 sink.bad(name, "It should lie in label/ or task/label/.");
                 continue;
             }
@@ -100,7 +101,7 @@ final class ImageFolder {
     }
 
     private static boolean isNamedLikeASplit(Path folder) {
-        String name = Layout.plain(String.valueOf(folder.getFileName()));
+        String name = FileLayout.plain(String.valueOf(folder.getFileName()));
         return !name.isEmpty() && SampleFile.isSplit(name);
     }
 

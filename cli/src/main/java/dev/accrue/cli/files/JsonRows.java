@@ -28,14 +28,14 @@ final class JsonRows {
             .build();
     private static final Pattern OPENING = Pattern.compile("\\s*(\\{|\\[\\s*(\\{|]|$))");
 
-    private final Layout layout;
+    private final FileLayout layout;
     private final RowSink sink;
     private List<String> names = List.of();
-    private Map<Role, Integer> places = Map.of();
+    private Map<ColumnRole, Integer> places = Map.of();
     private @Nullable InvalidInputException firstMisfit;
     private boolean anyFits;
 
-    JsonRows(Layout layout, RowSink sink) {
+    JsonRows(FileLayout layout, RowSink sink) {
         this.layout = layout;
         this.sink = sink;
     }
@@ -191,11 +191,11 @@ final class JsonRows {
             places = layout.locate(rowNames);
             names = rowNames;
         }
-        Map<Role, String> cells = new EnumMap<>(Role.class);
+        Map<ColumnRole, String> cells = new EnumMap<>(ColumnRole.class);
         if (key != null && SampleFile.isSplit(key)) {
-            cells.put(Role.SPLIT, key);
+            cells.put(ColumnRole.SPLIT, key);
         }
-        for (Map.Entry<Role, Integer> place : places.entrySet()) {
+        for (Map.Entry<ColumnRole, Integer> place : places.entrySet()) {
             JsonNode value = row.path(names.get(place.getValue()));
             if (value.isContainerNode()) {
                 sink.bad(

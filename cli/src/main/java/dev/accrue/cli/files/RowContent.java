@@ -17,33 +17,33 @@ import org.jspecify.annotations.Nullable;
 
 /** The text or the image of a row, ready for an event. */
 public record RowContent(@Nullable String text, byte @Nullable [] image) implements Content {
-    private static final long LARGEST_FILE = 512L << 20;
-    private static final int LONGEST_PATH = 4096;
+    private static final long MAX_FILE = 512L << 20;
+    private static final int MAX_PATH = 4096;
 
     /**
      * A cell of an image holds base64, a data URI, or a path from the folder of {@code source}.
      *
      * @throws BadEventException if there is neither, or the image cannot be used
      */
-    public static RowContent of(Map<Role, String> cells, Path source) {
-        String cell = cells.getOrDefault(Role.IMAGE, "");
+    public static RowContent of(Map<ColumnRole, String> cells, Path source) {
+        String cell = cells.getOrDefault(ColumnRole.IMAGE, "");
         if (cell.isEmpty()) {
-            String text = cells.getOrDefault(Role.TEXT, "");
+            String text = cells.getOrDefault(ColumnRole.TEXT, "");
             if (text.isEmpty()) {
                 throw new BadEventException("'%s' is missing or empty. Give it a value."
-                        .formatted(cells.containsKey(Role.IMAGE) ? "image" : "text"));
+                        .formatted(cells.containsKey(ColumnRole.IMAGE) ? "image" : "text"));
             }
             return new RowContent(text, null);
         }
         try {
-            Optional<Path> file = cell.length() > LONGEST_PATH
+            Optional<Path> file = cell.length() > MAX_PATH
                     ? Optional.empty()
                     : Optional.of(source.resolveSibling(cell)).filter(Files::isRegularFile);
             return new RowContent(
                     null,
                     Images.within(
                             file.isPresent() ? read(file.get()) : decoded(cell),
-                            Inputs.LARGEST_IMAGE,
+                            Inputs.MAX_IMAGE_BYTES,
                             Inputs.SHORTER_SIDE));
         } catch (InvalidInputException | InvalidPathException unusable) {
             throw new BadEventException(String.valueOf(unusable.getMessage()));
@@ -52,7 +52,7 @@ public record RowContent(@Nullable String text, byte @Nullable [] image) impleme
 
     private static byte[] read(Path file) {
         try {
-            if (Files.size(file) > LARGEST_FILE) {
+            if (Files.size(file) > MAX_FILE) {
                 throw new InvalidInputException("The file has over 512 MiB. Scale the image down.");
             }
             return Files.readAllBytes(file);

@@ -40,7 +40,7 @@ public final class Rows {
      *
      * @throws InvalidInputException if it cannot be read at all
      */
-    public static void read(Path file, Layout layout, RowSink sink) {
+    public static void read(Path file, FileLayout layout, RowSink sink) {
         try {
             if (Files.isDirectory(file)) {
                 readFolder(file, layout, sink);
@@ -74,7 +74,7 @@ public final class Rows {
         }
     }
 
-    private static void readCopy(InputStream source, Layout layout, RowSink sink) throws IOException {
+    private static void readCopy(InputStream source, FileLayout layout, RowSink sink) throws IOException {
         Path copy = Files.createTempFile("accrue", ".input");
         try (source;
                 OutputStream out = Files.newOutputStream(copy)) {
@@ -85,7 +85,7 @@ public final class Rows {
         }
     }
 
-    private static void readFolder(Path folder, Layout layout, RowSink sink) throws IOException {
+    private static void readFolder(Path folder, FileLayout layout, RowSink sink) throws IOException {
         List<Path> idx = IdxFiles.in(folder);
         if (idx.isEmpty()) {
             ImageFolder.read(folder, layout, sink);
@@ -108,7 +108,7 @@ public final class Rows {
                 };
     }
 
-    private static void readRegular(Path file, Layout layout, RowSink sink) throws IOException {
+    private static void readRegular(Path file, FileLayout layout, RowSink sink) throws IOException {
         ByteSource content = unpacked(file);
         String magic = magic(content);
         if (magic.equals(IdxFiles.IMAGES_MAGIC)) {
@@ -116,11 +116,11 @@ public final class Rows {
         } else if (magic.equals(IdxFiles.LABELS_MAGIC)) {
             throw new InvalidInputException("It holds IDX labels. Name the file of the images, or their folder.");
         } else if (IMAGE.matcher(magic).matches()) {
-            if (layout.required().contains(Role.LABEL)) {
+            if (layout.required().contains(ColumnRole.LABEL)) {
                 throw new InvalidInputException(
                         "It is one image, with no label. Name a folder of label/file or task/label/file.");
             }
-            sink.row("the image", Map.of(Role.IMAGE, file.toAbsolutePath().toString()));
+            sink.row("the image", Map.of(ColumnRole.IMAGE, file.toAbsolutePath().toString()));
         } else if (UNREAD_FORMATS.containsKey(magic)) {
             throw new InvalidInputException("It is %s. Save it as CSV, JSON Lines or xlsx, gzipped or not."
                     .formatted(UNREAD_FORMATS.get(magic)));
@@ -133,11 +133,11 @@ public final class Rows {
         }
     }
 
-    private static void readText(ByteSource content, Layout layout, RowSink sink) throws IOException {
+    private static void readText(ByteSource content, FileLayout layout, RowSink sink) throws IOException {
         Charset encoding = layout.encoding() == null ? Encodings.detect(content, sink) : layout.encoding();
         JsonRows json = new JsonRows(layout, sink);
         try (Lines lines = new Lines(Encodings.reader(content.openStream(), encoding))) {
-            List<Lines.Line> start = lines.preview(Layout.HEADER_LINES);
+            List<Lines.Line> start = lines.preview(FileLayout.HEADER_LINES);
             if (start.isEmpty()) {
                 throw new InvalidInputException("It is empty.");
             } else if (json.isLines(start)) {

@@ -16,7 +16,7 @@ import java.util.stream.Stream;
 import org.apache.commons.lang3.StringUtils;
 
 /** Turns a file's rows into a {@link Sequence}. */
-public final class SampleFile extends Problems {
+public final class SampleFile extends BadRowReporter {
     private static final Set<String> TRAIN = Set.of("train", "training", "");
     private static final Set<String> TEST = Set.of("test", "testing", "eval", "evaluation", "holdout");
     private static final Set<String> VALIDATION = Set.of("val", "valid", "validation", "dev");
@@ -38,12 +38,12 @@ public final class SampleFile extends Problems {
      *
      * @param defaultTask the task of rows that name none
      */
-    public static Sequence read(Path file, Layout layout, String defaultTask, Consumer<String> user) {
+    public static Sequence read(Path file, FileLayout layout, String defaultTask, Consumer<String> user) {
         return read(file, layout, defaultTask, Integer.MAX_VALUE, user);
     }
 
     /** Takes only the first {@code perLabel} rows of each label, in each task and split. */
-    public static Sequence read(Path file, Layout layout, String defaultTask, int perLabel, Consumer<String> user) {
+    public static Sequence read(Path file, FileLayout layout, String defaultTask, int perLabel, Consumer<String> user) {
         SampleFile reader = new SampleFile(file, defaultTask, perLabel, user);
         try {
             Rows.read(file, layout, reader);
@@ -60,27 +60,27 @@ public final class SampleFile extends Problems {
     }
 
     static boolean isSplit(String word) {
-        return Stream.of(TRAIN, TEST, VALIDATION).anyMatch(words -> words.contains(Layout.plain(word)));
+        return Stream.of(TRAIN, TEST, VALIDATION).anyMatch(words -> words.contains(FileLayout.plain(word)));
     }
 
     @Override
-    public boolean wants(Map<Role, String> cells) {
+    public boolean wants(Map<ColumnRole, String> cells) {
         return taken.count(group(cells)) < perLabel;
     }
 
-    private static List<String> group(Map<Role, String> cells) {
+    private static List<String> group(Map<ColumnRole, String> cells) {
         return List.of(
-                cells.getOrDefault(Role.TASK, ""),
-                cells.getOrDefault(Role.LABEL, ""),
-                Layout.plain(cells.getOrDefault(Role.SPLIT, "")));
+                cells.getOrDefault(ColumnRole.TASK, ""),
+                cells.getOrDefault(ColumnRole.LABEL, ""),
+                FileLayout.plain(cells.getOrDefault(ColumnRole.SPLIT, "")));
     }
 
     @Override
-    public void row(String place, Map<Role, String> cells) {
+    public void row(String place, Map<ColumnRole, String> cells) {
         if (!wants(cells)) {
             return;
         }
-        String split = Layout.plain(cells.getOrDefault(Role.SPLIT, ""));
+        String split = FileLayout.plain(cells.getOrDefault(ColumnRole.SPLIT, ""));
         if (!isSplit(split)) {
             bad(place, "Its split is '%s', but must be train or test.".formatted(StringUtils.abbreviate(split, 40)));
             return;
@@ -94,9 +94,9 @@ public final class SampleFile extends Problems {
             sequence.add(
                     new SampleEvent(
                             Event.DEFAULT,
-                            Strings.emptyToNull(cells.get(Role.ID)),
-                            cells.getOrDefault(Role.TASK, defaultTask),
-                            cells.getOrDefault(Role.LABEL, ""),
+                            Strings.emptyToNull(cells.get(ColumnRole.ID)),
+                            cells.getOrDefault(ColumnRole.TASK, defaultTask),
+                            cells.getOrDefault(ColumnRole.LABEL, ""),
                             content.text(),
                             content.image(),
                             TRAIN.contains(split) ? SampleEvent.Split.TRAIN : SampleEvent.Split.TEST,

@@ -64,7 +64,9 @@ public final class Sequence implements AutoCloseable {
         writer = new DataOutputStream(new BufferedOutputStream(Channels.newOutputStream(spool)));
     }
 
-    /** A hash that is the same on every machine and in every release, because ids and batches are made from it. */
+    /**
+     * A hash that is the same on every machine and in every release, because ids and sample groups are made from it.
+     */
     public static long hash(String... parts) {
         Hasher hasher = Hashing.sha256().newHasher();
         for (String part : parts) {

@@ -23,7 +23,7 @@ import org.dhatim.fastexcel.reader.SheetVisibility;
 final class SheetRows {
     private SheetRows() {}
 
-    static void read(Path file, Layout layout, RowSink sink) {
+    static void read(Path file, FileLayout layout, RowSink sink) {
         try (ReadableWorkbook workbook = new ReadableWorkbook(file.toFile())) {
             try (Stream<Row> rows = choose(workbook, layout).openStream()) {
                 Table table = layout.numbered()
@@ -53,7 +53,7 @@ final class SheetRows {
         }
     }
 
-    private static Sheet choose(ReadableWorkbook workbook, Layout layout) throws IOException {
+    private static Sheet choose(ReadableWorkbook workbook, FileLayout layout) throws IOException {
         String wanted = layout.sheet();
         List<Sheet> sheets = workbook.getSheets()
                 .filter(sheet -> wanted == null
@@ -70,7 +70,7 @@ final class SheetRows {
         List<String> widest = List.of();
         for (Sheet sheet : sheets) {
             try (Stream<Row> rows = sheet.openStream()) {
-                List<List<String>> start = rows.limit(Layout.HEADER_LINES)
+                List<List<String>> start = rows.limit(FileLayout.HEADER_LINES)
                         .map(row -> cells(row, row.getCellCount()))
                         .toList();
                 if (start.stream()

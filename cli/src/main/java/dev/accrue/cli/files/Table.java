@@ -8,11 +8,11 @@ import java.util.Map;
 /** The rows below a header, from a text or a sheet. */
 final class Table {
     private final List<String> header;
-    private final Map<Role, Integer> columns;
+    private final Map<ColumnRole, Integer> columns;
     private final RowSink sink;
 
     /** A table under {@code header}, which must fit the layout. */
-    Table(List<String> header, Layout layout, RowSink sink) {
+    Table(List<String> header, FileLayout layout, RowSink sink) {
         this(withoutEmptyEnd(header), layout.locate(header), sink);
         if (!columns.keySet().containsAll(layout.columns().keySet())) {
             throw layout.lacking(header);
@@ -20,7 +20,7 @@ final class Table {
     }
 
     /** {@code header} is empty for a table that has none. */
-    Table(List<String> header, Map<Role, Integer> columns, RowSink sink) {
+    Table(List<String> header, Map<ColumnRole, Integer> columns, RowSink sink) {
         this.header = header;
         this.columns = columns;
         this.sink = sink;

@@ -5,10 +5,10 @@ import com.google.common.base.Stopwatch;
 import com.google.common.collect.Maps;
 import com.google.common.primitives.Bytes;
 import com.google.common.util.concurrent.Uninterruptibles;
-import dev.accrue.cli.client.Batches;
 import dev.accrue.cli.client.ExpertOffer;
 import dev.accrue.cli.client.LearnClient;
 import dev.accrue.cli.client.Report;
+import dev.accrue.cli.client.SampleGroups;
 import dev.accrue.cli.console.Terminal;
 import dev.accrue.cli.console.TextTable;
 import dev.accrue.events.Event;
@@ -37,7 +37,7 @@ import java.util.stream.Stream;
 import org.apache.commons.lang3.StringUtils;
 import org.jspecify.annotations.Nullable;
 
-/** Sends a recording's steps one after the other, each round as a batch of exactly its samples. */
+/** Sends a recording's steps in order, each round as a sample group of exactly its samples. */
 public final class Replay {
     private final Recording recording;
     private final LearnClient client;
@@ -156,7 +156,7 @@ public final class Replay {
                     .map(own -> client.restore(TaskEvent.restore(
                             model.name(), TaskEvent.Action.PROMOTE, own.version(), run + step.step())));
         }
-        String batch = run + "-" + step.step();
+        String group = run + "-" + step.step();
         Map<String, String> settings = settings(step, whatIf);
         Stream<? extends Event> events;
         if (step.action() == JournalEvent.Action.MERGE) {
@@ -165,20 +165,22 @@ public final class Replay {
                     .map(piece -> ((ExpertEvent.Upload) piece).bytes())
                     .toArray(byte[][]::new));
             events = new ExpertOffer(
-                            model.name(), Objects.requireNonNull(step.task()), expert, step.seeds(), settings, batch)
+                            model.name(), Objects.requireNonNull(step.task()), expert, step.seeds(), settings, group)
                     .events().stream();
         } else {
             events = Stream.concat(
-                    recording.inputs(step).map(sample -> ((SampleEvent) sample).addressed(model.name(), batch)),
+                    recording.inputs(step).map(sample -> ((SampleEvent) sample).addressed(model.name(), group)),
                     Stream.of(TaskEvent.closeBatch(
-                            model.name(), batch, step.samples().size(), settings)));
+                            model.name(), group, step.samples().size(), settings)));
         }
         List<String> tasks = recording
                 .version(step.model(), step.version())
                 .map(VersionEvent::tasks)
                 .orElse(List.of("step " + step.step()));
         LearnClient.Outcome outcome = client.run(
-                model.name(), new Batches.Batch(batch, tasks, step.samples().size(), 1), events);
+                model.name(),
+                new SampleGroups.Group(group, tasks, step.samples().size(), 1),
+                events);
         model.failures().putAll(outcome.failures());
         Optional<VersionEvent> version = outcome.versions().stream().findFirst();
         version.ifPresent(own -> model.versions().put(step.version(), own));
@@ -199,16 +201,16 @@ public final class Replay {
     /** Of what the recorded model's replay serves in the end. */
     public Optional<Report> report(String recorded, Duration took) {
         Model model = Objects.requireNonNull(models.get(recorded));
-        List<VersionEvent> standing = client.versions(model.name());
-        return standing.isEmpty()
+        List<VersionEvent> notRolledBack = client.versions(model.name());
+        return notRolledBack.isEmpty()
                 ? Optional.empty()
                 : Optional.of(Report.of(
-                        standing.stream()
+                        notRolledBack.stream()
                                 .flatMap(version -> version.tasks().stream())
                                 .distinct()
                                 .toList(),
                         0,
-                        client.outcome(standing, model.failures()),
+                        client.outcome(notRolledBack, model.failures()),
                         took));
     }
 

@@ -45,7 +45,7 @@ import org.slf4j.LoggerFactory;
 /** A Flink cluster in this JVM, whose jobs continue from their newest checkpoints on disk. */
 public final class EmbeddedFlink implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(EmbeddedFlink.class);
-    private static final Duration PATIENCE = Duration.ofSeconds(20);
+    private static final Duration TIMEOUT = Duration.ofSeconds(20);
 
     private final MiniCluster cluster;
     private final List<JobID> jobs = new CopyOnWriteArrayList<>();
@@ -142,7 +142,7 @@ public final class EmbeddedFlink implements AutoCloseable {
         try {
             CompletableFuture.allOf(
                             jobs.stream().map(cluster::triggerCheckpoint).toArray(CompletableFuture<?>[]::new))
-                    .get(PATIENCE.toMillis(), TimeUnit.MILLISECONDS);
+                    .get(TIMEOUT.toMillis(), TimeUnit.MILLISECONDS);
         } catch (ExecutionException | TimeoutException | IllegalStateException failed) {
             LOG.warn("No checkpoint could be taken now, so the last one stands", failed);
         } catch (InterruptedException interrupted) {

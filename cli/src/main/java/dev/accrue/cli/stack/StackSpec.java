@@ -4,8 +4,8 @@ import com.google.common.base.Predicates;
 import com.google.common.collect.Maps;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
-import dev.accrue.jobs.JobSettings;
 import dev.accrue.jobs.kafka.Topics;
+import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.Recipe;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
@@ -15,11 +15,12 @@ import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What the user has said about the stack.
+ * The options that describe the stack.
  *
  * @param given the settings that were given, and not defaulted
  */
-public record StackSpec(Path dir, Access access, @Nullable Path backbone, Map<String, String> given) {
+public record StackSpec(
+        Path dir, KafkaAccess access, @Nullable Path backbone, Map<String, String> given) {
     /** The address of a broker of the user's own. */
     public @Nullable String kafka() {
         return access.kafka();

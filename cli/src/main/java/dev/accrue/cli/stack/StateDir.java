@@ -34,9 +34,9 @@ final class StateDir implements AutoCloseable {
     private boolean hosting;
 
     /** How a guest reaches the host's stack. */
-    record Running(String kafka, @Nullable String kafkaConfig, String prefix, Needs offers) {
+    record Running(String kafka, @Nullable String kafkaConfig, String prefix, StackLevel offers) {
         /** With the host's client settings, unless the guest has its own. */
-        Topics topics(Access own) {
+        Topics topics(KafkaAccess own) {
             return new Topics(
                     kafka,
                     prefix,
@@ -88,7 +88,7 @@ final class StateDir implements AutoCloseable {
     }
 
     /** Joins the host's stack if it is up and offers enough; the host then stays until this is closed. */
-    Optional<Running> tryJoin(Needs needs) throws IOException {
+    Optional<Running> tryJoin(StackLevel needs) throws IOException {
         FileLock guest = locks.tryLock(GUEST_BYTE, 1, true);
         if (guest == null) {
             return Optional.empty();
@@ -110,7 +110,7 @@ final class StateDir implements AutoCloseable {
     }
 
     /** Lets no more guests in, and waits for those that are in; {@code ifAny} runs first if there are some. */
-    void outlastGuests(Runnable ifAny) throws IOException {
+    void awaitGuests(Runnable ifAny) throws IOException {
         if (locks.tryLock(GUEST_BYTE, 1, false) == null) {
             ifAny.run();
             locks.lock(GUEST_BYTE, 1, false);

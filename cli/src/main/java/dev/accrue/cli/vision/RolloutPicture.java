@@ -22,7 +22,7 @@ import org.slf4j.LoggerFactory;
 
 /** Draws a rollout: the scene with its viewpoints, and beside it some of the glimpses, each above the map after it. */
 public final class RolloutPicture {
-    private static final int MOST_COLUMNS = 7;
+    private static final int MAX_COLUMNS = 7;
     private static final int TILE = 128;
     private static final int GAP = 10;
     private static final int LINE = 18;
@@ -44,7 +44,7 @@ public final class RolloutPicture {
 
     /** A PNG. {@code square} is the scene as the model saw it, in glimpses of {@code glimpseSide} pixels. */
     public static byte[] png(Pixels square, int glimpseSide, List<GlimpseEvent> rollout) {
-        int columns = Math.min(MOST_COLUMNS, rollout.size());
+        int columns = Math.min(MAX_COLUMNS, rollout.size());
         BufferedImage page = new BufferedImage(
                 SCENE + 2 * GAP + Math.max(3, columns) * (TILE + GAP),
                 SCENE + 3 * LINE + 3 * GAP,

@@ -3,8 +3,8 @@ package dev.accrue.cli.vision;
 import com.google.common.hash.HashCode;
 import com.google.common.hash.Hasher;
 import com.google.common.hash.Hashing;
-import dev.accrue.cli.files.Layout;
-import dev.accrue.cli.files.Role;
+import dev.accrue.cli.files.ColumnRole;
+import dev.accrue.cli.files.FileLayout;
 import dev.accrue.cli.files.SampleFile;
 import dev.accrue.cli.files.Sequence;
 import dev.accrue.events.Content;
@@ -89,7 +89,7 @@ public record SceneSet(String identity, Scenes training, Scenes unseen, int unse
         user.accept("The items are those in " + source);
         try (Sequence sequence = SampleFile.read(
                 source,
-                new Layout(Set.of(Role.TEXT, Role.LABEL), Map.of(), null, null),
+                new FileLayout(Set.of(ColumnRole.TEXT, ColumnRole.LABEL), Map.of(), null, null),
                 Event.DEFAULT,
                 DEMO_ITEMS,
                 user)) {
@@ -151,7 +151,7 @@ public record SceneSet(String identity, Scenes training, Scenes unseen, int unse
         if (train.isEmpty()) {
             throw new InvalidInputException("The data has no image to train on. Check it with 'accrue inspect'.");
         }
-        // Statistics, probes and scores come from the first few, and files are often sorted by label.
+        // Statistics, linear heads and scores come from the first few, and files are often sorted by label.
         Stream.of(train, test).forEach(scenes -> Collections.shuffle(scenes, new Random(0)));
         return new SceneSet(
                 "whole " + hash(items) + drawn.regions(),

@@ -8,7 +8,7 @@ import com.google.common.collect.Iterables;
 import com.google.common.io.MoreFiles;
 import com.google.common.primitives.Bytes;
 import com.google.common.primitives.Ints;
-import dev.accrue.cli.client.Batches;
+import dev.accrue.cli.client.SampleGroups;
 import dev.accrue.formats.Images;
 import dev.accrue.formats.Pixels;
 import java.io.IOException;
@@ -31,7 +31,8 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
 class ImageFilesTest {
-    private static final Layout PLAIN = new Layout(Set.of(Role.TEXT, Role.LABEL), Map.of(), null, null);
+    private static final FileLayout PLAIN =
+            new FileLayout(Set.of(ColumnRole.TEXT, ColumnRole.LABEL), Map.of(), null, null);
 
     private final List<String> remarks = new ArrayList<>();
 
@@ -138,7 +139,7 @@ class ImageFilesTest {
         }
         assertThat(describe(SampleFile.read(
                         file,
-                        new Layout(PLAIN.required(), Map.of(Role.IMAGE, "image"), null, null),
+                        new FileLayout(PLAIN.required(), Map.of(ColumnRole.IMAGE, "image"), null, null),
                         "default",
                         remarks::add)))
                 .containsExactly("default TRAIN cat 1");
@@ -193,8 +194,8 @@ class ImageFilesTest {
         Sequence sequence = SampleFile.read(folder, PLAIN, "default", 1, remarks::add);
         sequence.cutIntoTasks(2);
 
-        assertThat(new Batches(sequence, "m", Map.of(), 100).all())
-                .flatExtracting(Batches.Batch::tasks)
+        assertThat(new SampleGroups(sequence, "m", Map.of(), 100).all())
+                .flatExtracting(SampleGroups.Group::tasks)
                 .containsExactly("task-1", "task-2");
         assertThat(describe(sequence))
                 .containsExactly(

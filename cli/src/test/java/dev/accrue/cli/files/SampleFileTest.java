@@ -42,7 +42,8 @@ class SampleFileTest {
     private static final String CLEAN =
             "task,label,text\ncards,lost,où est ma carte\ncards,7,\"new \"\"PIN\"\", please\"\n";
     private static final List<String> EXPECTED = List.of("cards|lost|où est ma carte", "cards|7|new \"PIN\", please");
-    private static final Layout PLAIN = new Layout(Set.of(Role.TEXT, Role.LABEL), Map.of(), null, null);
+    private static final FileLayout PLAIN =
+            new FileLayout(Set.of(ColumnRole.TEXT, ColumnRole.LABEL), Map.of(), null, null);
     private static final String FIRST = "{\"task\":\"cards\",\"label\":\"lost\",\"text\":\"où est ma carte\"}";
     private static final String SECOND =
             "{\"Text\":\"new \\\"PIN\\\", please\",\"Label\":7.0,\"Task\":\"cards\",\"tags\":[1]}";
@@ -52,7 +53,7 @@ class SampleFileTest {
     @TempDir
     private Path folder;
 
-    private List<SampleEvent> samples(byte[] content, Layout layout) throws IOException {
+    private List<SampleEvent> samples(byte[] content, FileLayout layout) throws IOException {
         List<SampleEvent> found = new ArrayList<>();
         try (Sequence sequence =
                 SampleFile.read(Files.write(folder.resolve("data"), content), layout, "default", remarks::add)) {
@@ -61,7 +62,7 @@ class SampleFileTest {
         return found;
     }
 
-    private List<String> read(byte[] content, Layout layout) throws IOException {
+    private List<String> read(byte[] content, FileLayout layout) throws IOException {
         return Lists.transform(
                 samples(content, layout), sample -> String.join("|", sample.task(), sample.label(), sample.text()));
     }
@@ -123,7 +124,7 @@ class SampleFileTest {
 
         byte[] russian = "label,text\na,где карта\nb,новый код\n".getBytes("windows-1251");
         assertThatThrownBy(() -> read(russian, PLAIN)).hasMessageContainingAll("Line 2", "--encoding");
-        assertThat(read(russian, new Layout(PLAIN.required(), Map.of(), Charset.forName("windows-1251"), null)))
+        assertThat(read(russian, new FileLayout(PLAIN.required(), Map.of(), Charset.forName("windows-1251"), null)))
                 .first()
                 .isEqualTo("default|a|где карта");
     }
@@ -212,11 +213,12 @@ class SampleFileTest {
     void flagsNameColumnsOrNumberThem() throws IOException {
         assertThat(read(
                         utf8("text,label,why\nt,no,yes"),
-                        new Layout(PLAIN.required(), Map.of(Role.LABEL, "Why"), null, null)))
+                        new FileLayout(PLAIN.required(), Map.of(ColumnRole.LABEL, "Why"), null, null)))
                 .containsExactly("default|yes|t");
         assertThat(read(
                         utf8("yes;t\nno;u"),
-                        new Layout(PLAIN.required(), Map.of(Role.LABEL, "1", Role.TEXT, "2"), null, null)))
+                        new FileLayout(
+                                PLAIN.required(), Map.of(ColumnRole.LABEL, "1", ColumnRole.TEXT, "2"), null, null)))
                 .containsExactly("default|yes|t", "default|no|u");
     }
 

@@ -18,12 +18,14 @@ import org.apache.flink.streaming.api.functions.KeyedProcessFunction;
 import org.apache.flink.util.Collector;
 import org.jspecify.annotations.Nullable;
 
-/** Gives each {@link Scene} its records, its state and its timer, and its glimpses to the {@link Lookout}. */
+/**
+ * Gives each {@link SceneState} its records, its state and its timer, and its glimpses to the {@link GlimpseBatcher}.
+ */
 final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgoing> {
     private static final long serialVersionUID = 1L;
 
     /** Further scenes wait in state. */
-    private static final int MOST_ERRANDS = 256;
+    private static final int MAX_TASKS = 256;
 
     private static final long COLLECT_MILLIS = 10;
     private static final long RETRY_MILLIS = 200;
@@ -31,8 +33,8 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
     private final Deployment deployment;
     private transient Store store;
     private transient SceneReader reader;
-    private transient Map<String, Errand> errands;
-    private transient @Nullable Lookout lookout;
+    private transient Map<String, RolloutTask> tasks;
+    private transient @Nullable GlimpseBatcher batcher;
 
     /** The time that the job was down must not count as silence. */
     private transient long started;
@@ -45,8 +47,8 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
     public void open(OpenContext context) {
         store = Store.named("scene", getRuntimeContext());
         reader = deployment.openBackbone().scenes();
-        errands = new HashMap<>();
-        lookout = new Lookout(deployment);
+        tasks = new HashMap<>();
+        batcher = new GlimpseBatcher(deployment);
         started = System.currentTimeMillis();
     }
 
@@ -56,9 +58,9 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
         try {
             SceneEvent event = deployment.topics().decode(record, SceneEvent.class);
             id = event.id();
-            Scene scene = new Scene(store, reader);
+            SceneState scene = new SceneState(store, reader);
             scene.accept(event, record, context.timerService().currentProcessingTime());
-            carryOn(scene, context, out);
+            advance(scene, context, out);
         } catch (BadEventException | InvalidInputException refused) {
             out.collect(deployment.outgoing(record.rejected(id, refused)));
         }
@@ -66,55 +68,55 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
 
     @Override
     public void onTimer(long timestamp, OnTimerContext context, Collector<Outgoing> out) {
-        Errand errand = errands.get(context.getCurrentKey());
-        Errand.News news = errand == null ? null : errand.takeNews();
-        if (errand != null && news == null) {
-            Objects.requireNonNull(lookout).requireRunning();
-            wake(context, COLLECT_MILLIS);
+        RolloutTask task = tasks.get(context.getCurrentKey());
+        RolloutTask.Update update = task == null ? null : task.takeUpdate();
+        if (task != null && update == null) {
+            Objects.requireNonNull(batcher).requireRunning();
+            setTimer(context, COLLECT_MILLIS);
             return;
         }
-        Scene scene = new Scene(store, reader);
-        if (news != null) {
-            scene.hear(news, context.timerService().currentProcessingTime())
+        SceneState scene = new SceneState(store, reader);
+        if (update != null) {
+            scene.apply(update, context.timerService().currentProcessingTime())
                     .forEach(event -> out.collect(deployment.outgoing(event)));
-            if (news.done()) {
-                errands.remove(context.getCurrentKey());
+            if (update.done()) {
+                tasks.remove(context.getCurrentKey());
             }
         }
-        carryOn(scene, context, out);
+        advance(scene, context, out);
     }
 
-    private void carryOn(Scene scene, Context context, Collector<Outgoing> out) {
+    private void advance(SceneState scene, Context context, Collector<Outgoing> out) {
         String key = context.getCurrentKey();
         if (scene.hasWork()) {
-            if (!errands.containsKey(key) && errands.size() < MOST_ERRANDS) {
-                Errand errand = scene.errand();
-                errands.put(key, errand);
-                Objects.requireNonNull(lookout).add(errand);
+            if (!tasks.containsKey(key) && tasks.size() < MAX_TASKS) {
+                RolloutTask task = scene.nextTask();
+                tasks.put(key, task);
+                Objects.requireNonNull(batcher).add(task);
             }
-            wake(context, errands.containsKey(key) ? COLLECT_MILLIS : RETRY_MILLIS);
+            setTimer(context, tasks.containsKey(key) ? COLLECT_MILLIS : RETRY_MILLIS);
             return;
         }
-        Duration life = deployment.settings().sceneLife();
+        Duration ttl = deployment.settings().sceneTtl();
         long now = context.timerService().currentProcessingTime();
-        if (scene.exists() && now >= Math.max(started, scene.touched()) + life.toMillis()) {
-            scene.lapse(life, now).ifPresent(reject -> out.collect(deployment.outgoing(reject)));
+        if (scene.exists() && now >= Math.max(started, scene.touched()) + ttl.toMillis()) {
+            scene.expire(ttl, now).ifPresent(reject -> out.collect(deployment.outgoing(reject)));
         }
         if (scene.exists()) {
-            context.timerService().registerProcessingTimeTimer(Math.max(started, scene.touched()) + life.toMillis());
+            context.timerService().registerProcessingTimeTimer(Math.max(started, scene.touched()) + ttl.toMillis());
         }
     }
 
     /** On a grid, because Flink merges a key's timers of the same time. */
-    private void wake(Context context, long period) {
+    private void setTimer(Context context, long period) {
         context.timerService()
                 .registerProcessingTimeTimer((context.timerService().currentProcessingTime() / period + 1) * period);
     }
 
     @Override
     public void close() {
-        if (lookout != null) {
-            lookout.close();
+        if (batcher != null) {
+            batcher.close();
         }
     }
 }

@@ -11,7 +11,10 @@ import java.time.Duration;
 import org.apache.flink.api.common.typeinfo.BasicTypeInfo;
 import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 
-/** Scenes and cameras' glimpses in; what each glimpse showed, and rejects, out. It needs a CanViT as the backbone. */
+/**
+ * The glimpse job. It reads scenes and cameras' glimpses, and writes glimpse results and rejects. It needs a CanViT
+ * backbone.
+ */
 public final class GlimpseJob {
     public static final String NAME = "glimpse";
 

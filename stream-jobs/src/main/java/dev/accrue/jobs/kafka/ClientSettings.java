@@ -5,7 +5,7 @@ import com.google.common.base.Splitter;
 import com.google.common.base.Throwables;
 import com.google.common.collect.Maps;
 import dev.accrue.events.ConfluentCodec;
-import dev.accrue.jobs.PropertyFiles;
+import dev.accrue.jobs.settings.PropertyFiles;
 import dev.accrue.settings.InvalidInputException;
 import java.io.Serializable;
 import java.net.URI;

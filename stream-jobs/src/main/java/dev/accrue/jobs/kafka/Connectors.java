@@ -33,26 +33,26 @@ import org.apache.kafka.clients.producer.ProducerRecord;
 /** Flink's Kafka sources and sinks, each with its guarantee spelled out. */
 public final class Connectors {
 
-    private static final int GATHERED_BYTES = 64 << 10;
+    private static final int FETCH_MIN_BYTES = 64 << 10;
 
     private Connectors() {}
 
     /**
      * Reads {@code read} from {@code start}, or from where the checkpoint that the job restores left off.
      *
-     * @param gathering how long the broker may hold records back to hand them over together
+     * @param fetchWait how long the broker may hold records back to hand them over together
      */
     public static DataStream<Incoming> source(
             StreamExecutionEnvironment env,
             Topics topics,
             String job,
             OffsetsInitializer start,
-            Duration gathering,
+            Duration fetchWait,
             Topic... read) {
         Properties properties = topics.consumerProperties();
-        if (!gathering.isZero()) {
-            properties.putIfAbsent(ConsumerConfig.FETCH_MIN_BYTES_CONFIG, String.valueOf(GATHERED_BYTES));
-            properties.putIfAbsent(ConsumerConfig.FETCH_MAX_WAIT_MS_CONFIG, String.valueOf(gathering.toMillis()));
+        if (!fetchWait.isZero()) {
+            properties.putIfAbsent(ConsumerConfig.FETCH_MIN_BYTES_CONFIG, String.valueOf(FETCH_MIN_BYTES));
+            properties.putIfAbsent(ConsumerConfig.FETCH_MAX_WAIT_MS_CONFIG, String.valueOf(fetchWait.toMillis()));
         }
         KafkaSource<Incoming> source = KafkaSource.<Incoming>builder()
                 .setProperties(properties)

@@ -8,7 +8,10 @@ import org.apache.kafka.common.header.Header;
 import org.apache.kafka.common.header.Headers;
 import org.jspecify.annotations.Nullable;
 
-/** A record as it was read. Jobs pass bytes on, so that a reject can show exactly what came. */
+/**
+ * A Kafka record as it was read. Jobs pass bytes on, so that a reject can show exactly what came. The serve job's
+ * savepoints hold this class's name, so it cannot be renamed or moved.
+ */
 public record Incoming(String topic, int partition, long offset, long time, byte[] value) {
     public static Incoming of(ConsumerRecord<byte[], byte[]> record) {
         return new Incoming(

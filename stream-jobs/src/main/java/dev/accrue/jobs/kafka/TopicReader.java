@@ -34,7 +34,7 @@ import org.slf4j.LoggerFactory;
 /** Reads the committed records of whole topics from outside Flink, in no consumer group. For one thread. */
 public final class TopicReader implements AutoCloseable {
     private static final Duration POLL = Duration.ofMillis(20);
-    private static final Duration LONGEST_STALL = Duration.ofSeconds(60);
+    private static final Duration MAX_STALL = Duration.ofSeconds(60);
 
     private final Topics topics;
     private final KafkaConsumer<byte[], byte[]> consumer;
@@ -149,7 +149,7 @@ public final class TopicReader implements AutoCloseable {
             records.forEach(reader);
             if (!records.isEmpty()) {
                 stalled.reset().start();
-            } else if (stalled.elapsed().compareTo(LONGEST_STALL) > 0) {
+            } else if (stalled.elapsed().compareTo(MAX_STALL) > 0) {
                 throw new KafkaException("Kafka at %s stopped answering. Check that the broker runs."
                         .formatted(topics.bootstrapServers()));
             }

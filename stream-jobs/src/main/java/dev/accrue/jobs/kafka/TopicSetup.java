@@ -3,7 +3,7 @@ package dev.accrue.jobs.kafka;
 import com.google.common.primitives.Longs;
 import dev.accrue.events.Topic;
 import dev.accrue.events.Wire;
-import dev.accrue.jobs.JobSettings;
+import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.settings.InvalidInputException;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -31,12 +31,12 @@ import org.slf4j.LoggerFactory;
 /** Creates the topics that are missing, and checks that those which exist will lose nothing. */
 public final class TopicSetup {
     /** A broker's default, which every event of Accrue's fits. */
-    private static final int LARGEST_RECORD = 1_048_588;
+    private static final int MAX_RECORD_BYTES = 1_048_588;
 
     private static final Duration RETENTION = Duration.ofDays(7);
 
     /** Only what its writer has replaced or retired may leave these. */
-    private static final Set<Topic> LASTING = Set.of(Topic.ADAPTERS, Topic.RECEIPTS, Topic.BOARDS);
+    private static final Set<Topic> COMPACTED = Set.of(Topic.ADAPTERS, Topic.RECEIPTS, Topic.BOARDS);
 
     private TopicSetup() {}
 
@@ -76,14 +76,14 @@ public final class TopicSetup {
     private static Map<String, String> config(Topic topic) {
         Map<String, String> config = new TreeMap<>(Map.of(
                 TopicConfig.MAX_MESSAGE_BYTES_CONFIG,
-                String.valueOf(LARGEST_RECORD),
+                String.valueOf(MAX_RECORD_BYTES),
                 TopicConfig.CLEANUP_POLICY_CONFIG,
-                LASTING.contains(topic) ? "compact,delete" : "delete",
+                COMPACTED.contains(topic) ? "compact,delete" : "delete",
                 TopicConfig.RETENTION_MS_CONFIG,
-                String.valueOf(LASTING.contains(topic) ? -1 : RETENTION.toMillis()),
+                String.valueOf(COMPACTED.contains(topic) ? -1 : RETENTION.toMillis()),
                 TopicConfig.RETENTION_BYTES_CONFIG,
                 "-1"));
-        if (LASTING.contains(topic)) {
+        if (COMPACTED.contains(topic)) {
             // A segment is cleaned only once it is full.
             config.put(
                     TopicConfig.SEGMENT_BYTES_CONFIG, String.valueOf(topic == Topic.ADAPTERS ? 256 << 20 : 16 << 20));
@@ -141,13 +141,13 @@ public final class TopicSetup {
                 && Stream.of(TopicConfig.RETENTION_MS_CONFIG, TopicConfig.RETENTION_BYTES_CONFIG)
                         .anyMatch(limit -> number(found, limit, -1) >= 0);
         List<String> faults = new ArrayList<>();
-        if (LASTING.contains(topic) && expires) {
+        if (COMPACTED.contains(topic) && expires) {
             faults.add("would expire what must stay. Set its cleanup.policy=compact.");
-        } else if (!LASTING.contains(topic) && policy.contains(TopicConfig.CLEANUP_POLICY_COMPACT)) {
+        } else if (!COMPACTED.contains(topic) && policy.contains(TopicConfig.CLEANUP_POLICY_COMPACT)) {
             faults.add("is compacted, which drops events that share a key. Set its cleanup.policy=delete.");
         }
-        if (number(found, TopicConfig.MAX_MESSAGE_BYTES_CONFIG, LARGEST_RECORD) < 1_000_000) {
-            faults.add("takes only small records. Set its max.message.bytes=%d.".formatted(LARGEST_RECORD));
+        if (number(found, TopicConfig.MAX_MESSAGE_BYTES_CONFIG, MAX_RECORD_BYTES) < 1_000_000) {
+            faults.add("takes only small records. Set its max.message.bytes=%d.".formatted(MAX_RECORD_BYTES));
         }
         return faults;
     }

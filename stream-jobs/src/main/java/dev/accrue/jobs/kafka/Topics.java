@@ -26,7 +26,7 @@ import org.apache.kafka.common.errors.SslAuthenticationException;
 
 /** The topics of one deployment on one Kafka cluster, and the clients that reach them. */
 public record Topics(String bootstrapServers, String prefix, ClientSettings clients) implements Serializable {
-    private static final Duration PATIENCE = Duration.ofSeconds(15);
+    private static final Duration TIMEOUT = Duration.ofSeconds(15);
 
     /** The most that a broker allows by default. */
     private static final Duration TRANSACTION_TIMEOUT = Duration.ofMinutes(15);
@@ -75,9 +75,9 @@ public record Topics(String bootstrapServers, String prefix, ClientSettings clie
 
     public Admin admin() {
         Properties properties = clientProperties();
-        String patience = String.valueOf(PATIENCE.toMillis());
-        properties.put(AdminClientConfig.DEFAULT_API_TIMEOUT_MS_CONFIG, patience);
-        properties.put(AdminClientConfig.REQUEST_TIMEOUT_MS_CONFIG, patience);
+        String timeout = String.valueOf(TIMEOUT.toMillis());
+        properties.put(AdminClientConfig.DEFAULT_API_TIMEOUT_MS_CONFIG, timeout);
+        properties.put(AdminClientConfig.REQUEST_TIMEOUT_MS_CONFIG, timeout);
         try {
             return Admin.create(properties);
         } catch (KafkaException unusable) {

@@ -38,11 +38,11 @@ public final class VersionArchive implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(VersionArchive.class);
 
     /** Twice the most that a learner keeps, counted back from a snapshot that is served. */
-    private static final int REMEMBERED_VERSIONS = 1000;
+    private static final int MAX_INDEXED_VERSIONS = 1000;
 
     private final Topics topics;
     private final TopicReader reader;
-    private final Map<String, NavigableMap<Integer, Place>> byModel = new TreeMap<>();
+    private final Map<String, NavigableMap<Integer, Location>> byModel = new TreeMap<>();
     private final Map<String, Long> firstChunks = new HashMap<>();
     private final Map<String, Serving> serving = new HashMap<>();
     private ObjIntConsumer<String> listener = (model, version) -> {};
@@ -55,7 +55,7 @@ public final class VersionArchive implements AutoCloseable {
         static final Serving NONE = new Serving(0, Set.of(), 0);
     }
 
-    private record Place(VersionEvent version, int partition, long first, long last) {}
+    private record Location(VersionEvent version, int partition, long first, long last) {}
 
     /** Knows no version until it has read. */
     public VersionArchive(Topics topics) {
@@ -75,7 +75,7 @@ public final class VersionArchive implements AutoCloseable {
     }
 
     /** Reads all that is written now, waiting for open transactions to commit or abort. */
-    public VersionArchive settle() {
+    public VersionArchive catchUpPastOpenTransactions() {
         reader.readPastOpenTransactions(this::index);
         return this;
     }
@@ -91,12 +91,12 @@ public final class VersionArchive implements AutoCloseable {
 
     /** Oldest first. */
     public List<VersionEvent> versions(String model) {
-        return places(model).values().stream().map(Place::version).toList();
+        return locations(model).values().stream().map(Location::version).toList();
     }
 
     /** 0 if there is none. */
     public int newest(String model) {
-        return places(model).isEmpty() ? 0 : places(model).lastKey();
+        return locations(model).isEmpty() ? 0 : locations(model).lastKey();
     }
 
     /** The number of the version that is served and built on; 0 if there is none. */
@@ -109,12 +109,13 @@ public final class VersionArchive implements AutoCloseable {
         return version.held() != null && !serving(version.model()).restored().contains(version.version());
     }
 
-    /** Those that no rollback has undone, oldest first: the served one, its ancestors, and any held since. */
-    public List<VersionEvent> standing(String model) {
+    /** The versions that no rollback has undone, oldest first: the served one, its ancestors, and any held since. */
+    public List<VersionEvent> notRolledBack(String model) {
         Set<Integer> lineage = new HashSet<>();
-        for (Place step = places(model).get(served(model));
+        for (Location step = locations(model).get(served(model));
                 step != null && lineage.add(step.version().version()); ) {
-            step = places(model).get(Objects.requireNonNullElse(step.version().parent(), 0));
+            step = locations(model)
+                    .get(Objects.requireNonNullElse(step.version().parent(), 0));
         }
         return versions(model).stream()
                 .filter(version -> lineage.contains(version.version())
@@ -137,8 +138,8 @@ public final class VersionArchive implements AutoCloseable {
      * @throws InvalidInputException if there is none
      */
     public VersionEvent find(String model, @Nullable Integer number) {
-        NavigableMap<Integer, Place> places = places(model);
-        if (places.isEmpty()) {
+        NavigableMap<Integer, Location> locations = locations(model);
+        if (locations.isEmpty()) {
             throw new InvalidInputException("The model '%s' has learned nothing yet. %s"
                     .formatted(
                             model,
@@ -146,12 +147,12 @@ public final class VersionArchive implements AutoCloseable {
                                     ? "Run 'accrue learn FILE', or send samples and close their task."
                                     : "These have: " + String.join(", ", Iterables.limit(models(), 20)) + "."));
         }
-        Place place = places.get(number == null ? served(model) : number);
-        if (place == null) {
+        Location location = locations.get(number == null ? served(model) : number);
+        if (location == null) {
             throw new InvalidInputException("The model '%s' has no version %d. Its newest is %d."
-                    .formatted(model, number == null ? served(model) : number, places.lastKey()));
+                    .formatted(model, number == null ? served(model) : number, locations.lastKey()));
         }
-        return place.version();
+        return location.version();
     }
 
     /** Refuses a backbone other than the one that the models were learned on. */
@@ -169,21 +170,21 @@ public final class VersionArchive implements AutoCloseable {
 
     /** The weights of {@code wanted}. Where {@code known} are those of an ancestor, only what follows is read. */
     public ModelWeights weights(VersionEvent wanted, ModelWeights known) {
-        Deque<Place> path = new ArrayDeque<>();
-        Place step = places(wanted.model()).get(wanted.version());
+        Deque<Location> path = new ArrayDeque<>();
+        Location step = locations(wanted.model()).get(wanted.version());
         while (step != null && !step.version().weightsSha256().equals(known.sha256())) {
             path.push(step);
             Integer parent = step.version().parent();
             boolean older = parent != null && parent < step.version().version();
             step = step.version().snapshot() || !older
                     ? null
-                    : places(wanted.model()).get(parent);
+                    : locations(wanted.model()).get(parent);
         }
         ModelWeights weights = known;
         try (TopicReader chunks = new TopicReader(topics, Topic.ADAPTERS)) {
-            for (Place place : path) {
-                byte[] bytes = payload(chunks, place);
-                weights = place.version().snapshot() ? ModelWeights.fromBytes(bytes) : weights.apply(bytes);
+            for (Location location : path) {
+                byte[] bytes = payload(chunks, location);
+                weights = location.version().snapshot() ? ModelWeights.fromBytes(bytes) : weights.apply(bytes);
             }
         }
         if (!weights.sha256().equals(wanted.weightsSha256())) {
@@ -192,10 +193,10 @@ public final class VersionArchive implements AutoCloseable {
         return weights;
     }
 
-    private byte[] payload(TopicReader chunks, Place place) {
-        VersionEvent version = place.version();
+    private byte[] payload(TopicReader chunks, Location location) {
+        VersionEvent version = location.version();
         ByteArrayOutputStream bytes = new ByteArrayOutputStream();
-        chunks.readRange(place.partition(), place.first(), place.last(), record -> {
+        chunks.readRange(location.partition(), location.first(), location.last(), record -> {
             if (decode(record) instanceof ChunkEvent chunk
                     && chunk.model().equals(version.model())
                     && chunk.version() == version.version()) {
@@ -221,12 +222,13 @@ public final class VersionArchive implements AutoCloseable {
             firstChunks.put(chunk.model(), record.offset());
         } else if (event instanceof VersionEvent version) {
             long first = Objects.requireNonNullElse(firstChunks.remove(version.model()), record.offset());
-            NavigableMap<Integer, Place> places = byModel.computeIfAbsent(version.model(), unused -> new TreeMap<>());
-            // A learner that lost its checkpoints starts its numbers again, and its history is the one that goes on.
-            places.tailMap(version.version(), true).clear();
-            places.put(version.version(), new Place(version, record.partition(), first, record.offset()));
+            NavigableMap<Integer, Location> locations =
+                    byModel.computeIfAbsent(version.model(), unused -> new TreeMap<>());
+            // A learner that lost its checkpoints numbers from 1 again, and its versions replace the earlier ones.
+            locations.tailMap(version.version(), true).clear();
+            locations.put(version.version(), new Location(version, record.partition(), first, record.offset()));
             if (version.snapshot() && version.held() == null) {
-                places.headMap(version.version() - REMEMBERED_VERSIONS).clear();
+                locations.headMap(version.version() - MAX_INDEXED_VERSIONS).clear();
             }
             Serving old = serving(version.model());
             serve(
@@ -236,18 +238,18 @@ public final class VersionArchive implements AutoCloseable {
                             Set.copyOf(Sets.filter(old.restored(), number -> number < version.version())),
                             Math.min(old.since(), version.version() - 1)));
         } else if (event instanceof ReleaseEvent release
-                && places(release.model()).containsKey(release.version())) {
+                && locations(release.model()).containsKey(release.version())) {
             serve(
                     release.model(),
                     new Serving(
                             release.version(),
                             Sets.union(serving(release.model()).restored(), Set.of(release.version()))
                                     .immutableCopy(),
-                            places(release.model()).lastKey()));
+                            locations(release.model()).lastKey()));
         }
     }
 
-    private NavigableMap<Integer, Place> places(String model) {
+    private NavigableMap<Integer, Location> locations(String model) {
         return byModel.getOrDefault(model, Collections.emptyNavigableMap());
     }
 

@@ -44,10 +44,10 @@ public enum Job {
         return topics.prefix() + "." + word();
     }
 
-    /** With Flink's options as {@code site} says, except those that the job's guarantees rest on. */
-    public StreamExecutionEnvironment define(Deployment deployment, Configuration site) {
+    /** With Flink's options as {@code clusterConfig} says, except those that the job's guarantees rest on. */
+    public StreamExecutionEnvironment define(Deployment deployment, Configuration clusterConfig) {
         Configuration all = defaults();
-        all.addAll(site);
+        all.addAll(clusterConfig);
         all.set(PipelineOptions.NAME, title(deployment.topics()));
         all.set(
                 CheckpointingOptions.CHECKPOINTING_INTERVAL,

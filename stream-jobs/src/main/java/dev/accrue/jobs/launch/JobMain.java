@@ -4,11 +4,11 @@ import com.google.common.collect.ArrayListMultimap;
 import com.google.common.collect.ListMultimap;
 import com.google.common.collect.Streams;
 import dev.accrue.jobs.Deployment;
-import dev.accrue.jobs.JobSettings;
-import dev.accrue.jobs.PropertyFiles;
 import dev.accrue.jobs.kafka.ClientSettings;
 import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
+import dev.accrue.jobs.settings.JobSettings;
+import dev.accrue.jobs.settings.PropertyFiles;
 import dev.accrue.settings.InvalidInputException;
 import java.nio.file.Path;
 import java.util.HashMap;
@@ -36,12 +36,12 @@ public final class JobMain {
             throw new InvalidInputException(USAGE);
         }
         Job job = Job.named(arguments[0]);
-        Configuration site = Configuration.fromMap(StreamExecutionEnvironment.getExecutionEnvironment()
+        Configuration clusterConfig = Configuration.fromMap(StreamExecutionEnvironment.getExecutionEnvironment()
                 .getConfiguration()
                 .toMap());
-        Deployment deployment = deployment(options(arguments), site.get(CoreOptions.DEFAULT_PARALLELISM));
+        Deployment deployment = deployment(options(arguments), clusterConfig.get(CoreOptions.DEFAULT_PARALLELISM));
         TopicSetup.createAndCheck(deployment.topics(), deployment.settings());
-        job.define(deployment, site).executeAsync();
+        job.define(deployment, clusterConfig).executeAsync();
     }
 
     private static ListMultimap<String, String> options(String[] arguments) {

@@ -30,7 +30,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * Gives each model's {@link Learner} its records, its state and its timer. Versions and journal are the main output.
  */
-final class LearnFunction extends KeyedProcessFunction<String, Addressed, Outgoing> implements CheckpointedFunction {
+final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Outgoing> implements CheckpointedFunction {
     private static final long serialVersionUID = 1L;
 
     private static final long BUSY_TICK_MILLIS = 50;
@@ -43,8 +43,8 @@ final class LearnFunction extends KeyedProcessFunction<String, Addressed, Outgoi
     private transient Map<String, Learner> learners;
     private transient @Nullable ExecutorService topicCheck;
     private transient @Nullable ExecutorService rounds;
-    private transient @Nullable Previews previews;
-    private transient @Nullable Receipts receipts;
+    private transient @Nullable PreviewExecutor previews;
+    private transient @Nullable ReceiptReader receipts;
 
     LearnFunction(Deployment deployment) {
         this.deployment = deployment;
@@ -55,23 +55,23 @@ final class LearnFunction extends KeyedProcessFunction<String, Addressed, Outgoi
         store = Store.named("learner", getRuntimeContext());
         learners = new HashMap<>();
         topicCheck = Executors.newSingleThreadExecutor(Threads.named("topic-check"));
-        Publisher publisher =
-                new Publisher(CompletableFuture.supplyAsync(() -> Publisher.read(deployment.topics()), topicCheck));
-        rounds = Executors.newFixedThreadPool(Turns.AT_ONCE, Threads.named("round"));
-        previews = new Previews(deployment.openBackbone());
-        receipts = new Receipts(deployment.topics());
+        VersionPublisher publisher = new VersionPublisher(
+                CompletableFuture.supplyAsync(() -> VersionPublisher.read(deployment.topics()), topicCheck));
+        rounds = Executors.newFixedThreadPool(TrainingSlots.COUNT, Threads.named("round"));
+        previews = new PreviewExecutor(deployment.openBackbone());
+        receipts = new ReceiptReader(deployment.topics());
         shared = new Learner.Shared(
                 deployment.settings(),
                 deployment.openBackbone(),
                 rounds,
                 publisher,
                 previews,
-                new Turns(deployment.settings().turn()),
+                new TrainingSlots(deployment.settings().timeSlice()),
                 receipts);
     }
 
     @Override
-    public void processElement(Addressed input, Context context, Collector<Outgoing> out) {
+    public void processElement(RoutedRecord input, Context context, Collector<Outgoing> out) {
         try {
             Event event = deployment.topics().decode(input.record());
             if (learners.containsKey(input.model()) || !store.isEmpty() || admits(event)) {
@@ -79,14 +79,15 @@ final class LearnFunction extends KeyedProcessFunction<String, Addressed, Outgoi
                         .accept(event, input.record(), context.timerService().currentProcessingTime());
             }
         } catch (BadEventException | InvalidInputException refused) {
-            context.output(LearnJob.NOTICES, deployment.outgoing(input.record().rejected(null, refused)));
+            context.output(
+                    SideOutputs.NOTICES, deployment.outgoing(input.record().rejected(null, refused)));
         }
         if (learners.containsKey(input.model())) {
-            carryOn(learner(input.model()), context, out);
+            emitAndSetTimer(learner(input.model()), context, out);
         }
     }
 
-    /** Whether the first event for a model is heard. Anyone can name any model in a request, which creates none. */
+    /** Whether an event may create a model. A request never does, because a client can name any model in one. */
     private boolean admits(Event event) {
         int most = deployment.settings().maxModels();
         boolean asks = event instanceof RequestEvent
@@ -111,17 +112,17 @@ final class LearnFunction extends KeyedProcessFunction<String, Addressed, Outgoi
     public void onTimer(long timestamp, OnTimerContext context, Collector<Outgoing> out) {
         Learner learner = learner(context.getCurrentKey());
         learner.tick(context.timerService().currentProcessingTime());
-        carryOn(learner, context, out);
+        emitAndSetTimer(learner, context, out);
     }
 
     private Learner learner(String model) {
         return learners.computeIfAbsent(model, name -> new Learner(name, store, shared));
     }
 
-    private void carryOn(Learner learner, Context context, Collector<Outgoing> out) {
+    private void emitAndSetTimer(Learner learner, Context context, Collector<Outgoing> out) {
         for (Event event : learner.takeOutput()) {
             if (event instanceof Metric || event instanceof RejectEvent || event instanceof PreviewEvent) {
-                context.output(LearnJob.NOTICES, deployment.outgoing(event));
+                context.output(SideOutputs.NOTICES, deployment.outgoing(event));
             } else {
                 out.collect(deployment.outgoing(event));
             }
@@ -142,7 +143,7 @@ final class LearnFunction extends KeyedProcessFunction<String, Addressed, Outgoi
             topicCheck.shutdownNow();
         }
         if (rounds != null) {
-            Threads.finish(rounds);
+            Threads.shutDown(rounds);
         }
         if (receipts != null) {
             receipts.close();

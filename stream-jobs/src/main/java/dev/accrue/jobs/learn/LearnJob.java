@@ -7,21 +7,19 @@ import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.Topics;
 import java.time.Duration;
 import org.apache.flink.api.common.typeinfo.BasicTypeInfo;
-import org.apache.flink.api.common.typeinfo.TypeInformation;
 import org.apache.flink.connector.kafka.source.enumerator.initializer.OffsetsInitializer;
 import org.apache.flink.streaming.api.datastream.SingleOutputStreamOperator;
 import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
-import org.apache.flink.util.OutputTag;
 
-/** Tasks, samples, experts and the requests that seed them in; versions, journal, previews, metrics and rejects out. */
+/**
+ * The learn job. It reads tasks, samples, experts and requests (as adaptation inputs), and writes versions, the
+ * journal, previews, metrics and rejects.
+ */
 public final class LearnJob {
     public static final String NAME = "learn";
 
-    /** Metrics, previews and rejects, which are not to wait for a checkpoint. */
-    static final OutputTag<Outgoing> NOTICES = new OutputTag<>("notices", TypeInformation.of(Outgoing.class));
-
     /** A fetch for each request would take CPU from serving it, and nothing here is that urgent. */
-    private static final Duration GATHERING = Duration.ofMillis(150);
+    private static final Duration FETCH_WAIT = Duration.ofMillis(150);
 
     private LearnJob() {}
 
@@ -29,12 +27,12 @@ public final class LearnJob {
     public static void define(StreamExecutionEnvironment env, Deployment deployment) {
         Topics topics = deployment.topics();
         // Without a checkpoint there is no learner either, so all inputs are needed again.
-        SingleOutputStreamOperator<Addressed> routed = Connectors.source(
+        SingleOutputStreamOperator<RoutedRecord> routed = Connectors.source(
                         env,
                         topics,
                         NAME,
                         OffsetsInitializer.earliest(),
-                        GATHERING,
+                        FETCH_WAIT,
                         Topic.TASKS,
                         Topic.SAMPLES,
                         Topic.EXPERTS,
@@ -42,16 +40,17 @@ public final class LearnJob {
                 .process(new RouteFunction(deployment))
                 .name("route")
                 .uid("learn-route");
-        SingleOutputStreamOperator<Outgoing> versions = routed.keyBy(Addressed::model, BasicTypeInfo.STRING_TYPE_INFO)
+        SingleOutputStreamOperator<Outgoing> versions = routed.keyBy(
+                        RoutedRecord::model, BasicTypeInfo.STRING_TYPE_INFO)
                 .process(new LearnFunction(deployment))
                 .name("learn")
                 .uid("learn-learner");
         versions.sinkTo(Connectors.exactlyOnce(topics, NAME)).name("adapters").uid("learn-adapters");
-        versions.getSideOutput(NOTICES)
+        versions.getSideOutput(SideOutputs.NOTICES)
                 .sinkTo(Connectors.atLeastOnce(topics))
                 .name("metrics")
                 .uid("learn-metrics");
-        routed.getSideOutput(NOTICES)
+        routed.getSideOutput(SideOutputs.NOTICES)
                 .sinkTo(Connectors.atLeastOnce(topics))
                 .name("rejects")
                 .uid("learn-rejects");

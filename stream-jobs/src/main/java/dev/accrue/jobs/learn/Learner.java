@@ -10,9 +10,9 @@ import dev.accrue.events.SampleEvent;
 import dev.accrue.events.TaskEvent;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.jobs.Inputs;
-import dev.accrue.jobs.JobSettings;
 import dev.accrue.jobs.Store;
 import dev.accrue.jobs.kafka.Incoming;
+import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Material;
 import dev.accrue.learner.Offer;
@@ -31,46 +31,46 @@ import java.util.function.Supplier;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
-/** One model's life: takes its events, runs its rounds one after the other, and publishes their versions. */
+/** Handles one model's events, runs its rounds one at a time, and publishes their versions. */
 final class Learner {
     private static final String SNAPSHOT = "round";
 
     /** Saving a round costs some ten megabytes, so it is done for only one checkpoint in this many. */
     private static final int CHECKPOINTS_PER_SNAPSHOT = 4;
 
-    private static final long BETWEEN_REMINDERS_MILLIS = 50_000;
-    private static final long BETWEEN_BACKLOGS_MILLIS = 1000;
+    private static final long WAITING_REPORT_MILLIS = 50_000;
+    private static final long BACKLOG_REPORT_MILLIS = 1000;
 
     /** Far more than a round reads of a text by default. This and the next bound the state. */
-    private static final int LONGEST_TEXT_SEED = 2500;
+    private static final int MAX_ADAPTATION_TEXT = 2500;
 
-    private static final int LONGEST_IMAGE_SEED = 40_000;
+    private static final int MAX_ADAPTATION_IMAGE = 40_000;
 
     private final String model;
     private final Store store;
     private final Shared shared;
-    private final Recipes recipes;
-    private final Intake intake;
-    private final Offers offers;
-    private final History history;
-    private final Scout scout;
+    private final RecipeStore recipes;
+    private final RoundScheduler scheduler;
+    private final ExpertOffers offers;
+    private final VersionHistory history;
+    private final LabelAndDriftDetector detector;
     private final Outbox outbox;
     private final List<Event> output = new ArrayList<>();
     private @Nullable Active active;
     private boolean topicIsChecked;
     private boolean isUsed;
-    private long reminded;
-    private Metric.Backlog told;
+    private long offersReportedAt;
+    private Metric.Backlog lastBacklog;
 
     /** What the models of one subtask share. */
     record Shared(
             JobSettings settings,
             Backbone backbone,
             ExecutorService rounds,
-            Publisher publisher,
-            Previews previews,
-            Turns turns,
-            Outbox.Post post) {}
+            VersionPublisher publisher,
+            PreviewExecutor previews,
+            TrainingSlots slots,
+            Outbox.TransactionStatus transactions) {}
 
     private record Active(RunningRound round, RoundEvents events) {}
 
@@ -79,21 +79,21 @@ final class Learner {
         this.model = model;
         this.store = store;
         this.shared = shared;
-        recipes = new Recipes(store, shared.settings().recipe());
-        intake = new Intake(
+        recipes = new RecipeStore(store, shared.settings().recipe());
+        scheduler = new RoundScheduler(
                 store,
                 shared.settings(),
                 recipes,
                 message -> output.add(new Metric.Warning(model, message, System.currentTimeMillis())));
-        offers = new Offers(store, shared.settings().closeTimeout());
-        history = new History(model, store, shared.settings().keptVersions());
-        scout = new Scout(model, shared.settings(), history, intake, shared.previews());
-        outbox = new Outbox(model, store, shared.post());
-        told = new Metric.Backlog(model, 0, 0, 0);
+        offers = new ExpertOffers(store, shared.settings().closeTimeout());
+        history = new VersionHistory(model, store, shared.settings().keptVersions());
+        detector = new LabelAndDriftDetector(model, shared.settings(), history, scheduler, shared.previews());
+        outbox = new Outbox(model, store, shared.transactions());
+        lastBacklog = new Metric.Backlog(model, 0, 0, 0);
     }
 
     /**
-     * Takes an input event in.
+     * Handles an input event.
      *
      * @throws InvalidInputException if it has a bad setting, an input that the backbone cannot read, or offers a
      *     damaged upload
@@ -101,40 +101,40 @@ final class Learner {
     void accept(Event event, Incoming record, long now) {
         if (event instanceof SampleEvent sample) {
             shared.backbone().requireReadable(Inputs.of(sample));
-            intake.add(sample, now);
-            scout.see(sample);
+            scheduler.add(sample, now);
+            detector.observe(sample);
         } else if (event instanceof TaskEvent command) {
-            obey(command, record, now);
+            handleCommand(command, record, now);
         } else if (event instanceof ExpertEvent.Upload piece && !isKnown(piece.batch())) {
             offers.add(piece);
         } else if (event instanceof ExpertEvent.Offer offer) {
-            consider(offer, now);
+            handleOffer(offer, now);
         } else if (event instanceof RequestEvent request
                 && request.task() != null
-                && offers.wantsSeeds(request.task())) {
+                && offers.wantsInputs(request.task())) {
             String task = request.task();
-            seed(Inputs.of(request))
-                    .ifPresent(seed -> offers.seed(task, seed, now).forEach(fed -> output.add(waiting(fed, now))));
+            adaptationInput(Inputs.of(request)).ifPresent(input -> offers.addInput(task, input, now)
+                    .forEach(updated -> output.add(waiting(updated, now))));
         }
     }
 
     /** Empty for an input that the backbone cannot read, which is the serve job's to reject. */
-    private Optional<String> seed(Input input) {
+    private Optional<String> adaptationInput(Input input) {
         try {
             shared.backbone().requireReadable(input);
-            return Optional.of(
-                    Inputs.toSeed(input, input instanceof Input.Text ? LONGEST_TEXT_SEED : LONGEST_IMAGE_SEED));
+            return Optional.of(Inputs.toAdaptationInput(
+                    input, input instanceof Input.Text ? MAX_ADAPTATION_TEXT : MAX_ADAPTATION_IMAGE));
         } catch (InvalidInputException unreadable) {
             return Optional.empty();
         }
     }
 
-    private boolean isKnown(String batch) {
-        return intake.isTaken(Target.of(null, batch))
-                || offers.waiting().stream().anyMatch(offer -> offer.batch().equals(batch));
+    private boolean isKnown(String group) {
+        return scheduler.isQueuedOrEnded(BufferKey.of(null, group))
+                || offers.waiting().stream().anyMatch(offer -> offer.group().equals(group));
     }
 
-    private void consider(ExpertEvent.Offer offer, long now) {
+    private void handleOffer(ExpertEvent.Offer offer, long now) {
         try {
             if (!isKnown(offer.batch())) {
                 offers.add(offer, recipes.forOffer(offer.settings()));
@@ -145,47 +145,47 @@ final class Learner {
                     model, List.of(offer.task()), offer.batch(), String.valueOf(refused.getMessage()), now));
             throw refused;
         }
-        repeatFailure(Target.of(null, offer.batch()), now);
-        offers.takeReady(now).forEach(intake::add);
-        remind(now);
+        repeatFailure(BufferKey.of(null, offer.batch()), now);
+        offers.takeReady(now).forEach(scheduler::add);
+        reportWaitingOffers(now);
     }
 
-    /** A sender who repeats a batch learns again why it failed. */
-    private void repeatFailure(Target target, long now) {
-        intake.failureOf(target)
-                .ifPresent(
-                        reason -> output.add(new Metric.Discarded(model, List.of(), target.batchName(), reason, now)));
+    /** Tells a sender that repeats a sample group why its round was discarded. */
+    private void repeatFailure(BufferKey key, long now) {
+        scheduler
+                .failureOf(key)
+                .ifPresent(reason -> output.add(new Metric.Discarded(model, List.of(), key.groupName(), reason, now)));
     }
 
-    private void remind(long now) {
+    private void reportWaitingOffers(long now) {
         offers.waiting().forEach(offer -> output.add(waiting(offer, now)));
-        reminded = now;
+        offersReportedAt = now;
     }
 
-    private Metric waiting(Offers.Pending offer, long now) {
+    private Metric waiting(ExpertOffers.Pending offer, long now) {
         return new Metric.Waiting(
-                model, offer.task(), offer.batch(), offer.seeds().size(), offer.wanted(), now);
+                model, offer.task(), offer.group(), offer.inputs().size(), offer.wanted(), now);
     }
 
-    private void obey(TaskEvent command, Incoming record, long now) {
+    private void handleCommand(TaskEvent command, Incoming record, long now) {
         switch (command.action()) {
             case OPEN -> recipes.open(command.task(), command.allSettings());
             case CLOSE, COMPRESS -> {
-                Target target = Target.of(command.task(), command.batch());
+                BufferKey key = BufferKey.of(command.task(), command.batch());
                 boolean compresses = command.action() == TaskEvent.Action.COMPRESS;
-                // One that names no samples takes none, and so none of a stream's.
+                // A compression that names no samples must not consume a stream's.
                 boolean bare =
                         compresses && command.samples() == null && command.task() == null && command.batch() == null;
-                intake.close(
-                        target,
+                scheduler.close(
+                        key,
                         bare ? Integer.valueOf(0) : command.samples(),
                         compresses ? Recipe.compressing(command.allSettings()) : command.allSettings(),
                         now);
-                repeatFailure(target, now);
+                repeatFailure(key, now);
             }
             case PING -> output.add(status(command.id(), now));
             case ROLLBACK, PROMOTE ->
-                intake.add(new Cut.Restore(
+                scheduler.add(new QueuedStep.Restore(
                         Objects.requireNonNull(command.version()),
                         command.action() == TaskEvent.Action.PROMOTE,
                         command.id(),
@@ -201,7 +201,7 @@ final class Learner {
                 id,
                 history.newest(),
                 served == null ? 0 : served.version(),
-                intake.roundsWaiting(),
+                scheduler.roundsWaiting(),
                 Recipe.of(recipes.modelDefaults()).method().name(),
                 backbone.name(),
                 backbone.sha256(),
@@ -217,57 +217,57 @@ final class Learner {
             announceServed(now);
             topicIsChecked = true;
         }
-        if (scout.tick(now, recipes::modelDefaults, output::add)) {
-            intake.cutStreams();
+        if (detector.tick(now, recipes::modelDefaults, output::add)) {
+            scheduler.queueStreamRounds();
         }
-        intake.review(now, history.served() != null);
-        offers.takeReady(now).forEach(intake::add);
-        if (now - reminded >= BETWEEN_REMINDERS_MILLIS) {
-            remind(now);
+        scheduler.queueDueRounds(now, history.served() != null);
+        offers.takeReady(now).forEach(scheduler::add);
+        if (now - offersReportedAt >= WAITING_REPORT_MILLIS) {
+            reportWaitingOffers(now);
         }
         if (active != null) {
             collect(active, now);
         }
-        Cut cut = intake.current();
+        QueuedStep queued = scheduler.current();
         if (active == null
-                && cut != null
-                && cut.restore() == null
-                && shared.turns().take(model, now)) {
-            active = start(cut);
-        } else if (cut != null && cut.restore() != null && topicIsChecked) {
-            restore(cut.restore(), now);
+                && queued != null
+                && queued.restore() == null
+                && shared.slots().tryAcquire(model, now)) {
+            active = start(queued);
+        } else if (queued != null && queued.restore() != null && topicIsChecked) {
+            restore(queued.restore(), now);
         }
         if (topicIsChecked) {
             outbox.send(output::add);
         }
-        if (backlogHasChanged() && now - told.time() >= BETWEEN_BACKLOGS_MILLIS) {
-            told = new Metric.Backlog(model, intake.samplesWaiting(), intake.roundsWaiting(), now);
-            output.add(told);
+        if (backlogHasChanged() && now - lastBacklog.time() >= BACKLOG_REPORT_MILLIS) {
+            lastBacklog = new Metric.Backlog(model, scheduler.samplesWaiting(), scheduler.roundsWaiting(), now);
+            output.add(lastBacklog);
         }
     }
 
     private boolean backlogHasChanged() {
-        return told.samples() != intake.samplesWaiting() || told.rounds() != intake.roundsWaiting();
+        return lastBacklog.samples() != scheduler.samplesWaiting() || lastBacklog.rounds() != scheduler.roundsWaiting();
     }
 
     /** When a {@link #tick} is needed next, if ever; a time that has passed means soon. */
     OptionalLong wakeAt(long now, long idleMillis) {
-        if (intake.roundsWaiting() > 0
+        if (scheduler.roundsWaiting() > 0
                 || !topicIsChecked
-                || scout.isBusy()
+                || detector.isBusy()
                 || !outbox.isEmpty()
                 || backlogHasChanged()
-                || offers.waiting().stream().anyMatch(offer -> !offer.seeds().isEmpty())) {
+                || offers.waiting().stream().anyMatch(offer -> !offer.inputs().isEmpty())) {
             return OptionalLong.of(now);
         }
         boolean alive = history.served() != null || !offers.waiting().isEmpty();
         return LongStream.concat(
-                        intake.deadline(history.served() != null).stream(),
+                        scheduler.deadline(history.served() != null).stream(),
                         alive ? LongStream.of((now / idleMillis + 1) * idleMillis) : LongStream.empty())
                 .min();
     }
 
-    /** Whether it has only been asked about, and holds nothing. */
+    /** Whether the model has only been pinged, and has no state. */
     boolean isBlank() {
         isUsed = isUsed || !store.isEmpty();
         return !isUsed;
@@ -293,31 +293,31 @@ final class Learner {
         }
     }
 
-    private void restore(Cut.Restore wanted, long now) {
-        intake.finish(null);
+    private void restore(QueuedStep.Restore wanted, long now) {
+        scheduler.finish(null);
         try {
-            intake.forget(history.restore(wanted.version(), wanted.promotes()));
+            scheduler.forget(history.restore(wanted.version(), wanted.promotes()));
         } catch (InvalidInputException refused) {
             output.add(wanted.origin().rejected(wanted.id(), refused));
             return;
         }
         announceServed(now);
-        scout.reset(true);
+        detector.reset(true);
         outbox.add(RoundEvents.restored(Objects.requireNonNull(history.served()), history.nextStep(), now));
         output.add(status(wanted.id(), now));
     }
 
-    private Active start(Cut cut) {
-        List<SampleEvent> events = cut.samples().read(store);
+    private Active start(QueuedStep queued) {
+        List<SampleEvent> events = queued.samples().read(store);
         List<Sample> samples = events.stream().map(Inputs::sample).toList();
-        Supplier<Offer> offer = cut.offer() == null ? null : cut.offer().read(store, shared.backbone());
+        Supplier<Offer> offer = queued.offer() == null ? null : queued.offer().read(store, shared.backbone());
         Supplier<Material> material = () -> new Material(samples, offer == null ? null : offer.get());
-        RunningRound.Given inputs = new RunningRound.Given(
-                shared.backbone(), history.state(), Recipe.of(cut.recipe()), material, store.get(SNAPSHOT));
+        RunningRound.Arguments inputs = new RunningRound.Arguments(
+                shared.backbone(), history.state(), Recipe.of(queued.recipe()), material, store.get(SNAPSHOT));
         Duration betweenSnapshots = shared.settings().checkpointInterval().multipliedBy(CHECKPOINTS_PER_SNAPSHOT);
         return new Active(
                 new RunningRound(shared.rounds(), inputs, betweenSnapshots),
-                RoundEvents.of(model, history, cut, events));
+                RoundEvents.of(model, history, queued, events));
     }
 
     private void collect(Active running, long now) {
@@ -331,10 +331,10 @@ final class Learner {
         if (snapshot != null) {
             store.put(SNAPSHOT, snapshot);
         }
-        if (outcome == null && shared.turns().isOver(model, now)) {
+        if (outcome == null && shared.slots().shouldYield(model, now)) {
             running.round().pause();
         } else if (outcome instanceof RunningRound.Paused) {
-            endTurn();
+            releaseSlot();
         } else if (outcome instanceof RunningRound.Failed failed) {
             output.add(events.discarded(failed.reason(), now));
             events.journal(history.nextStep(), null, now).forEach(outbox::add);
@@ -354,21 +354,21 @@ final class Learner {
             events.journal(history.nextStep(), version, now).forEach(outbox::add);
             output.addAll(events.finished(learned, now));
             if (version.held() == null && Recipe.of(version.settings()).isFollowedByCompression(history.released())) {
-                intake.followWithCompression();
+                scheduler.followWithCompression();
             }
             finish(null);
         }
     }
 
     private void finish(@Nullable String failure) {
-        intake.finish(failure);
+        scheduler.finish(failure);
         store.remove(SNAPSHOT);
-        scout.reset(false);
-        endTurn();
+        detector.reset(false);
+        releaseSlot();
     }
 
-    private void endTurn() {
-        shared.turns().leave(model);
+    private void releaseSlot() {
+        shared.slots().release(model);
         active = null;
     }
 }

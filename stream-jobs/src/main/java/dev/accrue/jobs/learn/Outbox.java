@@ -26,7 +26,7 @@ final class Outbox {
 
     private final String model;
     private final Store store;
-    private final Post post;
+    private final TransactionStatus transactions;
     private long first;
     private long sent;
     private long end;
@@ -37,7 +37,7 @@ final class Outbox {
     private @Nullable Future<?> settling;
 
     /** What is known of the transactions. */
-    interface Post {
+    interface TransactionStatus {
         /** The number of the open one, from 0. */
         long transaction();
 
@@ -51,10 +51,10 @@ final class Outbox {
     /** Events are numbered from 0. Those from {@code first} are kept, and those before {@code sent} are under way. */
     private record Saved(long first, long sent, long end) {}
 
-    Outbox(String model, Store store, Post post) {
+    Outbox(String model, Store store, TransactionStatus transactions) {
         this.model = model;
         this.store = store;
-        this.post = post;
+        this.transactions = transactions;
         Saved saved = store.read(KEY, FORMAT).orElse(new Saved(0, 0, 0));
         first = saved.first();
         sent = saved.sent();
@@ -70,21 +70,21 @@ final class Outbox {
         return first == end;
     }
 
-    /** Whether no earlier transaction's fate is unknown. Never waits. */
+    /** Whether the outcome of every earlier transaction is known. Never blocks. */
     boolean isSettled() {
-        if (first == sent || transaction == post.transaction()) {
+        if (first == sent || transaction == transactions.transaction()) {
             return true;
         }
-        settling = settling == null ? post.settle() : settling;
+        settling = settling == null ? transactions.settle() : settling;
         // A receipt is proof at once, and the lack of one only when all is read.
-        if (post.delivered(model) < sent) {
+        if (transactions.delivered(model) < sent) {
             if (!settling.isDone()) {
                 return false;
             }
             Futures.getUnchecked(settling);
         }
         settling = null;
-        if (post.delivered(model) >= sent) {
+        if (transactions.delivered(model) >= sent) {
             LongStream.range(first, sent).forEach(number -> store.remove(name(number)));
             first = sent;
         } else {
@@ -108,7 +108,7 @@ final class Outbox {
             unsent().forEach(out);
             out.accept(new ReceiptEvent(model, end));
             sent = end;
-            transaction = post.transaction();
+            transaction = transactions.transaction();
             save();
         }
     }

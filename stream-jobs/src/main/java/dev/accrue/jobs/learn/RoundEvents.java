@@ -27,24 +27,29 @@ import java.util.TreeMap;
 import java.util.function.ToIntFunction;
 import org.jspecify.annotations.Nullable;
 
-/** Says in events what one round does. */
+/** Builds the events that describe one round. */
 record RoundEvents(
-        String model, int number, @Nullable Integer parent, Cut cut, List<String> tasks, List<SampleEvent> samples) {
+        String model,
+        int number,
+        @Nullable Integer parent,
+        QueuedStep queued,
+        List<String> tasks,
+        List<SampleEvent> samples) {
     /** For each list that grows with the model, so that an event with three of them still fits one record. */
     private static final int LIST_BYTES = 300_000;
 
     private static final int BYTES_BESIDE_NAME = 250;
 
-    static RoundEvents of(String model, History history, Cut cut, List<SampleEvent> samples) {
-        List<String> tasks = cut.offer() == null
+    static RoundEvents of(String model, VersionHistory history, QueuedStep queued, List<SampleEvent> samples) {
+        List<String> tasks = queued.offer() == null
                 ? samples.stream().map(SampleEvent::task).distinct().sorted().toList()
-                : List.of(cut.offer().task());
+                : List.of(queued.offer().task());
         VersionEvent parent = history.served();
         return new RoundEvents(
                 model,
                 history.newest() + 1,
                 parent == null ? null : parent.version(),
-                cut,
+                queued,
                 newest(tasks, RoundEvents::size),
                 samples);
     }
@@ -72,18 +77,18 @@ record RoundEvents(
     List<JournalEvent> journal(long step, @Nullable VersionEvent version, long now) {
         IdentityHashMap<Sample, SampleEvent> events = new IdentityHashMap<>();
         samples.forEach(event -> events.put(Inputs.sample(event), event));
-        Map<String, String> settings = new TreeMap<>(cut.recipe());
+        Map<String, String> settings = new TreeMap<>(queued.recipe());
         if (version != null) {
             settings.put("precision", version.precision());
         }
-        Offers.Pending offer = cut.offer();
+        ExpertOffers.Pending offer = queued.offer();
         return new JournalEvent(
                         model,
                         step,
                         0,
                         1,
                         offer == null ? JournalEvent.Action.ROUND : JournalEvent.Action.MERGE,
-                        Setting.word(cut.cause()),
+                        Setting.word(queued.cause()),
                         version == null ? null : version.version(),
                         version == null ? null : version.weightsSha256(),
                         settings,
@@ -92,9 +97,9 @@ record RoundEvents(
                                         .fingerprint())
                                 .toList(),
                         offer == null ? null : offer.task(),
-                        cut.target().batchName(),
+                        queued.key().groupName(),
                         offer == null ? 0 : offer.chunks(),
-                        offer == null ? List.of() : offer.seeds(),
+                        offer == null ? List.of() : offer.inputs(),
                         now)
                 .cut();
     }
@@ -104,7 +109,7 @@ record RoundEvents(
                 model,
                 number,
                 tasks,
-                cut.target().batchName(),
+                queued.key().groupName(),
                 Setting.word(progress.phase()),
                 progress.fraction(),
                 progress.step(),
@@ -116,7 +121,7 @@ record RoundEvents(
 
     Metric discarded(String reason, long now) {
         return new Metric.Discarded(
-                model, tasks, cut.partial() ? null : cut.target().batchName(), reason, now);
+                model, tasks, queued.partial() ? null : queued.key().groupName(), reason, now);
     }
 
     List<Metric> finished(RunningRound.Learned learned, long now) {
@@ -128,7 +133,7 @@ record RoundEvents(
                 model,
                 number,
                 tasks,
-                cut.target().batchName(),
+                queued.key().groupName(),
                 result.loss(),
                 learned.seconds(),
                 scores(result),
@@ -159,10 +164,10 @@ record RoundEvents(
                 number,
                 parent,
                 tasks,
-                cut.target().batchName(),
-                cut.partial(),
-                Recipe.of(cut.recipe()).title(),
-                cut.recipe(),
+                queued.key().groupName(),
+                queued.partial(),
+                Recipe.of(queued.recipe()).title(),
+                queued.recipe(),
                 Setting.word(result.precision()),
                 newest(weights.labels(), RoundEvents::size),
                 backbone.name(),

@@ -13,7 +13,7 @@ import org.apache.flink.streaming.api.functions.ProcessFunction;
 import org.apache.flink.util.Collector;
 
 /** Finds the model of each input record, and rejects those that are no event of their topic. */
-final class RouteFunction extends ProcessFunction<Incoming, Addressed> {
+final class RouteFunction extends ProcessFunction<Incoming, RoutedRecord> {
     private static final long serialVersionUID = 1L;
 
     private final Deployment deployment;
@@ -23,25 +23,25 @@ final class RouteFunction extends ProcessFunction<Incoming, Addressed> {
     }
 
     @Override
-    public void processElement(Incoming record, Context context, Collector<Addressed> out) {
+    public void processElement(Incoming record, Context context, Collector<RoutedRecord> out) {
         Event event;
         try {
             event = deployment.topics().decode(record);
         } catch (BadEventException unusable) {
             // A bad request is the serve job's to reject.
             if (!record.topic().equals(deployment.topics().name(Topic.REQUESTS))) {
-                context.output(LearnJob.NOTICES, deployment.outgoing(record.rejected(null, unusable)));
+                context.output(SideOutputs.NOTICES, deployment.outgoing(record.rejected(null, unusable)));
             }
             return;
         }
         if (event instanceof SampleEvent sample) {
-            out.collect(new Addressed(sample.model(), record));
+            out.collect(new RoutedRecord(sample.model(), record));
         } else if (event instanceof TaskEvent command) {
-            out.collect(new Addressed(command.model(), record));
+            out.collect(new RoutedRecord(command.model(), record));
         } else if (event instanceof ExpertEvent expert) {
-            out.collect(new Addressed(expert.model(), record));
+            out.collect(new RoutedRecord(expert.model(), record));
         } else if (event instanceof RequestEvent request && request.task() != null) {
-            out.collect(new Addressed(request.model(), record));
+            out.collect(new RoutedRecord(request.model(), record));
         }
     }
 }

@@ -42,7 +42,7 @@ final class RunningRound {
      * @param state the learner's, or null before its first round
      * @param snapshot of this round's work so far, or null
      */
-    record Given(
+    record Arguments(
             Backbone backbone,
             byte @Nullable [] state,
             Recipe recipe,
@@ -61,11 +61,11 @@ final class RunningRound {
     record Paused() implements Outcome {}
 
     /** The round stops at the end of a slice once {@code executor} is shut down. */
-    RunningRound(ExecutorService executor, Given inputs, Duration betweenSnapshots) {
+    RunningRound(ExecutorService executor, Arguments inputs, Duration betweenSnapshots) {
         outcome = executor.submit(() -> run(inputs, betweenSnapshots, executor::isShutdown));
     }
 
-    private Outcome run(Given inputs, Duration betweenSnapshots, BooleanSupplier stopped) {
+    private Outcome run(Arguments inputs, Duration betweenSnapshots, BooleanSupplier stopped) {
         Stopwatch whole = Stopwatch.createStarted();
         // Outside the try: state that this build cannot read must stop the job, and not cost the round.
         LearnerState previous = inputs.state() == null ? LearnerState.empty() : LearnerState.fromBytes(inputs.state());

@@ -3,8 +3,8 @@ package dev.accrue.jobs.monitor;
 import com.google.common.io.Closer;
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
-import dev.accrue.jobs.JobSettings;
 import dev.accrue.jobs.kafka.Topics;
+import dev.accrue.jobs.settings.JobSettings;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -20,11 +20,11 @@ import org.apache.kafka.streams.errors.StreamsUncaughtExceptionHandler;
 import org.apache.kafka.streams.processor.LogAndSkipOnInvalidTimestamp;
 import org.apache.kafka.streams.state.QueryableStoreTypes;
 
-/** Runs the {@link Folding} in Kafka Streams, and serves the dashboard and the API from what it has folded. */
+/** Runs the {@link MonitorTopology} in Kafka Streams, and serves the dashboard and the API from its store. */
 public final class Monitor implements AutoCloseable {
     private final Closer parts = Closer.create();
     private final KafkaStreams streams;
-    private final Api api;
+    private final HttpApi api;
 
     /** Listens at {@code host} and {@code port}, or for 0 at a free one. {@code jobsRun} goes into {@code /healthz}. */
     public Monitor(Topics topics, JobSettings settings, String host, int port, BooleanSupplier jobsRun)
@@ -33,17 +33,18 @@ public final class Monitor implements AutoCloseable {
             // The stores are in memory and come back from their topics, so nothing here outlives the process.
             Path scratch = Files.createTempDirectory("accrue-monitor");
             parts.register(() -> MoreFiles.deleteRecursively(scratch, RecursiveDeleteOption.ALLOW_INSECURE));
-            streams = new KafkaStreams(Folding.topology(topics, settings), properties(topics, settings, scratch));
+            streams =
+                    new KafkaStreams(MonitorTopology.topology(topics, settings), properties(topics, settings, scratch));
             parts.register(() -> streams.close(
                     CloseOptions.groupMembershipOperation(CloseOptions.GroupMembershipOperation.LEAVE_GROUP)
                             .withTimeout(Duration.ofSeconds(10))));
             streams.setUncaughtExceptionHandler(
                     failure -> StreamsUncaughtExceptionHandler.StreamThreadExceptionResponse.REPLACE_THREAD);
-            Relay relay = new Relay(topics, settings.wire());
-            parts.register(relay::close);
-            Boards boards = new Boards(() -> streams.store(StoreQueryParameters.fromNameAndType(
-                    Folding.BOARDS, QueryableStoreTypes.<String, byte[]>keyValueStore())));
-            api = new Api(boards, relay, () -> isRunning() && jobsRun.getAsBoolean(), host, port);
+            KafkaGateway gateway = new KafkaGateway(topics, settings.wire());
+            parts.register(gateway::close);
+            DashboardStore dashboard = new DashboardStore(() -> streams.store(StoreQueryParameters.fromNameAndType(
+                    MonitorTopology.DASHBOARD_STORE, QueryableStoreTypes.<String, byte[]>keyValueStore())));
+            api = new HttpApi(dashboard, gateway, () -> isRunning() && jobsRun.getAsBoolean(), host, port);
             parts.register(api::close);
             streams.start();
         } catch (IOException | RuntimeException failed) {

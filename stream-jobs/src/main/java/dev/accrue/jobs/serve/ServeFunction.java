@@ -14,12 +14,12 @@ import org.apache.flink.streaming.api.functions.async.RichAsyncFunction;
 import org.apache.flink.util.ExceptionUtils;
 import org.jspecify.annotations.Nullable;
 
-/** Hands each request to the {@link Desk}. Flink checkpoints those that are still open, so none is lost. */
+/** Hands each request to the {@link RequestBatcher}. Flink checkpoints those that are still open, so none is lost. */
 final class ServeFunction extends RichAsyncFunction<Incoming, Outgoing> {
     private static final long serialVersionUID = 1L;
 
     private final Deployment deployment;
-    private transient @Nullable Desk desk;
+    private transient @Nullable RequestBatcher batcher;
 
     ServeFunction(Deployment deployment) {
         this.deployment = deployment;
@@ -27,7 +27,8 @@ final class ServeFunction extends RichAsyncFunction<Incoming, Outgoing> {
 
     @Override
     public void open(OpenContext context) {
-        desk = new Desk(new Library(deployment), deployment.settings().loadedModels());
+        batcher = new RequestBatcher(
+                new ModelLoader(deployment), deployment.settings().loadedModels());
     }
 
     @Override
@@ -41,7 +42,7 @@ final class ServeFunction extends RichAsyncFunction<Incoming, Outgoing> {
             return;
         }
         String id = Objects.requireNonNullElse(request.id(), record.origin());
-        Objects.requireNonNull(desk).ask(id, request).whenComplete((prediction, failure) -> {
+        Objects.requireNonNull(batcher).submit(id, request).whenComplete((prediction, failure) -> {
             if (failure == null) {
                 result.complete(List.of(deployment.outgoing(prediction)));
             } else if (ExceptionUtils.stripCompletionException(failure) instanceof InvalidInputException refused) {
@@ -54,8 +55,8 @@ final class ServeFunction extends RichAsyncFunction<Incoming, Outgoing> {
 
     @Override
     public void close() {
-        if (desk != null) {
-            desk.close();
+        if (batcher != null) {
+            batcher.close();
         }
     }
 }

@@ -10,11 +10,14 @@ import org.apache.flink.streaming.api.datastream.AsyncDataStream;
 import org.apache.flink.streaming.api.datastream.DataStream;
 import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 
-/** Requests in; predictions and rejects out. Any subtask answers for any model, so a request crosses no network. */
+/**
+ * The serve job. It reads requests, and writes predictions and rejects. Any subtask answers for any model, so requests
+ * are not shuffled.
+ */
 public final class ServeJob {
     public static final String NAME = "serve";
 
-    /** Enough to fill the next batch while one is being answered. */
+    /** Enough to fill the next micro-batch while one is being answered. */
     private static final int OPEN_REQUESTS = 1024;
 
     private static final int CHECKPOINT_STRETCH = 5;

@@ -21,7 +21,7 @@ import org.junit.jupiter.api.Test;
 
 class OutboxTest {
     /** A broker and a sink whose transactions end late, and at random either way. */
-    private static final class Transactions implements Outbox.Post {
+    private static final class Transactions implements Outbox.TransactionStatus {
         private final List<Event> committed = new ArrayList<>();
         private final List<Event> open = new ArrayList<>();
         private final Deque<List<Event>> pending = new ArrayDeque<>();
@@ -65,33 +65,33 @@ class OutboxTest {
     void whicheverTransactionsAreLostAndWheneverTheJobRestartsEachEventArrivesOnceAndInOrder() {
         for (int seed = 0; seed < 200; seed++) {
             Random random = new Random(seed);
-            Transactions post = new Transactions();
+            Transactions transactions = new Transactions();
             Map<String, byte[]> state = new HashMap<>();
             Map<String, byte[]> checkpoint = new HashMap<>();
-            Outbox outbox = new Outbox("m", new MapStore(state), post);
+            Outbox outbox = new Outbox("m", new MapStore(state), transactions);
             int added = 0;
             int addedAtCheckpoint = 0;
             for (int step = 0; step < 100 || !outbox.isEmpty(); step++) {
                 assertThat(step).isLessThan(1000);
                 switch (random.nextInt(step < 100 ? 8 : 4)) {
                     case 0 -> {
-                        post.barrier();
+                        transactions.barrier();
                         checkpoint = new HashMap<>(state);
                         addedAtCheckpoint = added;
                     }
-                    case 1, 2, 3 -> post.end(step >= 100 || random.nextBoolean());
+                    case 1, 2, 3 -> transactions.end(step >= 100 || random.nextBoolean());
                     case 4 -> {
-                        post.open.clear();
+                        transactions.open.clear();
                         state = new HashMap<>(checkpoint);
                         added = addedAtCheckpoint;
-                        outbox = new Outbox("m", new MapStore(state), post);
+                        outbox = new Outbox("m", new MapStore(state), transactions);
                     }
                     default -> outbox.add(new ReleaseEvent("m", ++added, 0));
                 }
-                outbox.send(post.open::add);
+                outbox.send(transactions.open::add);
             }
 
-            assertThat(Iterables.filter(post.committed, ReleaseEvent.class))
+            assertThat(Iterables.filter(transactions.committed, ReleaseEvent.class))
                     .extracting(ReleaseEvent::version)
                     .as("seed %d", seed)
                     .isEqualTo(IntStream.rangeClosed(1, added).boxed().toList());

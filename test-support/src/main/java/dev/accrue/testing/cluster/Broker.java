@@ -23,7 +23,7 @@ public final class Broker {
     static final String STORE_PASSWORD = "key-store-of-the-tests";
 
     final Node node;
-    final CommitTrap trap;
+    final CommitBlockingProxy proxy;
     private final Path folder;
     private final Path keys;
     private final int direct = Ports.free();
@@ -33,7 +33,7 @@ public final class Broker {
         this.folder = folder;
         keys = folder.resolve("keys.p12");
         int trapped = Ports.free();
-        trap = new CommitTrap(trapped);
+        proxy = new CommitBlockingProxy(trapped);
         String selfSigned =
                 "-genkeypair -keyalg EC -dname CN=broker -ext san=ip:127.0.0.1 -storepass " + STORE_PASSWORD;
         Cluster.execute(Stream.concat(
@@ -52,7 +52,7 @@ public final class Broker {
                                 direct,
                                 trapped,
                                 secured,
-                                trap.port())
+                                proxy.port())
                         .map(Object::toString)
                         .toList());
     }
@@ -62,8 +62,8 @@ public final class Broker {
     }
 
     /** Waits for the broker, and gives it its one user. */
-    void enrol() {
-        await().atMost(Cluster.PATIENCE).ignoreExceptions().until(() -> {
+    void createUser() {
+        await().atMost(Cluster.TIMEOUT).ignoreExceptions().until(() -> {
             try (Admin admin = topics().admin()) {
                 ScramCredentialInfo kind = new ScramCredentialInfo(ScramMechanism.SCRAM_SHA_256, 4096);
                 admin.alterUserScramCredentials(List.of(new UserScramCredentialUpsertion("accrue", kind, PASSWORD)))
@@ -74,12 +74,12 @@ public final class Broker {
         });
     }
 
-    /** A client's properties for the way through the trap. */
-    public Path throughTrap(Duration transactionTimeout) throws IOException {
+    /** A client's properties for connecting through the proxy. */
+    public Path throughProxy(Duration transactionTimeout) throws IOException {
         return Files.write(
                 folder.resolve("trapped.properties"),
                 List.of(
-                        "bootstrap.servers=127.0.0.1:" + trap.port(),
+                        "bootstrap.servers=127.0.0.1:" + proxy.port(),
                         "transaction.timeout.ms=" + transactionTimeout.toMillis()));
     }
 

@@ -4,11 +4,14 @@ import dev.accrue.cli.stack.EmbeddedBroker;
 import java.nio.file.Path;
 import org.apache.kafka.common.security.scram.ScramLoginModule;
 
-/** A broker as a process, with a listener for clients, one behind the {@link CommitTrap}, and one with SASL and TLS. */
+/**
+ * A broker as a process, with a listener for clients, one behind the {@link CommitBlockingProxy}, and one with SASL and
+ * TLS.
+ */
 public final class BrokerMain {
     private BrokerMain() {}
 
-    /** Takes its folder, its key store, the three ports, and the trap's. */
+    /** Takes its folder, its key store, the three ports, and the proxy's port. */
     public static void main(String[] arguments) {
         String direct = "PLAINTEXT://127.0.0.1:" + arguments[2];
         String secured = ",SECURED://127.0.0.1:" + arguments[4];

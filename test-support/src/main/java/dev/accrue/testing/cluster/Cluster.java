@@ -36,7 +36,7 @@ import org.apache.flink.runtime.taskexecutor.TaskManagerRunner;
  * and the distribution's flink/lib, as on a user's cluster.
  */
 public final class Cluster implements AutoCloseable {
-    static final Duration PATIENCE = Duration.ofMinutes(5);
+    static final Duration TIMEOUT = Duration.ofMinutes(5);
 
     /** The unpacked archive. */
     public static final Path DISTRIBUTION = distribution();
@@ -93,8 +93,8 @@ public final class Cluster implements AutoCloseable {
                 .toList();
         Runtime.getRuntime().addShutdownHook(onExit);
         startAll();
-        broker.enrol();
-        await().atMost(PATIENCE).ignoreExceptions().until(() -> page("/overview")
+        broker.createUser();
+        await().atMost(TIMEOUT).ignoreExceptions().until(() -> page("/overview")
                 .contains("\"taskmanagers\":" + taskManagerCount));
     }
 
@@ -175,7 +175,7 @@ public final class Cluster implements AutoCloseable {
     }
 
     /** Whether both jobs run all their tasks, and the learn job has completed a checkpoint that began since. */
-    public boolean isAtWorkSince(Instant time) {
+    public boolean isRunningSince(Instant time) {
         try {
             JsonNode jobs = Run.JSON.readTree(page("/jobs/overview")).path("jobs");
             for (JsonNode job : jobs) {
@@ -222,7 +222,7 @@ public final class Cluster implements AutoCloseable {
     public void close() throws Exception {
         nodes().forEach(Node::close);
         Runtime.getRuntime().removeShutdownHook(onExit);
-        broker.trap.close();
+        broker.proxy.close();
         disk.close();
     }
 }

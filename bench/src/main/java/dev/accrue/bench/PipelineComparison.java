@@ -1,0 +1,76 @@
+package dev.accrue.bench;
+
+import com.google.common.base.Preconditions;
+import com.google.common.base.Stopwatch;
+import com.google.common.math.Quantiles;
+import dev.accrue.events.Event;
+import dev.accrue.events.VersionEvent;
+import dev.accrue.testing.Memory;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+
+/** A sequence through Kafka and Flink against the same rounds called directly, while no stack runs. */
+final class PipelineComparison {
+    private static final int TASKS = 2;
+    private static final int SAMPLES_PER_TASK = 1600;
+    private static final int REPEATS = 3;
+
+    record Figures(
+            double pipelineSeconds,
+            double directSeconds,
+            double startUpSeconds,
+            Latency.Figures latencyAfterStart,
+            Latency.Figures latencyIdle,
+            Latency.Figures latencyTraining,
+            double peakResidentMegabytes) {}
+
+    private PipelineComparison() {}
+
+    static Figures run(Workload whole) throws IOException {
+        Workload workload = whole.first(TASKS, SAMPLES_PER_TASK);
+        Stopwatch starting = Stopwatch.createStarted();
+        double startUp;
+        Latency.Figures cold;
+        Latency.Figures idle;
+        Latency.Figures training;
+        // This first stack also warms the JVM, for both sides.
+        try (Pipeline pipeline = new Pipeline()) {
+            startUp = starting.elapsed().toMillis() / 1000.0;
+            pipeline.learn(Event.DEFAULT, whole.first(1, 300));
+            // While the JVM and oneDNN still compile the serving path.
+            cold = Latency.measure(pipeline.host.topics(), whole, answered -> answered < Latency.REQUESTS);
+            idle = Latency.measure(pipeline.host.topics(), whole, answered -> answered < Latency.REQUESTS);
+            CompletableFuture<VersionEvent> round = CompletableFuture.supplyAsync(
+                    () -> pipeline.learn(Event.DEFAULT, whole.first(1, SAMPLES_PER_TASK / 2)));
+            training = Latency.measure(pipeline.host.topics(), whole, answered -> !round.isDone());
+            round.join();
+        }
+        List<Double> piped = new ArrayList<>();
+        List<Double> direct = new ArrayList<>();
+        Set<String> weights = new HashSet<>();
+        for (int repeat = 0; repeat < REPEATS; repeat++) {
+            try (Pipeline pipeline = new Pipeline()) {
+                // The end of start-up: a new cluster loads and compiles its classes with the first records.
+                pipeline.learn("warm-up", whole.first(1, 100));
+                piped.add(InterleavedTimer.seconds(() ->
+                        weights.add(pipeline.learn(Event.DEFAULT, workload).weightsSha256())));
+            }
+            direct.add(InterleavedTimer.seconds(
+                    () -> weights.add(workload.learn(Map.of()).weights().sha256())));
+        }
+        Preconditions.checkState(weights.size() == 1, "The two sides did not do the same work: %s", weights);
+        return new Figures(
+                Quantiles.median().compute(piped),
+                Quantiles.median().compute(direct),
+                startUp,
+                cold,
+                idle,
+                training,
+                Memory.peakResident());
+    }
+}

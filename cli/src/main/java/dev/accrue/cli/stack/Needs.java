@@ -1,8 +1,0 @@
-package dev.accrue.cli.stack;
-
-/** How much of the stack a command needs; each includes those before it. */
-public enum Needs {
-    TOPICS,
-    SERVING,
-    LEARNING
-}

@@ -1,0 +1,119 @@
+package dev.accrue.jobs.glimpse;
+
+import com.google.common.primitives.Ints;
+import dev.accrue.backbone.SceneReader;
+import dev.accrue.backbone.Viewpoint;
+import dev.accrue.events.GlimpseEvent;
+import dev.accrue.events.SceneEvent;
+import dev.accrue.events.View;
+import dev.accrue.formats.Images;
+import dev.accrue.formats.Pixels;
+import dev.accrue.glimpse.Glimpser;
+import dev.accrue.glimpse.Rollout;
+import dev.accrue.glimpse.Segmentation;
+import dev.accrue.glimpse.Sight;
+import dev.accrue.serving.LabelScore;
+import dev.accrue.settings.InvalidInputException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Objects;
+import java.util.function.ToIntFunction;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The glimpses of one scene that need no further input: the rest of a whole scene's rollout, or one glimpse from a
+ * camera. The batcher's thread advances it, and the operator's thread collects its updates.
+ */
+final class RolloutTask {
+    private final SceneEvent event;
+    private final List<GlimpseEvent> unreported = new ArrayList<>();
+    private Rollout rollout;
+    private @Nullable Integer version;
+    private @Nullable Pixels scene;
+    private @Nullable InvalidInputException failure;
+    private boolean done;
+
+    /** The glimpses since the last update, and the state of the rollout after them. */
+    record Update(
+            List<GlimpseEvent> glimpses,
+            Rollout rollout,
+            @Nullable Integer version,
+            @Nullable InvalidInputException failure,
+            boolean done) {}
+
+    /** A rollout has no {@code version} before its first glimpse. */
+    RolloutTask(SceneEvent event, Rollout rollout, @Nullable Integer version) {
+        this.event = event;
+        this.rollout = rollout;
+        this.version = version;
+    }
+
+    static Viewpoint viewpoint(View view) {
+        return new Viewpoint(view.y(), view.x(), view.scale());
+    }
+
+    private static View view(Viewpoint viewpoint) {
+        return new View(viewpoint.y(), viewpoint.x(), viewpoint.scale());
+    }
+
+    /** Fixes the version: the one that the rollout began with, or else the one that its model {@code serves} now. */
+    synchronized ModelVersion pin(ToIntFunction<String> serves) {
+        version = version == null ? serves.applyAsInt(event.model()) : version;
+        return new ModelVersion(event.model(), version);
+    }
+
+    int cells() {
+        return rollout.rules().grid() * rollout.rules().grid();
+    }
+
+    /** Fails with {@link InvalidInputException} if the image is damaged. */
+    Glimpser.Look look(SceneReader reader) {
+        View given = event.viewpoint();
+        if (given != null) {
+            return new Glimpser.Look(rollout, reader.taken(Images.decode(event.image()), viewpoint(given)));
+        }
+        scene = scene == null
+                ? reader.fit(Images.decode(event.image()), rollout.rules().grid())
+                : scene;
+        return new Glimpser.Look(rollout, rollout.nextOf(reader, scene));
+    }
+
+    synchronized void addResult(Sight sight) {
+        rollout = sight.rollout();
+        done = rollout.ended() || event.viewpoint() != null;
+        LabelScore label = sight.label();
+        Segmentation map = sight.map();
+        Viewpoint next = rollout.next();
+        unreported.add(new GlimpseEvent(
+                event.model(),
+                event.id(),
+                rollout.seen().size() - 1,
+                view(sight.viewpoint()),
+                label == null ? null : label.label(),
+                label == null ? null : label.confidence(),
+                map == null
+                        ? null
+                        : new GlimpseEvent.Segments(map.grid(), map.labels(), Ints.asList(map.best(map.grid()))),
+                Objects.requireNonNull(version),
+                next == null ? null : view(next),
+                next != null ? null : rollout.seen().size() < rollout.rules().budget() ? "confidence" : "budget"));
+    }
+
+    synchronized void fail(InvalidInputException cause) {
+        failure = cause;
+        done = true;
+    }
+
+    synchronized boolean isDone() {
+        return done;
+    }
+
+    /** Null if there is none. */
+    synchronized @Nullable Update takeUpdate() {
+        Update update = unreported.isEmpty() && !done
+                ? null
+                : new Update(List.copyOf(unreported), rollout, version, failure, done);
+        unreported.clear();
+        return update;
+    }
+}

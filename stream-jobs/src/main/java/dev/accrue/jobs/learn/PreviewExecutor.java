@@ -1,0 +1,93 @@
+package dev.accrue.jobs.learn;
+
+import com.google.common.cache.Cache;
+import com.google.common.cache.CacheBuilder;
+import dev.accrue.backbone.Backbone;
+import dev.accrue.jobs.Threads;
+import dev.accrue.learner.LearnerState;
+import dev.accrue.learner.Preview;
+import dev.accrue.learner.Recipe;
+import java.time.Duration;
+import java.util.Map;
+import java.util.Objects;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.concurrent.Future;
+import java.util.function.Function;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.LoggerFactory;
+
+/** The thread that runs a subtask's checks for new labels and concept drift, and a cache of the models they use. */
+final class PreviewExecutor implements AutoCloseable {
+    private static final int MAX_CACHED = 4;
+
+    private final Backbone backbone;
+    private final ExecutorService thread = Executors.newSingleThreadExecutor(Threads.named("preview"));
+
+    /** Only the operator's thread touches it, and whatever touches a preview runs in the order of asking. */
+    private final Cache<String, LazyPreview> cached = CacheBuilder.newBuilder()
+            .concurrencyLevel(1)
+            .maximumSize(MAX_CACHED)
+            .expireAfterAccess(Duration.ofMinutes(1))
+            .<String, LazyPreview>removalListener(
+                    removed -> thread.execute(Objects.requireNonNull(removed.getValue())::close))
+            .build();
+
+    private final class LazyPreview {
+        private final Map<String, String> settings;
+        private byte @Nullable [] state;
+        private @Nullable Preview preview;
+
+        LazyPreview(byte @Nullable [] state, Map<String, String> settings) {
+            this.state = state;
+            this.settings = settings;
+        }
+
+        Preview open() {
+            if (preview == null) {
+                preview = new Preview(
+                        backbone,
+                        state == null ? LearnerState.empty() : LearnerState.fromBytes(state),
+                        Recipe.of(settings));
+                state = null;
+            }
+            return preview;
+        }
+
+        void close() {
+            if (preview != null) {
+                preview.close();
+            }
+        }
+    }
+
+    PreviewExecutor(Backbone backbone) {
+        this.backbone = backbone;
+    }
+
+    /** Runs {@code work} on the model that {@code key} identifies. A failure is logged and gives {@code fallback}. */
+    <R> Future<R> use(
+            String key,
+            Supplier<byte @Nullable []> state,
+            Map<String, String> settings,
+            Function<Preview, R> work,
+            R fallback) {
+        LazyPreview model = cached.asMap().computeIfAbsent(key, absent -> new LazyPreview(state.get(), settings));
+        return thread.submit(() -> {
+            try {
+                return work.apply(model.open());
+            } catch (RuntimeException failed) {
+                LoggerFactory.getLogger(PreviewExecutor.class)
+                        .warn("The check for new labels and concept drift failed", failed);
+                return fallback;
+            }
+        });
+    }
+
+    @Override
+    public void close() {
+        cached.invalidateAll();
+        Threads.shutDown(thread);
+    }
+}

@@ -1,0 +1,36 @@
+package dev.accrue.jobs.learn;
+
+import com.fasterxml.jackson.annotation.JsonProperty;
+import dev.accrue.jobs.kafka.Incoming;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A step that is ready to run: a round or, with {@code restore}, a return to an earlier version.
+ *
+ * @param recipe every setting, so that a restart with other defaults cannot change it
+ */
+record QueuedStep(
+        @JsonProperty("target") BufferKey key,
+        SampleBuffer.Range samples,
+        Cause cause,
+        Map<String, String> recipe,
+        ExpertOffers.@Nullable Pending offer,
+        @Nullable Restore restore) {
+    /** What triggered the step. */
+    enum Cause {
+        CLOSE,
+        BUFFER,
+        COUNT,
+        TIME,
+        DRIFT
+    }
+
+    /** A rollback or a promote, and the record that asked for it. */
+    record Restore(int version, boolean promotes, @Nullable String id, Incoming origin) {}
+
+    /** Whether more samples of its task or sample group are known to follow. */
+    boolean partial() {
+        return cause == Cause.BUFFER;
+    }
+}

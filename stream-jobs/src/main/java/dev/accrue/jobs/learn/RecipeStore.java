@@ -1,0 +1,74 @@
+package dev.accrue.jobs.learn;
+
+import dev.accrue.formats.StoredFormat;
+import dev.accrue.jobs.Store;
+import dev.accrue.learner.Recipe;
+import dev.accrue.settings.InvalidInputException;
+import java.util.HashMap;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/** The round settings that one model has been given: its own, on top of the stack's, and those of its tasks. */
+final class RecipeStore {
+    private static final String KEY = "settings";
+    private static final StoredFormat<Saved> FORMAT = new StoredFormat<>("learner settings", 1, Saved.class);
+
+    private final Store store;
+    private final Map<String, String> ofStack;
+    private final Map<String, Map<String, String>> ofTasks;
+    private Map<String, String> ofModel;
+
+    private record Saved(Map<String, String> ofModel, Map<String, Map<String, String>> ofTasks) {}
+
+    RecipeStore(Store store, Map<String, String> ofStack) {
+        this.store = store;
+        this.ofStack = ofStack;
+        Saved saved = store.read(KEY, FORMAT).orElse(new Saved(Map.of(), Map.of()));
+        ofModel = saved.ofModel();
+        ofTasks = new HashMap<>(saved.ofTasks());
+    }
+
+    /** Sets those of a task or, with none, of the model. Like the others, fails if one is unknown or out of range. */
+    void open(@Nullable String task, Map<String, String> given) {
+        Recipe.layered(task == null ? ofStack : modelDefaults(), given);
+        if (task == null) {
+            ofModel = given;
+        } else if (given.isEmpty()) {
+            ofTasks.remove(task);
+        } else {
+            Limits.requireRoomForSettings(ofTasks.keySet(), task);
+            ofTasks.put(task, given);
+        }
+        store.write(KEY, FORMAT, new Saved(ofModel, ofTasks));
+    }
+
+    /** The settings of a round for which neither its task nor its close gives any. */
+    Map<String, String> modelDefaults() {
+        return inherit(ofStack, ofModel);
+    }
+
+    Map<String, String> forRound(BufferKey key, Map<String, String> given) {
+        Map<String, String> opened = key.group() ? Map.of() : ofTasks.getOrDefault(key.name(), Map.of());
+        return Recipe.of(Recipe.layered(inherit(modelDefaults(), opened), given))
+                .asMap();
+    }
+
+    /** With mingle, unless {@code given} or the model's settings name another method that merges. */
+    Map<String, String> forOffer(Map<String, String> given) {
+        boolean merges = Recipe.of(modelDefaults()).method().merger() != null;
+        Recipe recipe = Recipe.of(
+                Recipe.layered(inherit(modelDefaults(), merges ? Map.of() : Map.of("method", "mingle")), given));
+        if (recipe.method().merger() == null) {
+            throw new InvalidInputException("The method '%s' merges nothing. Choose mingle, or leave it out."
+                    .formatted(recipe.method().name()));
+        }
+        return recipe.asMap();
+    }
+
+    /** Stored settings were valid when they came, but the method below them may have changed since. */
+    private static Map<String, String> inherit(Map<String, String> below, Map<String, String> stored) {
+        Map<String, String> all = new HashMap<>(below);
+        all.putAll(stored);
+        return Recipe.layered(all, Map.of());
+    }
+}

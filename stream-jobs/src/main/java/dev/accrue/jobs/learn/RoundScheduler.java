@@ -1,0 +1,372 @@
+package dev.accrue.jobs.learn;
+
+import com.fasterxml.jackson.annotation.JsonProperty;
+import com.google.common.collect.Lists;
+import com.google.common.collect.Maps;
+import com.google.common.math.IntMath;
+import dev.accrue.events.SampleEvent;
+import dev.accrue.formats.StoredFormat;
+import dev.accrue.jobs.Store;
+import dev.accrue.jobs.settings.JobSettings;
+import dev.accrue.learner.Recipe;
+import dev.accrue.settings.InvalidInputException;
+import java.time.Duration;
+import java.util.ArrayDeque;
+import java.util.Deque;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.OptionalLong;
+import java.util.function.Consumer;
+import java.util.function.Predicate;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Decides which samples form each of one model's rounds, and in which order the rounds run. Closes take effect in
+ * arrival order, each once its samples have arrived, so the race between the two input topics changes nothing.
+ */
+final class RoundScheduler {
+    /** A buffer is also full at this size, because its round holds it in memory. */
+    static final long MAX_BYTES = 256L << 20;
+
+    private static final int MAX_ENDED_GROUPS = 1000;
+
+    /** A round on fewer samples would learn too little of the drift. */
+    private static final int MIN_AFTER_DRIFT = 32;
+
+    private static final String KEY = "agenda";
+    private static final SampleBuffer.Range NO_SAMPLES = new SampleBuffer.Range(0, 0, 0, 0);
+    private static final StoredFormat<Schedule> FORMAT = new StoredFormat<>("learner agenda", 1, Schedule.class);
+
+    private final Store store;
+    private final JobSettings settings;
+    private final RecipeStore recipes;
+    private final Consumer<String> warnings;
+    private final Map<BufferKey, SampleBuffer> buffers = new LinkedHashMap<>();
+    private final Deque<Close> closes;
+    private final Deque<QueuedStep> queue;
+
+    private final Map<String, Ended> endedGroups = new LinkedHashMap<>();
+    /** Not checkpointed: the time that the job was down must not count as silence. */
+    private final Map<BufferKey, Long> lastSampleAt = new HashMap<>();
+
+    private long nextBufferNumber;
+
+    /** A sample group whose round has ended, with the reason if it was discarded. */
+    record Ended(
+            @JsonProperty("batch") String group, @Nullable String failure) {}
+
+    /** A close that waits for its samples. A rollback or a promote waits in the same queue, to keep its order. */
+    private record Close(
+            @JsonProperty("target") BufferKey key,
+            @Nullable Integer samples,
+            Map<String, String> recipe,
+            QueuedStep.@Nullable Restore restore) {}
+
+    private record Schedule(
+            @JsonProperty("pileNumbers") long nextBufferNumber,
+            @JsonProperty("piles") List<SampleBuffer.Saved> buffers,
+            List<Close> closes,
+            @JsonProperty("cuts") List<QueuedStep> queue,
+            @JsonProperty("endedBatches") List<Ended> endedGroups) {}
+
+    RoundScheduler(Store store, JobSettings settings, RecipeStore recipes, Consumer<String> warnings) {
+        this.store = store;
+        this.settings = settings;
+        this.recipes = recipes;
+        this.warnings = warnings;
+        Schedule schedule = store.read(KEY, FORMAT).orElse(new Schedule(0, List.of(), List.of(), List.of(), List.of()));
+        nextBufferNumber = schedule.nextBufferNumber();
+        schedule.buffers().forEach(saved -> buffers.put(saved.key(), new SampleBuffer(store, saved)));
+        closes = new ArrayDeque<>(schedule.closes());
+        queue = new ArrayDeque<>(schedule.queue());
+        schedule.endedGroups().forEach(ended -> endedGroups.put(ended.group(), ended));
+    }
+
+    void add(SampleEvent sample, long now) {
+        BufferKey key = BufferKey.of(sample.task(), sample.batch());
+        if (isQueuedOrEnded(key)) {
+            return;
+        }
+        Limits.requireRoom(waiting(any -> true), buffers.values(), settings);
+        if (!buffers.containsKey(key)) {
+            Limits.makeRoomForTask(buffers);
+            buffers.put(key, new SampleBuffer(store, new SampleBuffer.Saved(key, nextBufferNumber++, 0, 0, now)));
+            save();
+        }
+        SampleBuffer buffer = Objects.requireNonNull(buffers.get(key));
+        if (buffer.size() == 0) {
+            buffer.setSince(now);
+            save();
+        }
+        buffer.add(sample);
+        lastSampleAt.replace(key, now);
+        // When the queue is long, a stream makes fewer and larger rounds instead of being refused.
+        if (isStream(key) && buffer.training() >= settings.triggers().samples() && !hasLongQueue()) {
+            queueRound(key, buffer, buffer.distinct(), QueuedStep.Cause.COUNT);
+        }
+        // A sample group keeps one sample back, so that its close always starts a round that the sender can wait for.
+        int kept = key.group() ? 1 : 0;
+        if (buffer.size() - kept >= settings.bufferSize() || buffer.bytes() >= MAX_BYTES) {
+            queueDueCloses(now);
+            overflow(key, buffer, kept);
+        }
+    }
+
+    /** Queues the round that merges an offer. */
+    void add(ExpertOffers.Pending offer) {
+        queue.add(new QueuedStep(
+                BufferKey.of(null, offer.group()), NO_SAMPLES, QueuedStep.Cause.CLOSE, offer.recipe(), offer, null));
+        save();
+    }
+
+    /** Queues a rollback or a promote behind the closes that came before it. */
+    void add(QueuedStep.Restore restore) {
+        Limits.requireRoomForRound(roundsWaiting());
+        closes.add(new Close(BufferKey.of(null, null), null, Map.of(), restore));
+        save();
+    }
+
+    private void overflow(BufferKey key, SampleBuffer buffer, int kept) {
+        int count = buffer.distinct() - kept;
+        if (count > 0 && (buffer.size() - kept >= settings.bufferSize() || buffer.bytes() >= MAX_BYTES)) {
+            queueRound(key, buffer, count, QueuedStep.Cause.BUFFER);
+        }
+    }
+
+    /** Queues a round that no close asked for. Its samples count towards the next close. */
+    private void queueRound(BufferKey key, SampleBuffer buffer, int count, QueuedStep.Cause cause) {
+        Map<String, String> recipe = closes.stream()
+                .filter(close -> close.restore() == null && close.key().equals(key))
+                .findFirst()
+                .map(Close::recipe)
+                .orElseGet(() -> recipes.forRound(key, Map.of()));
+        queue.add(new QueuedStep(key, buffer.take(count), cause, recipe, null, null));
+        buffer.setTakenEarly(IntMath.saturatedAdd(buffer.takenEarly(), count));
+        save();
+    }
+
+    /**
+     * Queues a close. Repeated closes of one sample group count once.
+     *
+     * @throws InvalidInputException if a setting is unknown or out of range
+     */
+    void close(BufferKey key, @Nullable Integer samples, Map<String, String> given, long now) {
+        Map<String, String> recipe = recipes.forRound(key, given);
+        boolean repeated = key.group() && isClosing(key);
+        if (!repeated && !isQueuedOrEnded(key)) {
+            Limits.requireRoomForRound(roundsWaiting());
+            closes.add(new Close(key, samples, recipe, null));
+            save();
+        }
+        if (!isQueuedOrEnded(key)) {
+            lastSampleAt.put(key, now);
+        }
+    }
+
+    /** Queues the rounds that are due. Test samples alone start a round only if the model {@code hasLearned}. */
+    void queueDueRounds(long now, boolean hasLearned) {
+        queueDueCloses(now);
+        buffers.forEach((key, buffer) -> {
+            if (deadline(key, buffer, hasLearned).orElse(Long.MAX_VALUE) <= now) {
+                queueRound(key, buffer, buffer.distinct(), QueuedStep.Cause.TIME);
+            }
+        });
+    }
+
+    /** When the next round is due by time. */
+    OptionalLong deadline(boolean hasLearned) {
+        return buffers.entrySet().stream()
+                .flatMapToLong(buffer -> deadline(buffer.getKey(), buffer.getValue(), hasLearned).stream())
+                .min();
+    }
+
+    private OptionalLong deadline(BufferKey key, SampleBuffer buffer, boolean hasLearned) {
+        return key.group() || isClosing(key) || hasLongQueue() || (hasLearned ? buffer.size() : buffer.training()) == 0
+                ? OptionalLong.empty()
+                : OptionalLong.of(buffer.since()
+                        + (isStream(key)
+                                        ? settings.triggers().age()
+                                        : settings.triggers().openTimeout())
+                                .toMillis());
+    }
+
+    /** Queues a round for each stream now, after concept drift was detected. */
+    void queueStreamRounds() {
+        buffers.forEach((key, buffer) -> {
+            if (isStream(key) && buffer.training() >= MIN_AFTER_DRIFT) {
+                queueRound(key, buffer, buffer.distinct(), QueuedStep.Cause.DRIFT);
+            }
+        });
+    }
+
+    private boolean hasLongQueue() {
+        return queue.size() >= Limits.MAX_ROUNDS / 2;
+    }
+
+    private boolean isStream(BufferKey key) {
+        return !key.group() && settings.triggers().isStream(key.name()) && !isClosing(key);
+    }
+
+    private boolean isClosing(BufferKey key) {
+        return closes.stream()
+                .anyMatch(close -> close.restore() == null && close.key().equals(key));
+    }
+
+    private void queueDueCloses(long now) {
+        while (!closes.isEmpty() && isDue(closes.element(), now)) {
+            queueClose(closes.remove());
+            lastSampleAt.keySet().retainAll(closes.stream().map(Close::key).collect(Collectors.toSet()));
+            save();
+        }
+    }
+
+    private boolean isDue(Close close, long now) {
+        Integer wanted = close.samples();
+        int arrived = arrived(close.key());
+        if (close.restore() != null || (wanted != null && arrived >= wanted)) {
+            return true;
+        }
+        // A close may arrive before all its samples. That must not count as the quiet period.
+        Duration timeout = wanted == null && arrived > 0 ? settings.quietPeriod() : settings.closeTimeout();
+        return now - lastSampleAt.computeIfAbsent(close.key(), unused -> now) >= timeout.toMillis();
+    }
+
+    private void queueClose(Close close) {
+        BufferKey key = close.key();
+        if (close.restore() != null) {
+            queue.add(new QueuedStep(key, NO_SAMPLES, QueuedStep.Cause.CLOSE, Map.of(), null, close.restore()));
+            return;
+        }
+        int arrived = arrived(key);
+        int wanted = Objects.requireNonNullElse(close.samples(), arrived);
+        SampleBuffer buffer = buffers.get(key);
+        if (Objects.equals(close.samples(), 0) && Recipe.of(close.recipe()).compresses()) {
+            queue.add(new QueuedStep(key, NO_SAMPLES, QueuedStep.Cause.CLOSE, close.recipe(), null, null));
+            return;
+        }
+        if (buffer == null) {
+            warnings.accept(
+                    "No sample has come for the closed %s, so no round starts. Send samples, then close it again."
+                            .formatted(key));
+            return;
+        }
+        if (arrived < wanted) {
+            warnings.accept(("The close of %s waited for %d samples, but only %d distinct ones came, so the "
+                            + "round starts with those. Look for the others among the rejects.")
+                    .formatted(key, wanted, arrived));
+        }
+        int count = key.group() ? Integer.MAX_VALUE : wanted - buffer.takenEarly();
+        buffer.setTakenEarly(Math.max(0, buffer.takenEarly() - wanted));
+        if (count > 0 && buffer.size() > 0) {
+            queue.add(new QueuedStep(key, buffer.take(count), QueuedStep.Cause.CLOSE, close.recipe(), null, null));
+        }
+        if (buffer.size() == 0 && (buffer.takenEarly() == 0 || key.group())) {
+            buffers.remove(key);
+        } else if (buffer.size() > 0 && !isClosing(key)) {
+            warnings.accept("The close of %s asked for %d samples, so %d more wait for its next close."
+                    .formatted(key, wanted, buffer.distinct()));
+        }
+    }
+
+    /** The round to run now. It stays the same until {@link #finish}. */
+    @Nullable
+    QueuedStep current() {
+        return queue.peek();
+    }
+
+    /** Makes the next round a compression, which takes the current one's samples over. */
+    void followWithCompression() {
+        QueuedStep queued = queue.remove();
+        queue.push(new QueuedStep(
+                BufferKey.of(null, null),
+                queued.samples(),
+                QueuedStep.Cause.CLOSE,
+                Recipe.compressing(queued.recipe()),
+                null,
+                null));
+        queue.push(new QueuedStep(queued.key(), NO_SAMPLES, queued.cause(), queued.recipe(), queued.offer(), null));
+    }
+
+    /** Ends the current round, and forgets its samples. */
+    void finish(@Nullable String failure) {
+        QueuedStep queued = queue.remove();
+        queued.samples().delete(store);
+        if (queued.offer() != null) {
+            queued.offer().delete(store);
+        }
+        if (queued.key().group() && !queued.partial()) {
+            endedGroups.put(queued.key().name(), new Ended(queued.key().name(), failure));
+            if (endedGroups.size() > MAX_ENDED_GROUPS) {
+                endedGroups.remove(endedGroups.keySet().iterator().next());
+            }
+        }
+        save();
+    }
+
+    /** Why the sample group's round was discarded, if it was. */
+    Optional<String> failureOf(BufferKey key) {
+        return Optional.ofNullable(key.group() ? endedGroups.get(key.name()) : null)
+                .map(Ended::failure);
+    }
+
+    int roundsWaiting() {
+        return closes.size() + queue.size();
+    }
+
+    long samplesWaiting() {
+        return waiting(key -> true)
+                .mapToLong(range -> range.end() - range.first())
+                .sum();
+    }
+
+    /** The newest {@code count} waiting samples that belong to no sample group, oldest first. */
+    List<SampleEvent> newestWaiting(int count) {
+        Deque<SampleEvent> newest = new ArrayDeque<>();
+        for (SampleBuffer.Range range :
+                Lists.reverse(waiting(key -> !key.group()).toList())) {
+            Lists.reverse(range.newest(count - newest.size(), store)).forEach(newest::push);
+        }
+        return List.copyOf(newest);
+    }
+
+    private Stream<SampleBuffer.Range> waiting(Predicate<BufferKey> wanted) {
+        return Stream.concat(
+                queue.stream().filter(queued -> wanted.test(queued.key())).map(QueuedStep::samples),
+                Maps.filterKeys(buffers, wanted::test).values().stream().map(SampleBuffer::all));
+    }
+
+    /** Lets those sample groups be learned again. */
+    void forget(List<String> groups) {
+        groups.forEach(endedGroups::remove);
+        save();
+    }
+
+    private int arrived(BufferKey key) {
+        SampleBuffer buffer = buffers.get(key);
+        return buffer == null ? 0 : IntMath.saturatedAdd(buffer.takenEarly(), buffer.distinct());
+    }
+
+    /** Whether the key is that of a sample group whose round is queued or has ended. */
+    boolean isQueuedOrEnded(BufferKey key) {
+        return key.group()
+                && !buffers.containsKey(key)
+                && (endedGroups.containsKey(key.name())
+                        || queue.stream().anyMatch(queued -> queued.key().equals(key)));
+    }
+
+    private void save() {
+        Schedule schedule = new Schedule(
+                nextBufferNumber,
+                buffers.values().stream().map(SampleBuffer::save).toList(),
+                List.copyOf(closes),
+                List.copyOf(queue),
+                List.copyOf(endedGroups.values()));
+        store.write(KEY, FORMAT, schedule);
+    }
+}

@@ -1,0 +1,260 @@
+package dev.accrue.jobs.monitor;
+
+import com.google.common.collect.Streams;
+import dev.accrue.events.ChunkEvent;
+import dev.accrue.events.Event;
+import dev.accrue.events.EventCodec;
+import dev.accrue.events.FeedbackEvent;
+import dev.accrue.events.Metric;
+import dev.accrue.events.PredictionEvent;
+import dev.accrue.events.RequestEvent;
+import dev.accrue.events.SampleEvent;
+import dev.accrue.events.Wire;
+import dev.accrue.formats.StoredFormat;
+import dev.accrue.formats.Tensors;
+import java.time.Duration;
+import java.util.Arrays;
+import java.util.Comparator;
+import java.util.LinkedHashMap;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.TreeMap;
+import java.util.function.Consumer;
+import org.apache.kafka.streams.KeyValue;
+import org.apache.kafka.streams.processor.PunctuationType;
+import org.apache.kafka.streams.processor.api.ContextualProcessor;
+import org.apache.kafka.streams.processor.api.ProcessorContext;
+import org.apache.kafka.streams.state.KeyValueIterator;
+import org.apache.kafka.streams.state.KeyValueStore;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Brings together the request, the prediction and the feedback that share an id, in whatever order they come. It emits
+ * counts, and each request that has got its label as a sample.
+ */
+final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Event> {
+    static final String CASES = "cases";
+    static final String REQUESTS = "requests";
+
+    /** Past this, the oldest ids are forgotten early. */
+    private static final long MAX_BYTES = 192L << 20;
+
+    /** What the stores and the index take for an id, beside its values. */
+    private static final int BYTES_PER_ID = 500;
+
+    private static final int MAX_MODELS_PER_ID = 64;
+    private static final StoredFormat<Cases> FORMAT = new StoredFormat<>("monitor cases", 1, Cases.class);
+
+    private final Duration ttl;
+
+    /** Oldest first. */
+    private final Map<String, Usage> usage = new LinkedHashMap<>();
+
+    private long bytes;
+
+    /** By model. Feedback that names none lies under {@link DashboardEntry#NO_MODEL}. */
+    private record Cases(long touched, Map<String, Case> byModel) {
+        Usage usage() {
+            return new Usage(
+                    touched,
+                    byModel.values().stream()
+                            .mapToLong(one -> BYTES_PER_ID
+                                    + (one.asked() == null || one.returned()
+                                            ? 0
+                                            : one.asked().size()))
+                            .sum());
+        }
+    }
+
+    private record Case(
+            @Nullable Request asked,
+            @Nullable Answer answer,
+            @Nullable Feedback truth,
+            boolean timed,
+            boolean judged,
+            boolean returned) {
+        static final Case NONE = new Case(null, null, null, false, false, false);
+    }
+
+    private record Request(long time, int hash, int size) {}
+
+    private record Answer(long time, String label, int version) {}
+
+    private record Feedback(String label, @Nullable String task) {}
+
+    private record Usage(long touched, long bytes) {}
+
+    FeedbackJoin(Duration ttl) {
+        this.ttl = ttl;
+    }
+
+    /** As the serve job does, this names a request with no id by its origin. One that fills a record is left out. */
+    static Optional<KeyValue<String, byte[]>> byId(String origin, Event event) {
+        String id = event instanceof RequestEvent request
+                ? Objects.requireNonNullElse(request.id(), origin)
+                : event instanceof PredictionEvent prediction
+                        ? prediction.id()
+                        : event instanceof FeedbackEvent feedback ? feedback.id() : null;
+        return Optional.ofNullable(id)
+                .map(key -> KeyValue.pair(key, EventCodec.encode(event, Wire.AVRO)))
+                .filter(pair -> pair.value.length <= ChunkEvent.LARGEST);
+    }
+
+    @Override
+    public void init(ProcessorContext<String, Event> context) {
+        super.init(context);
+        usage.clear();
+        bytes = 0;
+        try (KeyValueIterator<String, byte[]> all = store(CASES).all()) {
+            Streams.stream(all)
+                    .map(stored -> Map.entry(
+                            stored.key, FORMAT.read(stored.value).header().usage()))
+                    .sorted(Comparator.comparingLong(entry -> entry.getValue().touched()))
+                    .forEach(entry -> track(entry.getKey(), entry.getValue()));
+        }
+        context.schedule(Duration.ofSeconds(1), PunctuationType.WALL_CLOCK_TIME, this::evictOld);
+    }
+
+    @Override
+    public void process(org.apache.kafka.streams.processor.api.Record<String, byte[]> record) {
+        String id = record.key();
+        Map<String, Case> cases = new TreeMap<>(read(id));
+        Event event = EventCodec.decode(record.value(), Event.class);
+        String model = event instanceof RequestEvent request
+                ? request.model()
+                : event instanceof PredictionEvent prediction
+                        ? prediction.model()
+                        : Objects.requireNonNullElse(((FeedbackEvent) event).model(), DashboardEntry.NO_MODEL);
+        if (cases.size() >= MAX_MODELS_PER_ID && !cases.containsKey(model)) {
+            evict(id);
+            cases.clear();
+        }
+        Case old = cases.getOrDefault(model, Case.NONE);
+        if (event instanceof RequestEvent) {
+            Request asked = new Request(record.timestamp(), Arrays.hashCode(record.value()), record.value().length);
+            if (old.asked() != null && old.asked().hash() == asked.hash()) {
+                return;
+            } else if (old.asked() != null) {
+                // The id has been given to another request, so what was said of the first does not apply.
+                old = Case.NONE;
+                cases.remove(DashboardEntry.NO_MODEL);
+            }
+            store(REQUESTS).put(DashboardEntry.prefix(model) + id, record.value());
+            cases.put(model, new Case(asked, old.answer(), old.truth(), false, old.judged(), false));
+        } else if (event instanceof PredictionEvent prediction) {
+            cases.put(
+                    model,
+                    new Case(
+                            old.asked(),
+                            new Answer(record.timestamp(), prediction.label(), prediction.version()),
+                            old.truth(),
+                            old.timed(),
+                            old.judged(),
+                            old.returned()));
+        } else if (event instanceof FeedbackEvent feedback) {
+            cases.put(
+                    model,
+                    new Case(
+                            old.asked(),
+                            old.answer(),
+                            new Feedback(feedback.label(), feedback.task()),
+                            old.timed(),
+                            old.judged(),
+                            old.returned()));
+        }
+        Feedback general =
+                cases.getOrDefault(DashboardEntry.NO_MODEL, Case.NONE).truth();
+        cases.replaceAll((name, one) -> emitNew(
+                id,
+                name,
+                one,
+                one.truth() == null ? general : one.truth(),
+                event instanceof PredictionEvent && name.equals(model),
+                found -> context().forward(record.withValue(found)),
+                record.timestamp()));
+        Cases stored = new Cases(context().currentSystemTimeMs(), cases);
+        store(CASES).put(id, FORMAT.write(stored, Tensors.NONE));
+        track(id, stored.usage());
+        evictOld(stored.touched());
+    }
+
+    /** Emits what has become known, once. */
+    private Case emitNew(
+            String id,
+            String model,
+            Case one,
+            @Nullable Feedback truth,
+            boolean justAnswered,
+            Consumer<Event> out,
+            long now) {
+        Request asked = one.asked();
+        Answer answer = one.answer();
+        boolean times = asked != null && answer != null && !one.timed();
+        boolean judges = truth != null && answer != null && !one.judged();
+        if (answer != null && (justAnswered || times || judges)) {
+            out.accept(new Metric.Live(
+                    model,
+                    answer.version(),
+                    justAnswered ? 1 : 0,
+                    judges ? 1 : 0,
+                    judges && truth != null && truth.label().equals(answer.label()) ? 1 : 0,
+                    times ? 1 : 0,
+                    times && asked != null ? Math.max(0, answer.time() - asked.time()) : 0,
+                    now));
+        }
+        byte[] returned = truth == null || asked == null || one.returned()
+                ? null
+                : store(REQUESTS).delete(DashboardEntry.prefix(model) + id);
+        if (truth != null && returned != null) {
+            RequestEvent request = EventCodec.decode(returned, RequestEvent.class);
+            out.accept(new SampleEvent(
+                    model,
+                    id,
+                    Objects.requireNonNullElse(truth.task(), Objects.requireNonNullElse(request.task(), Event.DEFAULT)),
+                    truth.label(),
+                    request.text(),
+                    request.image(),
+                    SampleEvent.Split.TRAIN,
+                    null));
+        }
+        return new Case(
+                asked,
+                answer,
+                one.truth(),
+                one.timed() || times,
+                one.judged() || judges,
+                one.returned() || returned != null);
+    }
+
+    private void track(String id, Usage now) {
+        Usage before = usage.remove(id);
+        bytes += now.bytes() - (before == null ? 0 : before.bytes());
+        usage.put(id, now);
+    }
+
+    private void evictOld(long now) {
+        while (!usage.isEmpty()) {
+            Map.Entry<String, Usage> oldest = usage.entrySet().iterator().next();
+            if (bytes <= MAX_BYTES && now - oldest.getValue().touched() < ttl.toMillis()) {
+                return;
+            }
+            evict(oldest.getKey());
+        }
+    }
+
+    private void evict(String id) {
+        read(id).keySet().forEach(model -> store(REQUESTS).delete(DashboardEntry.prefix(model) + id));
+        store(CASES).delete(id);
+        bytes -= Objects.requireNonNull(usage.remove(id)).bytes();
+    }
+
+    private Map<String, Case> read(String id) {
+        byte[] stored = store(CASES).get(id);
+        return stored == null ? Map.of() : FORMAT.read(stored).header().byModel();
+    }
+
+    private KeyValueStore<String, byte[]> store(String name) {
+        return context().getStateStore(name);
+    }
+}

@@ -1,0 +1,187 @@
+package dev.accrue.jobs.serve;
+
+import com.google.common.collect.Streams;
+import dev.accrue.events.PredictionEvent;
+import dev.accrue.events.RequestEvent;
+import dev.accrue.jobs.Inputs;
+import dev.accrue.jobs.Threads;
+import dev.accrue.serving.ModelWeights;
+import dev.accrue.serving.NewLabels;
+import dev.accrue.serving.Prediction;
+import dev.accrue.serving.Predictor;
+import dev.accrue.serving.Query;
+import dev.accrue.settings.InvalidInputException;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Answers requests on one thread, in micro-batches of all that arrived during the last one. Only that thread uses the
+ * loaded versions, so a version is swapped between two micro-batches.
+ */
+final class RequestBatcher implements AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(RequestBatcher.class);
+    private static final int MAX_BATCH_SIZE = 256;
+
+    private final ModelLoader loader;
+    private final int capacity;
+    private final ExecutorService thread = Executors.newSingleThreadExecutor(Threads.named("request-batcher"));
+    private final BlockingQueue<PendingRequest> queue = new LinkedBlockingQueue<>();
+    /** In order of use. */
+    private final Map<ModelLoader.ModelKey, ModelLoader.LoadedModel> loaded = new LinkedHashMap<>(16, 0.75f, true);
+    /** The versions being loaded, each with the requests that no older version can answer. */
+    private final Map<ModelLoader.ModelKey, List<PendingRequest>> loading = new HashMap<>();
+
+    private final Map<String, Integer> servedVersions = new HashMap<>();
+
+    private record PendingRequest(String id, RequestEvent request, CompletableFuture<PredictionEvent> answer) {}
+
+    RequestBatcher(ModelLoader loader, int capacity) {
+        this.loader = loader;
+        this.capacity = capacity;
+        loader.onServed((model, version) -> thread.execute(() -> {
+            if (!Objects.equals(servedVersions.put(model, version), version)) {
+                refresh(new ModelLoader.ModelKey(model, null));
+            }
+        }));
+    }
+
+    /** Fails with {@link InvalidInputException} where the request is at fault. */
+    CompletableFuture<PredictionEvent> submit(String id, RequestEvent request) {
+        loader.requireFollowing();
+        PendingRequest pending = new PendingRequest(id, request, new CompletableFuture<>());
+        queue.add(pending);
+        thread.execute(this::answerWaiting);
+        return pending.answer();
+    }
+
+    private void answerWaiting() {
+        List<PendingRequest> microBatch = new ArrayList<>();
+        queue.drainTo(microBatch, MAX_BATCH_SIZE);
+        microBatch.stream()
+                .collect(Collectors.groupingBy(pending -> new ModelLoader.ModelKey(
+                        pending.request().model(), pending.request().version())))
+                .forEach((key, group) -> {
+                    ModelLoader.LoadedModel loadedModel = loaded.get(key);
+                    if (loadedModel == null) {
+                        load(key, ModelWeights.empty()).addAll(group);
+                    } else {
+                        answer(key, loadedModel, group);
+                    }
+                });
+    }
+
+    private void refresh(ModelLoader.ModelKey newest) {
+        // Not by get, which would count as a use.
+        loaded.entrySet().stream()
+                .filter(entry -> entry.getKey().equals(newest))
+                .findFirst()
+                .ifPresent(entry -> load(newest, entry.getValue().weights()));
+    }
+
+    @SuppressWarnings("FutureReturnValueIgnored") // Both outcomes are handled.
+    private List<PendingRequest> load(ModelLoader.ModelKey key, ModelWeights known) {
+        return loading.computeIfAbsent(key, unused -> {
+            loader.load(key, known)
+                    .whenCompleteAsync((loadedModel, failure) -> onLoaded(key, loadedModel, failure), thread);
+            return new ArrayList<>();
+        });
+    }
+
+    private void onLoaded(
+            ModelLoader.ModelKey key, ModelLoader.@Nullable LoadedModel loadedModel, @Nullable Throwable failure) {
+        List<PendingRequest> waiting = Objects.requireNonNull(loading.remove(key));
+        if (loadedModel == null) {
+            LOG.info("Cannot serve {}: {}", key, String.valueOf(failure));
+            waiting.forEach(pending -> pending.answer().completeExceptionally(Objects.requireNonNull(failure)));
+            return;
+        }
+        ModelLoader.LoadedModel replaced = loaded.put(key, loadedModel);
+        if (replaced != null) {
+            replaced.predictor().close();
+        }
+        if (loaded.size() > capacity) {
+            Objects.requireNonNull(loaded.remove(loaded.keySet().iterator().next()))
+                    .predictor()
+                    .close();
+        }
+        answer(key, loadedModel, waiting);
+        if (key.version() == null
+                && servedVersions.getOrDefault(key.model(), loadedModel.version()) != loadedModel.version()) {
+            refresh(key);
+        }
+    }
+
+    private void answer(ModelLoader.ModelKey key, ModelLoader.LoadedModel loadedModel, List<PendingRequest> group) {
+        List<PendingRequest> valid = new ArrayList<>();
+        List<Query> queries = new ArrayList<>();
+        try {
+            NewLabels newLabels = loader.provisionalLabels(key, loadedModel);
+            Predictor predictor = loadedModel.predictor().with(newLabels);
+            for (PendingRequest pending : group) {
+                Query query = new Query(
+                        Inputs.of(pending.request()),
+                        pending.request().task(),
+                        pending.request().labels());
+                try {
+                    predictor.requireAnswerable(query);
+                    valid.add(pending);
+                    queries.add(query);
+                } catch (InvalidInputException refused) {
+                    pending.answer().completeExceptionally(refused);
+                }
+            }
+            List<Prediction> predictions = predictor.predict(
+                    queries, valid.stream().mapToInt(RequestBatcher::top).max().orElse(1));
+            Streams.forEachPair(valid.stream(), predictions.stream(), (pending, prediction) -> pending.answer()
+                    .complete(event(
+                            pending,
+                            prediction,
+                            loadedModel.version(),
+                            newLabels.labels().contains(prediction.label()))));
+        } catch (RuntimeException | OutOfMemoryError failed) {
+            group.forEach(pending -> pending.answer().completeExceptionally(failed));
+        }
+    }
+
+    private static PredictionEvent event(
+            PendingRequest pending, Prediction prediction, int version, boolean provisional) {
+        List<PredictionEvent.Candidate> top = prediction.top().stream()
+                .limit(top(pending))
+                .map(score -> new PredictionEvent.Candidate(score.label(), score.confidence()))
+                .toList();
+        return new PredictionEvent(
+                pending.request().model(),
+                pending.id(),
+                prediction.label(),
+                prediction.confidence(),
+                top,
+                version,
+                provisional);
+    }
+
+    private static int top(PendingRequest pending) {
+        return Objects.requireNonNullElse(pending.request().top(), RequestEvent.DEFAULT_TOP);
+    }
+
+    @Override
+    public void close() {
+        loader.close();
+        queue.clear();
+        thread.execute(() ->
+                loaded.values().forEach(loadedModel -> loadedModel.predictor().close()));
+        Threads.shutDown(thread);
+    }
+}

@@ -1,0 +1,206 @@
+package dev.accrue.jobs.settings;
+
+import com.google.common.base.Preconditions;
+import com.google.common.collect.Maps;
+import com.google.common.collect.Sets;
+import dev.accrue.events.Wire;
+import dev.accrue.learner.Recipe;
+import dev.accrue.settings.Names;
+import dev.accrue.settings.Setting;
+import dev.accrue.settings.Settings;
+import dev.accrue.tensor.Precision;
+import java.io.Serializable;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.function.Function;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+
+/**
+ * The settings of a running stack, as against those of a round.
+ *
+ * @param recipe the round settings that every model starts from
+ */
+public record JobSettings(
+        String prefix,
+        Wire wire,
+        int partitions,
+        int replicas,
+        int parallelism,
+        int threads,
+        int bufferSize,
+        Duration quietPeriod,
+        Duration closeTimeout,
+        Duration checkpointInterval,
+        Precision servePrecision,
+        int loadedModels,
+        Duration sceneTtl,
+        RoundTriggers triggers,
+        int fastSamples,
+        int keptVersions,
+        int maxModels,
+        long backlogBytes,
+        Duration timeSlice,
+        Duration feedbackTtl,
+        Map<String, String> recipe)
+        implements Serializable {
+    private static final Pattern TOPIC_NAME = Pattern.compile("[A-Za-z0-9][A-Za-z0-9._-]{0,199}");
+
+    public static final Setting<String> PREFIX = new Setting<>(
+            "prefix",
+            "accrue",
+            "The start of every topic's name.",
+            "up to 200 letters, digits, dots, hyphens and underscores",
+            JobSettings::topicName,
+            Function.identity());
+    public static final Setting<Wire> WIRE =
+            Setting.choice("wire", Wire.AVRO, "How events are written; adapters are always single-object Avro.");
+    private static final Setting<Integer> PARTITIONS =
+            Setting.integer("partitions", 1, 1, 1000, "Partitions of each topic that does not exist yet.");
+    private static final Setting<Integer> REPLICAS = Setting.integer(
+            "replicas", 0, 0, 100, "Replicas of each topic that does not exist yet; 0 is the broker's default.");
+    private static final Setting<Integer> PARALLELISM =
+            Setting.integer("parallelism", 1, 1, 128, "Flink subtasks of each job; models spread over them.");
+    private static final Setting<Integer> THREADS = Setting.integer(
+            "threads",
+            0,
+            0,
+            1024,
+            "Compute threads that all slots of one JVM share; 0 is one for each CPU it may use.");
+    private static final Setting<Integer> BUFFER_SIZE = Setting.integer(
+            "buffer-size", 50_000, 1, 10_000_000, "Samples of one task that start a round without a close.");
+    private static final Setting<Double> QUIET = Setting.decimal(
+            "quiet-seconds",
+            3,
+            0.01,
+            86_400,
+            "Time without a new sample after which a close with no count takes effect.");
+    private static final Setting<Double> CLOSE_TIMEOUT = Setting.decimal(
+            "close-timeout-seconds",
+            30,
+            0.01,
+            86_400,
+            "Time without a new sample after which a close gives up on its count.");
+    private static final Setting<Double> CHECKPOINT = Setting.decimal(
+            "checkpoint-seconds",
+            3,
+            0.05,
+            600,
+            "Time between checkpoints; a version becomes visible with the next one.");
+    private static final Setting<Precision> SERVE_PRECISION = Setting.choice(
+            "serve-precision",
+            Precision.AUTO,
+            "Number format of the backbone's products in serving; auto is the CPU's fastest, and fp32 for glimpses.");
+    private static final Setting<Integer> LOADED_MODELS = Setting.integer(
+            "loaded-models",
+            8,
+            1,
+            10_000,
+            "Models that a serving subtask keeps ready; the least recently used goes first.");
+
+    private static final Setting<Double> SCENE_TTL = Setting.decimal(
+            "scene-seconds", 300, 0.1, 86_400, "Time without a glimpse or a piece after which a scene is forgotten.");
+
+    private static final Setting<Integer> FAST_SAMPLES = Setting.integer(
+            "fast-samples",
+            3,
+            0,
+            16,
+            "Samples of a new label from which it is served ahead of its round; 0 turns the fast lane off.");
+    private static final Setting<Integer> KEPT_VERSIONS = Setting.integer(
+            "keep-versions",
+            20,
+            1,
+            500,
+            "The newest versions of each model that can be served, exported and rolled back to.");
+    private static final Setting<Integer> MAX_MODELS = Setting.integer(
+            "max-models",
+            1000,
+            1,
+            100_000,
+            "Models that a learning subtask takes; events for further ones are rejected.");
+    private static final Setting<Integer> BACKLOG = Setting.integer(
+            "backlog-megabytes",
+            16_384,
+            1,
+            10_000_000,
+            "Samples that may wait for one model's rounds; further ones are rejected.");
+    private static final Setting<Double> TIME_SLICE = Setting.decimal(
+            "turn-seconds", 30, 0.01, 86_400, "Time after which a round pauses for a model that waits to start one.");
+    private static final Setting<Double> FEEDBACK_TTL = Setting.decimal(
+            "feedback-seconds",
+            86_400,
+            0.1,
+            1e9,
+            "Time for which the monitor keeps a request, a prediction or feedback, to join them.");
+
+    public static final List<Setting<?>> ALL = Stream.concat(
+                    Stream.<Setting<?>>of(
+                            PREFIX,
+                            WIRE,
+                            PARTITIONS,
+                            REPLICAS,
+                            PARALLELISM,
+                            THREADS,
+                            BUFFER_SIZE,
+                            QUIET,
+                            CLOSE_TIMEOUT,
+                            CHECKPOINT,
+                            SERVE_PRECISION,
+                            LOADED_MODELS,
+                            SCENE_TTL,
+                            FAST_SAMPLES,
+                            KEPT_VERSIONS,
+                            MAX_MODELS,
+                            BACKLOG,
+                            TIME_SLICE,
+                            FEEDBACK_TTL),
+                    RoundTriggers.ALL.stream())
+            .toList();
+
+    /** Checks {@code given}, which may mix these settings with those of rounds, and fills in the defaults. */
+    public static JobSettings of(Map<String, String> given) {
+        Set<String> ours = ALL.stream().map(Setting::name).collect(Collectors.toSet());
+        Set<String> known = Sets.union(ours, Recipe.settingNames());
+        for (String name : given.keySet()) {
+            if (!known.contains(name)) {
+                throw Names.unknown("setting", name, known);
+            }
+        }
+        Settings values = Settings.of(ALL, Maps.filterKeys(given, ours::contains));
+        return new JobSettings(
+                values.get(PREFIX),
+                values.get(WIRE),
+                values.get(PARTITIONS),
+                values.get(REPLICAS),
+                values.get(PARALLELISM),
+                values.get(THREADS),
+                values.get(BUFFER_SIZE),
+                seconds(values.get(QUIET)),
+                seconds(values.get(CLOSE_TIMEOUT)),
+                seconds(values.get(CHECKPOINT)),
+                values.get(SERVE_PRECISION),
+                values.get(LOADED_MODELS),
+                seconds(values.get(SCENE_TTL)),
+                RoundTriggers.of(values),
+                values.get(FAST_SAMPLES),
+                values.get(KEPT_VERSIONS),
+                values.get(MAX_MODELS),
+                (long) values.get(BACKLOG) << 20,
+                seconds(values.get(TIME_SLICE)),
+                seconds(values.get(FEEDBACK_TTL)),
+                Recipe.layered(Map.of(), Maps.filterKeys(given, name -> !ours.contains(name))));
+    }
+
+    static Duration seconds(double seconds) {
+        return Duration.ofMillis(Math.round(seconds * 1000));
+    }
+
+    private static String topicName(String text) {
+        Preconditions.checkArgument(TOPIC_NAME.matcher(text).matches());
+        return text;
+    }
+}
