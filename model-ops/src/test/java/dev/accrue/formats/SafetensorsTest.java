@@ -24,8 +24,6 @@ class SafetensorsTest {
                     .with("empty", HostTensor.zeros(0, 4)),
             Map.of("note", "größe"));
 
-    private record Header(String name) {}
-
     @Test
     void whatIsWrittenIsReadBack() {
         assertThat(read(FILE.toBytes())).isEqualTo(FILE);
@@ -79,16 +77,6 @@ class SafetensorsTest {
                     .as("%s", thrown)
                     .isTrue();
         }
-    }
-
-    @Test
-    void aNewerOrAnotherStoredFormatIsRefused() {
-        byte[] newer = new StoredFormat<>("thing", 2, Header.class).write(new Header("x"), Tensors.NONE);
-
-        assertThatThrownBy(() -> new StoredFormat<>("thing", 1, Header.class).read(newer))
-                .hasMessageContaining("Upgrade Accrue");
-        assertThatThrownBy(() -> new StoredFormat<>("other", 2, Header.class).read(newer))
-                .hasMessageContaining("Expected other");
     }
 
     private static Safetensors read(byte[] bytes) {

@@ -27,7 +27,9 @@ public final class ConfluentCodec {
     private final RegistryClient registry;
     private final boolean registers;
     private final Map<String, Written> schemas = new ConcurrentHashMap<>();
-    private final Map<String, Integer> ids = new ConcurrentHashMap<>();
+    private final Map<Registration, Integer> ids = new ConcurrentHashMap<>();
+
+    private record Registration(String subject, long fingerprint) {}
 
     /** With no Avro schema, the records hold JSON. */
     private record Written(@Nullable Schema avro) {}
@@ -134,27 +136,38 @@ public final class ConfluentCodec {
      * and the record's full name.
      */
     public byte[] encode(Event event, String topic, boolean hasOneKind) {
-        return EventCodec.avro(
-                event,
-                ByteBuffer.allocate(ID_FRAME)
-                        .put((byte) 0)
-                        .putInt(id(event.getClass(), topic, hasOneKind))
-                        .array());
+        return EventCodec.avro(event, revision -> ByteBuffer.allocate(ID_FRAME)
+                .put((byte) 0)
+                .putInt(id(EventType.of(event), revision, topic, hasOneKind))
+                .array());
     }
 
-    /** That of the kind's schema under its subject, as for {@link #encode}. */
+    /** That of the kind's first schema under its subject, as for {@link #encode}. */
     public int id(Class<? extends Event> kind, String topic, boolean hasOneKind) {
-        Schema schema = EventType.find(type -> type.javaType().equals(kind))
-                .orElseThrow()
-                .schema();
-        String subject = topic + "-" + (hasOneKind ? "value" : schema.getFullName());
-        return ids.computeIfAbsent(subject, unused -> registry.post(
-                        "/subjects/" + RegistryClient.segment(subject) + (registers ? "/versions" : ""), schema)
+        EventType type = EventType.find(known -> known.javaType().equals(kind)).orElseThrow();
+        return id(type, type.oldest(), topic, hasOneKind);
+    }
+
+    private int id(EventType type, EventType.Revision revision, String topic, boolean hasOneKind) {
+        String subject = topic + "-" + (hasOneKind ? "value" : revision.schema().getFullName());
+        if (registers) {
+            // A registry checks each new schema against its latest, and might refuse an older one after a newer.
+            type.revisions().stream()
+                    .takeWhile(older -> older.fingerprint() != revision.fingerprint())
+                    .forEach(older -> id(subject, older));
+        }
+        return id(subject, revision);
+    }
+
+    private int id(String subject, EventType.Revision revision) {
+        return ids.computeIfAbsent(new Registration(subject, revision.fingerprint()), unused -> registry.post(
+                        "/subjects/" + RegistryClient.segment(subject) + (registers ? "/versions" : ""),
+                        revision.schema())
                 .map(answer -> answer.path("id"))
                 .filter(JsonNode::isInt)
-                .orElseThrow(() ->
-                        registry.failure("lacks Accrue's schema under %s. Register it, or allow auto.register.schemas."
-                                .formatted(subject)))
+                .orElseThrow(() -> registry.failure(
+                        "lacks Accrue's schema under %s. Register %s.avsc, or allow auto.register.schemas."
+                                .formatted(subject, revision.name())))
                 .asInt());
     }
 }

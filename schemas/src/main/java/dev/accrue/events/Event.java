@@ -1,6 +1,6 @@
 package dev.accrue.events;
 
-/** Anything that travels on a topic. Each kind has an Avro schema of the same name beside it on the class path. */
+/** Anything that travels on a topic. Each kind has its Avro schemas beside it on the class path. */
 public sealed interface Event
         permits SampleEvent,
                 TaskEvent,

@@ -27,6 +27,7 @@ import java.util.Collection;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
+import java.util.function.Function;
 import java.util.stream.Collectors;
 import org.apache.avro.Schema;
 import org.apache.avro.io.EncoderFactory;
@@ -65,29 +66,27 @@ public final class EventCodec {
 
     private EventCodec() {}
 
+    /** With the oldest schema of the event's kind that holds all that it says. */
     public static byte[] encode(Event event, Wire wire) {
         return switch (wire) {
             case JSON -> toJson(event).toString().getBytes(StandardCharsets.UTF_8);
             case AVRO ->
-                avro(
-                        event,
-                        ByteBuffer.allocate(AVRO_HEADER)
-                                .order(ByteOrder.LITTLE_ENDIAN)
-                                .put(AVRO_MARKER)
-                                .putLong(EventType.of(event).fingerprint())
-                                .array());
+                avro(event, revision -> ByteBuffer.allocate(AVRO_HEADER)
+                        .order(ByteOrder.LITTLE_ENDIAN)
+                        .put(AVRO_MARKER)
+                        .putLong(revision.fingerprint())
+                        .array());
             case CONFLUENT -> throw new IllegalArgumentException("This framing needs a registry. Use ConfluentCodec.");
         };
     }
 
-    static byte[] avro(Event event, byte[] header) {
+    static byte[] avro(Event event, Function<EventType.Revision, byte[]> header) {
+        JsonNode fields = MAPPER.valueToTree(event);
+        EventType.Revision revision = EventType.of(event).oldestHolding(fields);
         ByteArrayOutputStream out = new ByteArrayOutputStream();
-        out.writeBytes(header);
+        out.writeBytes(header.apply(revision));
         try {
-            AvroWriter.write(
-                    EventType.of(event).schema(),
-                    MAPPER.valueToTree(event),
-                    EncoderFactory.get().directBinaryEncoder(out, null));
+            AvroWriter.write(revision.schema(), fields, EncoderFactory.get().directBinaryEncoder(out, null));
         } catch (IOException impossible) {
             throw new UncheckedIOException(impossible);
         }
@@ -97,7 +96,9 @@ public final class EventCodec {
     /** The event's fields, after a {@code type} that names its kind. Fields without a value are left out. */
     public static ObjectNode toJson(Event event) {
         ObjectNode fields = MAPPER.valueToTree(event);
-        return MAPPER.createObjectNode().put(TYPE, EventType.of(event).name()).setAll(fields);
+        EventType type = EventType.of(event);
+        type.trim(fields);
+        return MAPPER.createObjectNode().put(TYPE, type.name()).setAll(fields);
     }
 
     /**
@@ -124,18 +125,19 @@ public final class EventCodec {
             throw new BadEventException("The record lacks the 10-byte header of single-object Avro.");
         }
         long fingerprint = fingerprint(bytes);
-        EventType type = EventType.find(known -> known.fingerprint() == fingerprint)
+        EventType type = EventType.find(known -> known.revision(fingerprint).isPresent())
                 .orElseThrow(() -> new BadEventException(
                         ("No schema has the fingerprint %016x. Write with the schemas of accrue-schemas, "
                                         + "or upgrade Accrue.")
                                 .formatted(fingerprint)));
-        return bind(AvroReader.read(type.schema(), bytes, AVRO_HEADER), type, expected);
+        Schema written = type.revision(fingerprint).orElseThrow().schema();
+        return bind(AvroReader.read(written, bytes, AVRO_HEADER), type, expected);
     }
 
     /** Whether the bytes are single-object Avro with a schema that this release does not have. */
     public static boolean hasUnknownSchema(byte[] bytes) {
         return isSingleObject(bytes)
-                && EventType.find(known -> known.fingerprint() == fingerprint(bytes))
+                && EventType.find(known -> known.revision(fingerprint(bytes)).isPresent())
                         .isEmpty();
     }
 
@@ -161,10 +163,12 @@ public final class EventCodec {
                         .formatted(MOST_VALUES, DEEPEST));
     }
 
-    /** The Avro schema of every kind of event, as JSON, by the kind's name. */
+    /** Every Avro schema, as JSON: a kind's first by the kind's name, and its later ones as NAME.2 and so on. */
     public static Map<String, String> schemas() {
         return EventType.ALL.stream()
-                .collect(Collectors.toMap(EventType::name, type -> type.schema().toString()));
+                .flatMap(type -> type.revisions().stream())
+                .collect(Collectors.toMap(
+                        EventType.Revision::name, revision -> revision.schema().toString()));
     }
 
     static <E extends Event> E fromJson(byte[] bytes, Class<E> expected) {
@@ -188,8 +192,8 @@ public final class EventCodec {
         if (!tree.isObject()) {
             throw new BadEventException("The record is a value, but not an object. Send one object in each record.");
         }
-        EventType type = EventType.find(
-                        known -> written != null && known.schema().getFullName().equals(written.getFullName()))
+        EventType type = EventType.find(known ->
+                        written != null && known.oldest().schema().getFullName().equals(written.getFullName()))
                 .or(() -> EventType.find(known -> expected.isInterface()
                         ? known.name().equals(tree.path(TYPE).textValue())
                         : known.javaType().equals(expected)))
@@ -202,6 +206,7 @@ public final class EventCodec {
             throw new BadEventException(
                     "A %s does not belong on this topic. Send it to its own.".formatted(type.name()));
         }
+        type.complete(tree);
         try {
             return expected.cast(MAPPER.treeToValue(tree, type.javaType()));
         } catch (JsonProcessingException unfit) {

@@ -141,7 +141,8 @@ class EventCodecTest {
     @ParameterizedTest
     @MethodSource("everyKind")
     void avrosOwnCodecReadsAndWritesTheSameBytes(Event event) throws IOException {
-        Schema schema = EventType.of(event).schema();
+        Schema schema =
+                EventType.of(event).oldestHolding(EventCodec.toJson(event)).schema();
         byte[] ours = EventCodec.encode(event, Wire.AVRO);
 
         GenericRecord read = new BinaryMessageDecoder<GenericRecord>(GenericData.get(), schema).decode(ours);

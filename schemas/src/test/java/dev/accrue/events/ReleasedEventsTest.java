@@ -7,10 +7,11 @@ import com.fasterxml.jackson.databind.json.JsonMapper;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.charset.StandardCharsets;
+import java.security.MessageDigest;
+import java.security.NoSuchAlgorithmException;
 import java.util.List;
 import java.util.stream.Stream;
 import org.apache.avro.Schema;
-import org.apache.avro.SchemaCompatibility;
 import org.junit.jupiter.api.Named;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -28,32 +29,40 @@ class ReleasedEventsTest {
 
     @ParameterizedTest
     @MethodSource("released")
-    void itIsReadFromBothWiresAndEveryFieldIsStillWritten(JsonNode entry) throws IOException {
-        JsonNode json = entry.get("json");
-        for (byte[] bytes :
-                List.of(entry.get("avro").binaryValue(), json.toString().getBytes(StandardCharsets.UTF_8))) {
-            JsonNode now = EventCodec.toJson(EventCodec.decode(bytes, Event.class));
+    void itIsReadFromBothWiresAndWrittenAsBefore(JsonNode entry) throws IOException {
+        byte[] avro = entry.get("avro").binaryValue();
+        byte[] json = entry.get("json").toString().getBytes(StandardCharsets.UTF_8);
 
-            json.forEachEntry(
-                    (field, value) -> assertThat(now.path(field)).as(field).hasToString(value.toString()));
+        for (byte[] bytes : List.of(avro, json)) {
+            Event event = EventCodec.decode(bytes, Event.class);
+            assertThat(EventCodec.encode(event, Wire.AVRO)).isEqualTo(avro);
+            assertThat(EventCodec.encode(event, Wire.JSON)).isEqualTo(json);
         }
     }
 
     @ParameterizedTest
     @MethodSource("released")
-    void itsSchemaAndTodaysCanReadEachOthersRecords(JsonNode entry) {
-        Schema then = new Schema.Parser().parse(entry.get("schema").toString());
-        Schema now = new Schema.Parser()
-                .parse(EventCodec.schemas().get(entry.at("/json/type").asText()));
+    void itsSchemaIsStillTheFirstOfItsKind(JsonNode entry) {
+        String now = EventCodec.schemas().get(entry.at("/json/type").asText());
 
-        assertThat(SchemaCompatibility.checkReaderWriterCompatibility(now, then)
-                        .getResult()
-                        .getIncompatibilities())
-                .isEmpty();
-        assertThat(SchemaCompatibility.checkReaderWriterCompatibility(then, now)
-                        .getResult()
-                        .getIncompatibilities())
-                .isEmpty();
+        assertThat(new Schema.Parser().parse(now))
+                .isEqualTo(new Schema.Parser().parse(entry.get("schema").toString()));
+    }
+
+    /** To a registry a schema with another doc is another schema, which a user may not have allowed. */
+    @Test
+    void theReleasedSchemaFilesAreUnchanged() throws IOException, NoSuchAlgorithmException {
+        MessageDigest digest = MessageDigest.getInstance("SHA-256");
+        for (String kind : released().map(Named::getName).sorted().toList()) {
+            try (InputStream file = EventType.class.getResourceAsStream(kind + ".avsc")) {
+                digest.update(file.readAllBytes());
+            }
+        }
+
+        assertThat(digest.digest())
+                .asHexString()
+                .as("a released schema is never edited; add NAME.2.avsc (docs/formats.md)")
+                .isEqualToIgnoringCase("a133ebc5475ded2e5323b0749abaccfd5e0a2405281727c2872867cdc56043b9");
     }
 
     @Test

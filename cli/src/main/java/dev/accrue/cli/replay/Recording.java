@@ -14,6 +14,7 @@ import dev.accrue.events.SampleEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.events.Wire;
+import dev.accrue.formats.FormatVersions;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.TopicReader;
 import dev.accrue.jobs.kafka.Topics;
@@ -25,6 +26,7 @@ import java.io.IOException;
 import java.io.InputStream;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
 import java.nio.channels.Channels;
 import java.nio.channels.FileChannel;
 import java.nio.file.Files;
@@ -39,14 +41,17 @@ import java.util.List;
 import java.util.Map;
 import java.util.NavigableMap;
 import java.util.Optional;
+import java.util.Set;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.function.Supplier;
+import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import org.apache.avro.Schema;
 import org.apache.avro.SchemaBuilder;
+import org.apache.avro.SchemaNormalization;
 import org.apache.avro.file.CodecFactory;
 import org.apache.avro.file.DataFileStream;
 import org.apache.avro.file.DataFileWriter;
@@ -63,7 +68,10 @@ import org.jspecify.annotations.Nullable;
  */
 public final class Recording implements AutoCloseable {
     private static final String VERSION = "accrue.version";
-    private static final String CURRENT = "1";
+    private static final String SCHEMA = "accrue.schema.";
+    private static final FormatVersions<Migration> VERSIONS = new FormatVersions<>(List.of());
+
+    /** A field that is added needs a default, which Avro gives to the entries of earlier files. */
     private static final Schema ENTRY = SchemaBuilder.record("Entry")
             .namespace("dev.accrue.recording")
             .fields()
@@ -86,6 +94,12 @@ public final class Recording implements AutoCloseable {
 
     private record Place(long position, int length) {}
 
+    /** Turns an entry of one format version into one of the next. It gets and returns today's fields. */
+    @FunctionalInterface
+    interface Migration {
+        GenericRecord apply(GenericRecord entry);
+    }
+
     private Recording() throws IOException {
         spool = FileChannel.open(
                 Files.createTempFile("accrue", ".recording"),
@@ -100,9 +114,9 @@ public final class Recording implements AutoCloseable {
         try (DataFileWriter<GenericRecord> writer =
                 new DataFileWriter<>(new GenericDatumWriter<GenericRecord>(ENTRY))) {
             writer.setCodec(CodecFactory.deflateCodec(6))
-                    .setMeta(VERSION, CURRENT)
+                    .setMeta(VERSION, String.valueOf(VERSIONS.current()))
                     .setMeta("accrue.prefix", topics.prefix());
-            EventCodec.schemas().forEach((name, schema) -> writer.setMeta("accrue.schema." + name, schema));
+            EventCodec.schemas().forEach((name, schema) -> writer.setMeta(SCHEMA + name, schema));
             writer.create(ENTRY, partial.toFile());
             long[] count = {0};
             for (Topic topic : RECORDED) {
@@ -152,23 +166,35 @@ public final class Recording implements AutoCloseable {
     }
 
     public static Recording read(Path file) throws IOException {
+        return read(file, VERSIONS);
+    }
+
+    static Recording read(Path file, FormatVersions<Migration> versions) throws IOException {
         Recording recording = new Recording();
         try (InputStream bytes = Files.newInputStream(file);
-                DataFileStream<GenericRecord> entries = new DataFileStream<>(bytes, new GenericDatumReader<>())) {
+                DataFileStream<GenericRecord> entries = new DataFileStream<>(bytes, new GenericDatumReader<>(ENTRY))) {
             String version = entries.getMetaString(VERSION);
-            if (!CURRENT.equals(version)) {
+            if (version == null) {
                 throw new InvalidInputException(
-                        version == null
-                                ? "%s is Avro, but no recording. Give a file from 'accrue record'.".formatted(file)
-                                : "%s has format version %s, but this build reads version %s. Upgrade Accrue."
-                                        .formatted(file, version, CURRENT));
+                        "%s is Avro, but no recording. Give a file from 'accrue record'.".formatted(file));
             }
+            List<Migration> due = versions.migrationsFrom(version, file.toString());
+            Set<Long> writersSchemas = fingerprints(entries);
             String topic = "";
-            for (GenericRecord entry : entries) {
+            for (GenericRecord stored : entries) {
+                GenericRecord entry = stored;
+                for (Migration migration : due) {
+                    entry = migration.apply(entry);
+                }
                 topic = entry.get("topic").toString();
                 ByteBuffer value = (ByteBuffer) entry.get("value");
                 byte[] written = new byte[value.remaining()];
                 value.get(written);
+                // What the recorder could not read either was rejected at the time, and played no part in the run.
+                if (EventCodec.hasUnknownSchema(written) && writersSchemas.contains(fingerprint(written))) {
+                    throw new InvalidInputException(
+                            "%s holds events of a later release of Accrue. Upgrade Accrue.".formatted(file));
+                }
                 recording.take(topic, written);
             }
             if (!topic.equals("end")) {
@@ -188,6 +214,20 @@ public final class Recording implements AutoCloseable {
                                                     : unusable.getMessage()),
                             unusable);
         }
+    }
+
+    /** Those of the events' schemas that the file's writer knew. */
+    private static Set<Long> fingerprints(DataFileStream<GenericRecord> file) {
+        return file.getMetaKeys().stream()
+                .filter(key -> key.startsWith(SCHEMA))
+                .map(key ->
+                        SchemaNormalization.parsingFingerprint64(new Schema.Parser().parse(file.getMetaString(key))))
+                .collect(Collectors.toSet());
+    }
+
+    /** It follows the two bytes that mark single-object Avro. */
+    private static long fingerprint(byte[] singleObject) {
+        return ByteBuffer.wrap(singleObject).order(ByteOrder.LITTLE_ENDIAN).getLong(2);
     }
 
     private static Optional<Event> decode(Topic topic, byte[] value) {

@@ -1,8 +1,10 @@
 package dev.accrue.cli.stack;
 
+import com.fasterxml.jackson.databind.DeserializationFeature;
 import com.fasterxml.jackson.databind.json.JsonMapper;
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
+import dev.accrue.formats.FormatVersions;
 import dev.accrue.jobs.kafka.ClientSettings;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.settings.InvalidInputException;
@@ -14,6 +16,7 @@ import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
 import java.nio.file.StandardOpenOption;
+import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.LoggerFactory;
@@ -23,15 +26,25 @@ import org.slf4j.LoggerFactory;
  * guests. Both hold locks of the operating system, which a kill releases too.
  */
 final class StateDir implements AutoCloseable {
-    private static final JsonMapper MAPPER = new JsonMapper();
-    private static final String FORMAT = "1";
+    // A guest may be of an earlier release than its host, and needs only the fields that it knows.
+    private static final JsonMapper MAPPER = JsonMapper.builder()
+            .disable(DeserializationFeature.FAIL_ON_UNKNOWN_PROPERTIES)
+            .build();
+    private static final FormatVersions<Migration> VERSIONS = new FormatVersions<>(List.of());
     // Each lock is on one byte of the same file.
     private static final int HOST_BYTE = 0;
     private static final int GUEST_BYTE = 1;
 
     private final Path root;
+    private final FormatVersions<Migration> versions;
     private final FileChannel locks;
     private boolean hosting;
+
+    /** Turns a folder of one format version into one of the next. After a kill it runs again on what it left. */
+    @FunctionalInterface
+    interface Migration {
+        void apply(Path root) throws IOException;
+    }
 
     /** How a guest reaches the host's stack. */
     record Running(String kafka, @Nullable String kafkaConfig, String prefix, StackLevel offers) {
@@ -47,10 +60,16 @@ final class StateDir implements AutoCloseable {
     }
 
     StateDir(Path root) {
+        this(root, VERSIONS);
+    }
+
+    StateDir(Path root, FormatVersions<Migration> versions) {
+        this.versions = versions;
         this.root = root.toAbsolutePath().normalize();
         try {
             Files.createDirectories(this.root);
-            requireKnownFormat();
+            // Refuses a newer format before anything is written.
+            dueMigrations();
             locks = FileChannel.open(
                     this.root.resolve("lock"),
                     StandardOpenOption.CREATE,
@@ -64,16 +83,26 @@ final class StateDir implements AutoCloseable {
         }
     }
 
-    private void requireKnownFormat() throws IOException {
-        String found = Files.exists(format()) ? Files.readString(format()).strip() : FORMAT;
-        if (!found.equals(FORMAT)) {
-            throw new InvalidInputException(
-                    "%s has format version %.20s, but this build reads version %s. Upgrade Accrue."
-                            .formatted(root, found, FORMAT));
+    /** A folder without a version is new. */
+    private List<Migration> dueMigrations() throws IOException {
+        return Files.exists(format())
+                ? versions.migrationsFrom(Files.readString(format()).strip(), root.toString())
+                : List.of();
+    }
+
+    /** Notes each version as it is reached, so that a kill repeats one migration at most. */
+    private void migrate() throws IOException {
+        List<Migration> due = dueMigrations();
+        int version = versions.current() - due.size();
+        replace(format(), version + "\n");
+        for (Migration migration : due) {
+            migration.apply(root);
+            version++;
+            replace(format(), version + "\n");
         }
     }
 
-    /** Makes this process the host, unless another is. */
+    /** Makes this process the host, unless another is, and brings the folder to the current format. */
     boolean tryHost() throws IOException {
         hosting = locks.tryLock(HOST_BYTE, 1, false) != null;
         if (hosting) {
@@ -82,7 +111,7 @@ final class StateDir implements AutoCloseable {
                 MoreFiles.deleteRecursively(scratch(), RecursiveDeleteOption.ALLOW_INSECURE);
             }
             Files.createDirectories(scratch());
-            replace(format(), FORMAT + "\n");
+            migrate();
         }
         return hosting;
     }
