@@ -58,9 +58,9 @@ class StateDirTest {
                 {"kafka":"127.0.0.1:1","kafkaConfig":"c","prefix":"p","offers":"SERVING","later":1}""");
 
         try (StateDir dir = new StateDir(root)) {
-            assertThat(dir.tryJoin(Needs.TOPICS))
-                    .contains(new StateDir.Running("127.0.0.1:1", "c", "p", Needs.SERVING));
+            assertThat(dir.tryJoin(StackLevel.TOPICS))
+                    .contains(new StateDir.Running("127.0.0.1:1", "c", "p", StackLevel.SERVING));
         }
-        assertThat(Needs.values()).extracting(Needs::name).contains("TOPICS", "SERVING", "LEARNING");
+        assertThat(StackLevel.values()).extracting(StackLevel::name).contains("TOPICS", "SERVING", "LEARNING");
     }
 }
