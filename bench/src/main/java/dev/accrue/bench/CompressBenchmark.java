@@ -11,10 +11,10 @@ import com.google.common.collect.Table;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.Pack;
-import dev.accrue.backbone.Pass;
 import dev.accrue.backbone.Weights;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.Tensors;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Recipe;
@@ -166,7 +166,7 @@ final class CompressBenchmark extends Benchmark {
                 .adapters();
         Method method = new Equa(new Weights(backbone, packed), Equa.SLICE.defaultValue());
         Start start = method.begin(new Method.Outset(Tensors.NONE, new Draws(0, 0), List.of(), Tensors.NONE));
-        List<Pack> packs = Pack.deal(
+        List<TokenMatrix> matrices = TokenMatrix.partition(
                 Lists.transform(
                         train.subList(0, Math.min(32, train.size())),
                         sample -> backbone.tokenize(sample.input(), Workload.MAX_TOKENS)),
@@ -182,7 +182,8 @@ final class CompressBenchmark extends Benchmark {
                 // The weights' terms are the same in both. Many passes at once, so that what malloc has spare hardly
                 // counts.
                 double before = Memory.resident();
-                IntStream.range(0, PASSES).forEach(repeat -> packs.forEach(pack -> encoder.features(pack, pass)));
+                IntStream.range(0, PASSES)
+                        .forEach(repeat -> matrices.forEach(matrix -> encoder.features(matrix, pass)));
                 return (Memory.resident() - before) / PASSES;
             });
             return new Kept(megabytes.apply(true), megabytes.apply(false));

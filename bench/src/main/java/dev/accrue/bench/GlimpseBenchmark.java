@@ -9,10 +9,11 @@ import com.google.common.io.RecursiveDeleteOption;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.CanVitShape;
-import dev.accrue.backbone.FreshCanVit;
-import dev.accrue.backbone.FreshVit;
-import dev.accrue.backbone.Probes;
+import dev.accrue.backbone.family.canvit.CanVitShape;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
+import dev.accrue.backbone.family.canvit.LinearHeads;
+import dev.accrue.backbone.family.canvit.UntrainedCanVit;
+import dev.accrue.backbone.family.vit.UntrainedVit;
 import dev.accrue.cli.ReportOption;
 import dev.accrue.cli.vision.CanVitCache;
 import dev.accrue.cli.vision.SceneSet;
@@ -111,7 +112,7 @@ final class GlimpseBenchmark implements Callable<Integer> {
         SceneSet scenes = SceneSet.forDemo(data, Bench.TERMINAL::remark);
         Backbone backbone = Backbones.load(
                 folder == null ? CanVitCache.model(dir, scenes, Pretraining.Effort.USUAL, Bench.TERMINAL) : folder);
-        CanVitShape shape = backbone.scenes().shape();
+        CanVitShape shape = GlimpseReader.of(backbone).shape();
         Map<String, List<Quality>> qualities = new LinkedHashMap<>();
         for (Policy policy : Policy.values()) {
             Bench.TERMINAL.remark("Rolling out " + Setting.word(policy));
@@ -157,7 +158,7 @@ final class GlimpseBenchmark implements Callable<Integer> {
                 backbone,
                 scenes,
                 Policy.C2F,
-                backbone.scenes().shape().grid(),
+                GlimpseReader.of(backbone).shape().grid(),
                 sights -> all.add(sights.stream().map(Sight::label).toList()));
         return all;
     }
@@ -187,7 +188,7 @@ final class GlimpseBenchmark implements Callable<Integer> {
     private static Passive passive(Scenes training, List<Scenes.Scene> unseen, CanVitShape shape) {
         Bench.TERMINAL.remark("Training the passive ViT");
         Pretraining.Effort effort = Pretraining.Effort.USUAL;
-        FreshVit.Size size = SceneVit.sizeFor(shape.glimpse());
+        UntrainedVit.Size size = SceneVit.sizeFor(shape.glimpse());
         SceneVit vit = new SceneVit(size, training);
         try (Trainer<Integer> trainer = new Trainer<>(
                 vit,
@@ -212,18 +213,18 @@ final class GlimpseBenchmark implements Callable<Integer> {
         int teacherWidth = 6;
         Scenes scenes = new Scatter(Shapes.draw(1, new Random(0)), 32, 0);
         HostTensor ones = HostTensor.filled(1, 1 + shape.grid() * shape.grid(), teacherWidth);
-        FreshCanVit model = new FreshCanVit(shape, teacherWidth);
+        UntrainedCanVit model = new UntrainedCanVit(shape, teacherWidth);
         model.write(
                 folder,
                 model.start(new Draws(1, 0)).all(),
-                new FreshCanVit.Statistics(ones, ones),
-                new Probes(
+                new UntrainedCanVit.Statistics(ones, ones),
+                new LinearHeads(
                         randomHead(scenes.labels(), shape.width()), randomHead(scenes.regions(), shape.canvasWidth())));
         return folder;
     }
 
-    private static Probes.Probe randomHead(List<String> labels, int width) {
-        return new Probes.Probe(
+    private static LinearHeads.Head randomHead(List<String> labels, int width) {
+        return new LinearHeads.Head(
                 labels, Draws.uniform(new Random(2), 0.5, labels.size(), width), HostTensor.zeros(labels.size()));
     }
 

@@ -6,9 +6,9 @@ import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.Pass;
 import dev.accrue.backbone.Weights;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.ClassStatistics;
@@ -128,7 +128,7 @@ final class TrainingComparison {
         Draws draws = new Draws(0, 0);
         HostTensor features = encoder.features(
                 Lists.transform(examples, example -> backbone.tokenize(example.input(), Workload.MAX_TOKENS)),
-                pack -> Pass.plain());
+                matrix -> Pass.plain());
         ClassStatistics primer = ClassStatistics.of(
                 features, examples.stream().mapToInt(Example::target).toArray(), labels(examples));
         TrainingHead head = new TrainingHead(HeadKind.DISCRIMINANT, 1);

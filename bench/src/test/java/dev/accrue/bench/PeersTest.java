@@ -7,10 +7,10 @@ import com.google.common.collect.Lists;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.Encoder;
 import dev.accrue.backbone.Input;
-import dev.accrue.backbone.Pass;
 import dev.accrue.backbone.Tokens;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Precision;
@@ -57,7 +57,7 @@ class PeersTest {
 
     private float[] ours() {
         try (Encoder encoder = new Encoder(Backbones.builtIn(), Adapters.NONE, Precision.FP32)) {
-            return encoder.features(Lists.transform(sequences, Tokens.Words::new), pack -> Pass.plain())
+            return encoder.features(Lists.transform(sequences, Tokens.Words::new), matrix -> Pass.plain())
                     .values();
         }
     }

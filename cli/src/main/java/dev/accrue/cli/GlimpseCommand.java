@@ -2,7 +2,7 @@ package dev.accrue.cli;
 
 import com.google.common.collect.Lists;
 import com.google.common.io.MoreFiles;
-import dev.accrue.backbone.SceneReader;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.cli.client.GlimpseClient;
 import dev.accrue.cli.stack.Stack;
 import dev.accrue.cli.stack.StackLevel;
@@ -69,7 +69,7 @@ final class GlimpseCommand extends Subcommand {
     @Override
     public Integer call() throws IOException {
         StackSpec spec = options().spec();
-        SceneReader reader = spec.loadBackbone().scenes();
+        GlimpseReader reader = GlimpseReader.of(spec.loadBackbone());
         Rollout.Rules rules = new Rollout.Rules(
                 Setting.choice("policy", Policy.C2F, "").parse(policy),
                 budget,

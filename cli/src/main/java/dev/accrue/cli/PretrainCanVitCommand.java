@@ -3,7 +3,8 @@ package dev.accrue.cli;
 import com.google.common.collect.Iterables;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.CanVitShape;
+import dev.accrue.backbone.family.canvit.CanVitShape;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.cli.console.TextTable;
 import dev.accrue.cli.files.Sequence;
 import dev.accrue.cli.vision.CanVitCache;
@@ -150,7 +151,7 @@ final class PretrainCanVitCommand extends Subcommand {
                         scenes.unseen(),
                         scenes.unseenCount(),
                         Policy.C2F,
-                        trained.scenes().shape().grid()));
+                        GlimpseReader.of(trained).shape().grid()));
         Figures figures = new Figures(
                 effort.steps(),
                 loss,

@@ -3,7 +3,7 @@ package dev.accrue.cli;
 import com.google.common.collect.ListMultimap;
 import com.google.common.collect.MultimapBuilder;
 import com.google.common.primitives.Ints;
-import dev.accrue.backbone.FreshVit;
+import dev.accrue.backbone.family.vit.UntrainedVit;
 import dev.accrue.cli.console.ProgressBar;
 import dev.accrue.cli.console.TextTable;
 import dev.accrue.cli.files.Sequence;
@@ -102,7 +102,7 @@ final class PretrainVitCommand extends Subcommand {
         given.compute("epochs", (name, none) -> epochs);
         given.putAll(options().spec().settings().recipe());
         Map<String, String> checked = Recipe.of(given).asMap();
-        FreshVit.Size size = new FreshVit.Size(
+        UntrainedVit.Size size = new UntrainedVit.Size(
                 imageSide, Objects.requireNonNullElse(patchSide, imageSide / 4), width, layers, heads);
         Export.requireUnused(out);
         report.requireWritable();
@@ -112,7 +112,7 @@ final class PretrainVitCommand extends Subcommand {
                 throw new InvalidInputException(
                         "%s must hold images of two labels or more. Check it with 'accrue inspect'.".formatted(file));
             }
-            FreshVit vit = new FreshVit(size, labels);
+            UntrainedVit vit = new UntrainedVit(size, labels);
             ListMultimap<SampleEvent.Split, VitPretraining.Picture> pictures =
                     MultimapBuilder.hashKeys().arrayListValues().build();
             sequence.forEach(sample -> pictures.put(

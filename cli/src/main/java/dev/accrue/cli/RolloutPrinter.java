@@ -1,6 +1,6 @@
 package dev.accrue.cli;
 
-import dev.accrue.backbone.SceneReader;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.cli.client.GlimpseClient;
 import dev.accrue.cli.console.Terminal;
 import dev.accrue.cli.console.TextTable;
@@ -20,7 +20,7 @@ import java.util.Objects;
 import java.util.UUID;
 
 /** Runs scenes' rollouts through the topics, prints each glimpse's result, and draws it. */
-record RolloutPrinter(GlimpseClient client, SceneReader reader, Terminal terminal, boolean json) {
+record RolloutPrinter(GlimpseClient client, GlimpseReader reader, Terminal terminal, boolean json) {
     /** An image file's name and bytes, and where its picture goes. */
     record SceneFile(String name, byte[] image, Path picture) {}
 

@@ -1,6 +1,6 @@
 package dev.accrue.cli;
 
-import dev.accrue.backbone.Family;
+import dev.accrue.backbone.Modality;
 import dev.accrue.cli.cluster.FlinkCluster;
 import dev.accrue.cli.cluster.Submission;
 import dev.accrue.cli.stack.StackSpec;
@@ -110,8 +110,8 @@ final class SubmitCommand extends Subcommand {
         submission.replace(
                 Job.on(
                         folder == null
-                                ? Family.BERT
-                                : deployment.openBackbone().architecture().family()),
+                                ? Modality.TEXT
+                                : deployment.openBackbone().architecture().modality()),
                 deployment,
                 jar,
                 (job, left) -> Optional.ofNullable(named.get(job)).or(() -> fresh ? Optional.empty() : left));

@@ -2,6 +2,7 @@ package dev.accrue.cli;
 
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.cli.client.GlimpseClient;
 import dev.accrue.cli.console.TextTable;
 import dev.accrue.cli.stack.Stack;
@@ -59,7 +60,7 @@ final class VisionDemoCommand extends Subcommand {
         SceneSet scenes = SceneSet.forDemo(data, terminal()::remark);
         Path folder = CanVitCache.model(given.dir(), scenes, effort, terminal());
         Backbone backbone = Backbones.load(folder);
-        int grid = backbone.scenes().shape().grid();
+        int grid = GlimpseReader.of(backbone).shape().grid();
         if (scenes.unseenCount() > 0) {
             printQuality(backbone, scenes, grid);
         }
@@ -80,7 +81,7 @@ final class VisionDemoCommand extends Subcommand {
         try (Stack stack =
                         accrue().open(new StackSpec(dir, given.access(), folder, given.given()), StackLevel.SERVING);
                 GlimpseClient client = new GlimpseClient(stack, given.settings().wire())) {
-            RolloutPrinter printer = new RolloutPrinter(client, backbone.scenes(), terminal(), false);
+            RolloutPrinter printer = new RolloutPrinter(client, GlimpseReader.of(backbone), terminal(), false);
             printer.show(
                     options().model(),
                     new Rollout.Rules(Policy.C2F, Rollout.Rules.USUAL_BUDGET, 1, grid, 0),

@@ -10,7 +10,8 @@ public enum Activation {
     QUICK_GELU,
     RELU;
 
-    NDArray apply(NDArray x) {
+    @Internal
+    public NDArray apply(NDArray x) {
         return switch (this) {
             case GELU -> Ops.gelu(x);
             case GELU_TANH -> Ops.geluTanh(x);

@@ -182,7 +182,6 @@ public record Adapters(Tensors tensors) {
                 .noneMatch(name -> isFixed(name) || name.startsWith(OTHER) || name.endsWith(DENSE));
     }
 
-    /** All rounds' factors at a site as one {@code down} and one {@code up}; zeros of rank 1 where it has none. */
     Tensors stackedFactors(Site site, Architecture architecture) {
         Tensors parts = adds(site)
                 ? tensors.group(site.name())
@@ -200,7 +199,7 @@ public record Adapters(Tensors tensors) {
         return Tensors.of(Map.of("down", stack.apply(DOWN, 0), "up", stack.apply(UP, 1)));
     }
 
-    /** How many gated experts have been merged. */
+    /** How many routed experts have been merged. */
     public int experts() {
         return tensors.count(EXPERT + ".count");
     }
@@ -225,7 +224,7 @@ public record Adapters(Tensors tensors) {
                 .with(EXPERT + ".count", HostTensor.vector((float) Math.max(experts(), number + 1))));
     }
 
-    /** The gated experts, the prompts and the ranges alone. */
+    /** The routed experts, the prompts and the ranges alone. */
     public Adapters unfoldable() {
         return new Adapters(tensors.named(Adapters::isUnfoldable));
     }

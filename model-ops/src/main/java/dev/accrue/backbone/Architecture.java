@@ -9,7 +9,7 @@ import java.util.stream.IntStream;
  * The sizes and fixed functions of a backbone. It has as many {@code features} as it is wide, unless it projects them.
  */
 public record Architecture(
-        Family family,
+        FamilyTraits traits,
         int layers,
         int width,
         int heads,
@@ -19,6 +19,50 @@ public record Architecture(
         Activation activation,
         double normEpsilon,
         Pooling pooling) {
+    /** @deprecated {@link Backbones} makes each backbone's architecture */
+    @Deprecated
+    @SuppressWarnings("InlineMeSuggester")
+    public Architecture(
+            Family family,
+            int layers,
+            int width,
+            int heads,
+            int mlpWidth,
+            int features,
+            int positions,
+            Activation activation,
+            double normEpsilon,
+            Pooling pooling) {
+        this(family.traits(), layers, width, heads, mlpWidth, features, positions, activation, normEpsilon, pooling);
+    }
+
+    /** @deprecated use {@link #modality} and {@link #isPreNorm} */
+    @Deprecated
+    @SuppressWarnings("InlineMeSuggester")
+    public Family family() {
+        return Family.nearest(traits);
+    }
+
+    public Modality modality() {
+        return traits.modality();
+    }
+
+    /** Whether a block normalises the inputs of attention and MLP, and not the sums after them. */
+    public boolean isPreNorm() {
+        return traits.norms() == FamilyTraits.NormPlacement.PRE_NORM;
+    }
+
+    /** How many values the family's own classifier reads. */
+    @Internal
+    public int classifierInputs() {
+        return width * traits.classifierInput().size();
+    }
+
+    /** How many values any head may read: the features, then the {@link #classifierInputs}. */
+    @Internal
+    public int readings() {
+        return features + classifierInputs();
+    }
 
     /** The sites of the given kinds, in the order in which a forward pass meets them. */
     public List<Site> sites(Collection<SiteKind> kinds) {
@@ -34,9 +78,10 @@ public record Architecture(
         return sites(List.of(SiteKind.values()));
     }
 
-    Architecture pooled(Pooling other) {
+    @Internal
+    public Architecture pooled(Pooling other) {
         return new Architecture(
-                family, layers, width, heads, mlpWidth, features, positions, activation, normEpsilon, other);
+                traits, layers, width, heads, mlpWidth, features, positions, activation, normEpsilon, other);
     }
 
     public int inputWidth(SiteInput input) {

@@ -1,13 +1,9 @@
 package dev.accrue.backbone;
 
-import com.fasterxml.jackson.databind.ObjectMapper;
 import com.google.common.base.Suppliers;
-import com.google.common.io.Resources;
-import dev.accrue.formats.OnnxWeights;
+import dev.accrue.backbone.loading.BuiltInModel;
+import dev.accrue.backbone.loading.ModelFamilies;
 import dev.accrue.settings.InvalidInputException;
-import java.io.IOException;
-import java.io.InputStream;
-import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Map;
@@ -18,10 +14,8 @@ import java.util.function.Supplier;
 public final class Backbones {
     public static final String BUILT_IN_NAME = "sentence-transformers/all-MiniLM-L6-v2";
 
-    private static final Architecture MINI_LM =
-            new Architecture(Family.BERT, 6, 384, 12, 1536, 384, 512, Activation.GELU, 1e-12, Pooling.MEAN);
     private static final Supplier<Backbone> BUILT_IN =
-            Suppliers.memoize(() -> new Backbone(BUILT_IN_NAME, readMiniLm()));
+            Suppliers.memoize(() -> new Backbone(BUILT_IN_NAME, BuiltInModel.read()));
     private static final Map<Path, Backbone> FOLDERS = new ConcurrentHashMap<>();
 
     private Backbones() {}
@@ -45,24 +39,11 @@ public final class Backbones {
         }
         return FOLDERS.computeIfAbsent(folder.toAbsolutePath().normalize(), path -> {
             try {
-                return new Backbone(String.valueOf(path.getFileName()), ModelFolder.read(path));
+                return new Backbone(String.valueOf(path.getFileName()), ModelFamilies.read(path));
             } catch (InvalidInputException unfit) {
                 throw new InvalidInputException(
                         "Cannot use the backbone in %s. %s".formatted(folder, unfit.getMessage()), unfit);
             }
         });
-    }
-
-    private static Checkpoint readMiniLm() {
-        try (InputStream model = resource("/all-minilm-l6-v2.onnx");
-                InputStream tokenizer = resource("/all-minilm-l6-v2-tokenizer.json")) {
-            return Checkpoint.ofText(OnnxWeights.read(model), MINI_LM, new ObjectMapper().readTree(tokenizer));
-        } catch (IOException unreadable) {
-            throw new UncheckedIOException(unreadable);
-        }
-    }
-
-    private static InputStream resource(String name) throws IOException {
-        return Resources.getResource(Backbones.class, name).openStream();
     }
 }

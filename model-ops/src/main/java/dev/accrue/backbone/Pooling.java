@@ -8,7 +8,8 @@ public enum Pooling {
     /** Later tokens weigh more, in proportion to their position. */
     WEIGHTED_MEAN;
 
-    float weight(int position, int length) {
+    @Internal
+    public float weight(int position, int length) {
         return switch (this) {
             case MEAN -> 1f / length;
             case FIRST_TOKEN -> position == 0 ? 1 : 0;

@@ -6,7 +6,7 @@ import java.util.List;
 /** The activations that enter one product of one block, and so every {@link Site} in that product. */
 public record SiteInput(int layer, Projection projection) {
     /** In the order of their outputs. */
-    List<Site> sites() {
+    public List<Site> sites() {
         return SiteKind.of(projection).stream()
                 .map(kind -> new Site(layer, kind))
                 .toList();

@@ -21,18 +21,18 @@ public enum SiteKind {
     }
 
     /** The layers that make up {@code projection}, in the order of their outputs. */
-    static List<SiteKind> of(Projection projection) {
+    public static List<SiteKind> of(Projection projection) {
         return Arrays.stream(values())
                 .filter(kind -> kind.projection == projection)
                 .toList();
     }
 
-    Projection projection() {
+    public Projection projection() {
         return projection;
     }
 
     /** Which block of the projection's output columns this layer writes. */
-    int slot() {
+    public int slot() {
         return slot;
     }
 }

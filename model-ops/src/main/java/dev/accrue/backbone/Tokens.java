@@ -1,7 +1,6 @@
 package dev.accrue.backbone;
 
 import dev.accrue.formats.HostTensor;
-import java.util.List;
 
 /** One input as the sequence that an encoder reads. */
 public sealed interface Tokens {
@@ -21,8 +20,10 @@ public sealed interface Tokens {
         }
     }
 
-    /** A scene, which is read in the glimpses of {@link CanvasNet#SURVEY}, each of {@code length} rows. */
-    record Glimpses(List<Glimpse> glimpses, int length) implements Tokens {}
+    /** A scene, which is read in a fixed sequence of glimpses, each of {@link #length} rows. */
+    non-sealed interface Scene extends Tokens {
+        int glimpseCount();
+    }
 
     int length();
 }

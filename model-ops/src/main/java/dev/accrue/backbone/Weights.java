@@ -2,8 +2,12 @@ package dev.accrue.backbone;
 
 import ai.djl.ndarray.NDArray;
 import com.google.common.collect.Maps;
+import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
+import dev.accrue.tensor.FrozenLinear;
 import dev.accrue.tensor.Ops;
+import dev.accrue.tensor.Precision;
+import dev.accrue.tensor.Retained;
 import dev.accrue.tensor.Scope;
 import dev.accrue.tensor.Transfer;
 import java.util.HashMap;
@@ -13,9 +17,10 @@ import java.util.Map;
  * A model's weights as a round finds them, for a method to read. Results need an open scope, and may be shared: never
  * write to them.
  */
+@Internal
 public record Weights(Backbone backbone, Adapters adapters) {
     /** The name of a text backbone's word embeddings. */
-    public static final String WORDS = Checkpoint.WORDS;
+    public static final String WORDS = TensorNames.WORDS;
 
     public Architecture architecture() {
         return backbone.architecture();
@@ -23,7 +28,7 @@ public record Weights(Backbone backbone, Adapters adapters) {
 
     /** [out, in], as it was pretrained. */
     public NDArray pretrained(Site site) {
-        return backbone.weight(site.name() + ".weight");
+        return backbone.weights().weight(site.name() + ".weight");
     }
 
     /** [out, in], with all earlier rounds folded in. */
@@ -35,9 +40,9 @@ public record Weights(Backbone backbone, Adapters adapters) {
         return tensor(site.name() + ".bias");
     }
 
-    /** That of the norm which attention's input has passed, in a family that {@link Family#normalisesFirst}. */
+    /** That of the norm which attention's input has passed, in a model that {@link Architecture#isPreNorm}. */
     public NDArray attentionGain(int layer) {
-        return tensor(Checkpoint.attentionNorm(layer) + ".weight");
+        return tensor(TensorNames.attentionNorm(layer) + ".weight");
     }
 
     /** The site's columns of its product's output {@code y}, as fp32. */
@@ -47,17 +52,51 @@ public record Weights(Backbone backbone, Adapters adapters) {
                 y.get(":, {}:{}", site.kind().slot() * width, (site.kind().slot() + 1) * width));
     }
 
-    /** Any but a site's weight, under its name in {@link Checkpoint}. */
+    /** Any but a site's weight, under its name in {@link TensorNames}. */
     public NDArray tensor(String key) {
-        return backbone.changed(key, adapters).orElse(backbone.weight(key));
+        return backbone.weights()
+                .changed(key, adapters)
+                .orElse(backbone.weights().weight(key));
     }
 
     /** A copy of every tensor. */
-    Tensors all() {
+    public Tensors all() {
         Map<String, Site> sites = Maps.uniqueIndex(architecture().sites(), site -> site.name() + ".weight");
-        return backbone.weights()
-                .map((key, unchanged) -> Scope.get(
-                        () -> Transfer.download(sites.containsKey(key) ? current(sites.get(key)) : tensor(key))));
+        return Tensors.of(Maps.toMap(
+                backbone.weights().names(),
+                key -> Scope.get(
+                        () -> Transfer.download(sites.containsKey(key) ? current(sites.get(key)) : tensor(key)))));
+    }
+
+    /** Whether the adapters add to that site's weight, or replace it. */
+    public boolean changes(Site site) {
+        return adapters.changes(site);
+    }
+
+    /** All rounds' factors at a site as one {@code down} and one {@code up}; zeros of rank 1 where it has none. */
+    public Tensors stackedFactors(Site site) {
+        return adapters.stackedFactors(site, architecture());
+    }
+
+    /** The product that reads {@code input}. {@code owner} frees it, unless the adapters leave it alone. */
+    public FrozenLinear product(SiteInput input, Precision precision, Retained owner) {
+        return backbone.weights().product(input, adapters, precision, owner);
+    }
+
+    /** The product with further outputs, whose weights are {@code rows}. */
+    public FrozenLinear widenedProduct(
+            SiteInput input, HostTensor rows, HostTensor biases, Precision precision, Retained owner) {
+        return backbone.weights().widenedProduct(input, adapters, rows, biases, precision, owner);
+    }
+
+    /** Every tensor but those of the sites. {@code owner} frees those that the adapters change. */
+    public Map<String, NDArray> outer(Retained owner) {
+        return backbone.weights().outer(adapters, owner);
+    }
+
+    /** The norms' epsilon. */
+    public NDArray epsilon() {
+        return backbone.weights().epsilon();
     }
 
     /**
@@ -65,8 +104,8 @@ public record Weights(Backbone backbone, Adapters adapters) {
      */
     public Adapters rescalingNorm(SiteInput input, NDArray factors, NDArray shifts) {
         String norm = input.projection() == Projection.QKV
-                ? Checkpoint.attentionNorm(input.layer())
-                : Checkpoint.mlpNorm(input.layer());
+                ? TensorNames.attentionNorm(input.layer())
+                : TensorNames.mlpNorm(input.layer());
         NDArray gain = tensor(norm + ".weight");
         NDArray bias = tensor(norm + ".bias");
         Map<String, NDArray> changes = new HashMap<>(Map.of(

@@ -7,9 +7,7 @@ import com.google.common.collect.Sets;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.Family;
-import dev.accrue.backbone.FullModel;
-import dev.accrue.backbone.PeftAdapter;
+import dev.accrue.backbone.family.ClassifierLayout;
 import dev.accrue.formats.Json;
 import dev.accrue.formats.Safetensors;
 import dev.accrue.formats.Tensors;
@@ -134,7 +132,13 @@ public record ExpertFolder(Path folder, String task, List<String> labels, boolea
         LinearHead classifier = LinearHead.from(rest.group(CLASSIFIER));
         Architecture architecture = backbone.architecture();
         requireShape(classifier, classifier.bias().values().length, architecture.width());
-        TaskHead head = architecture.family() == Family.VIT
+        ClassifierLayout layout = backbone.definition().requireFormat().classifier();
+        if (layout == null) {
+            throw new InvalidInputException(
+                    "The classifier of a %s cannot be imported. Let Accrue's rounds train the expert."
+                            .formatted(architecture.traits().modelType()));
+        }
+        TaskHead head = layout.hidden() == null
                 ? TaskHead.onFirstToken(classifier, architecture.features())
                 : new TaskHead(classifier, pooler(backbone, rest));
         JsonNode names = Files.exists(folder.resolve("config.json"))
@@ -163,10 +167,11 @@ public record ExpertFolder(Path folder, String task, List<String> labels, boolea
     private Expert expert(Backbone backbone, Adapters adapters, TaskHead head, List<String> ownLabels) {
         long width = backbone.architecture().width();
         long features = backbone.architecture().features();
+        long readings = backbone.architecture().readings();
         boolean readsAll = head.pooler() == null
                 && head.output().weight().values().length
-                        == head.output().bias().values().length * (features + width);
-        requireShape(head.output(), head.output().bias().values().length, readsAll ? features + width : features);
+                        == head.output().bias().values().length * readings;
+        requireShape(head.output(), head.output().bias().values().length, readsAll ? readings : features);
         if (head.pooler() != null) {
             requireShape(head.pooler(), width, width);
         }

@@ -3,9 +3,6 @@ package dev.accrue.exchange;
 import com.google.common.io.MoreFiles;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.Family;
-import dev.accrue.backbone.FullModel;
-import dev.accrue.backbone.PeftAdapter;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
@@ -34,7 +31,7 @@ public final class Export {
         Files.createDirectories(folder);
         Adapters adapters = weights.adapters();
         if (!(full ? adapters.unfoldable() : adapters.fixed()).tensors().isEmpty()
-                || backbone.architecture().family() == Family.CANVIT) {
+                || backbone.definition().format() == null) {
             Files.write(folder.resolve("accrue.safetensors"), weights.toBytes());
             return Form.ACCRUE;
         }

@@ -7,15 +7,15 @@ import com.google.common.base.Functions;
 import com.google.common.collect.Lists;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.Canvas;
-import dev.accrue.backbone.CanvasNet;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.FreshCanVit;
-import dev.accrue.backbone.Glimpse;
-import dev.accrue.backbone.Pack;
-import dev.accrue.backbone.Pass;
-import dev.accrue.backbone.SceneReader;
-import dev.accrue.backbone.Viewpoint;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.encoder.TokenMatrix;
+import dev.accrue.backbone.family.canvit.Canvas;
+import dev.accrue.backbone.family.canvit.CanvasNet;
+import dev.accrue.backbone.family.canvit.Glimpse;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
+import dev.accrue.backbone.family.canvit.UntrainedCanVit;
+import dev.accrue.backbone.family.canvit.Viewpoint;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Pixels;
 import dev.accrue.formats.Tensors;
@@ -49,18 +49,18 @@ public final class Distillation implements Objective<Integer>, AutoCloseable {
 
     private static final double LEAST_VARIANCE = 1e-6;
 
-    private final FreshCanVit student;
-    private final SceneReader reader;
+    private final UntrainedCanVit student;
+    private final GlimpseReader reader;
     private final Encoder teacher;
     private final Scenes scenes;
     private final long seed;
-    private final FreshCanVit.Statistics statistics;
+    private final UntrainedCanVit.Statistics statistics;
 
     /** Some scenes with the teacher's features, [scenes, 1 + grid², width]. */
     private record Seen(List<Pixels> pixels, HostTensor features) {}
 
     /** The teacher's features are standardised with statistics from the first {@code sampled} scenes. */
-    public Distillation(FreshCanVit student, Backbone teacher, Scenes scenes, int sampled, long seed) {
+    public Distillation(UntrainedCanVit student, Backbone teacher, Scenes scenes, int sampled, long seed) {
         this.student = student;
         this.scenes = scenes;
         this.seed = seed;
@@ -78,7 +78,7 @@ public final class Distillation implements Objective<Integer>, AutoCloseable {
                 .stream()
                 .reduce(Tensors.NONE, (all, piece) -> all.plus(piece, 1));
         HostTensor mean = sums.get("sum").times(1f / sampled);
-        statistics = new FreshCanVit.Statistics(
+        statistics = new UntrainedCanVit.Statistics(
                 mean,
                 Scope.get(() ->
                         Transfer.download(Transfer.upload(sums.get("squares").times(1f / sampled))
@@ -86,7 +86,7 @@ public final class Distillation implements Objective<Integer>, AutoCloseable {
                                 .maximum(Transfer.scalar(0)))));
     }
 
-    public FreshCanVit.Statistics statistics() {
+    public UntrainedCanVit.Statistics statistics() {
         return statistics;
     }
 
@@ -94,13 +94,13 @@ public final class Distillation implements Objective<Integer>, AutoCloseable {
         List<Pixels> pixels =
                 numbers.stream().map(number -> scenes.get(number).pixels()).toList();
         HostTensor[] features = new HostTensor[pixels.size()];
-        for (Pack pack : Pack.deal(
+        for (TokenMatrix matrix : TokenMatrix.partition(
                 pixels.stream().map(teacher.backbone().preprocessing()::patches).toList(), 1)) {
-            HostTensor rows = Scope.get(() -> Transfer.download(teacher.lastLayer(pack, Pass.plain())
-                    .get(":{}", pack.tokens())
-                    .reshape(pack.members().size(), -1, student.teacherWidth())));
+            HostTensor rows = Scope.get(() -> Transfer.download(teacher.lastLayer(matrix, Pass.plain())
+                    .get(":{}", matrix.tokens())
+                    .reshape(matrix.members().size(), -1, student.teacherWidth())));
             IntStream.range(0, rows.rows())
-                    .forEach(row -> features[pack.members().get(row)] = rows.part(row));
+                    .forEach(row -> features[matrix.members().get(row)] = rows.part(row));
         }
         return new Seen(pixels, HostTensor.stacked(List.of(features)));
     }

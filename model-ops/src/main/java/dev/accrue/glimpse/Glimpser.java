@@ -6,14 +6,14 @@ import com.google.common.collect.Lists;
 import com.google.common.collect.Streams;
 import com.google.common.math.IntMath;
 import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.Canvas;
-import dev.accrue.backbone.CanvasNet;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.Glimpse;
-import dev.accrue.backbone.Pass;
-import dev.accrue.backbone.Probes;
-import dev.accrue.backbone.SceneReader;
-import dev.accrue.backbone.Viewpoint;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.family.canvit.Canvas;
+import dev.accrue.backbone.family.canvit.CanvasNet;
+import dev.accrue.backbone.family.canvit.Glimpse;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
+import dev.accrue.backbone.family.canvit.LinearHeads;
+import dev.accrue.backbone.family.canvit.Viewpoint;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.Logits;
@@ -43,7 +43,7 @@ public final class Glimpser implements AutoCloseable {
     /** Bounds the canvas numbers that one thread works on at a time. */
     private static final int NUMBERS_AT_ONCE = 1 << 18;
 
-    private final SceneReader scenes;
+    private final GlimpseReader scenes;
     private final Encoder encoder;
     private final List<String> labels;
     private final @Nullable Classifier classifier;
@@ -54,8 +54,8 @@ public final class Glimpser implements AutoCloseable {
     /** With empty weights, the backbone's own probe names the scenes. {@link Precision#AUTO} is fp32. */
     public Glimpser(Backbone backbone, ModelWeights weights, Precision precision) {
         weights.requireBackbone(backbone);
-        scenes = backbone.scenes();
-        Probes.Probe probe = scenes.probes().scene();
+        scenes = GlimpseReader.of(backbone);
+        LinearHeads.Head probe = scenes.heads().scene();
         classifier = weights.labels().isEmpty() ? null : weights.classifier();
         labels = classifier != null || probe == null ? weights.labels() : probe.labels();
         encoder = Encoder.forServing(
@@ -86,14 +86,14 @@ public final class Glimpser implements AutoCloseable {
     }
 
     private List<Sight> lookAlike(List<Look> looks) {
-        CanvasNet net = encoder.canvasNet();
+        CanvasNet net = CanvasNet.of(encoder);
         Canvas before = new Canvas(
                 stacked(looks, Rollout.CELLS, Canvas::cells), stacked(looks, Rollout.SUMMARY, Canvas::summary));
         Canvas after = net.see(before, Lists.transform(looks, Look::glimpse), Pass.plain());
         HostTensor cells = Transfer.download(after.cells());
         HostTensor summaries = Transfer.download(after.summary());
         List<@Nullable LabelScore> named = name(net.sceneFeatures(after, Tape.none()), looks);
-        Probes.Probe probe = scenes.probes().cells();
+        LinearHeads.Head probe = scenes.heads().cells();
         HostTensor maps = probe == null ? cells : Transfer.download(probe.logits(net.cellFeatures(after)));
         return IntStream.range(0, looks.size())
                 .mapToObj(row -> sight(
@@ -105,7 +105,7 @@ public final class Glimpser implements AutoCloseable {
     }
 
     private NDArray stacked(List<Look> looks, String name, Function<Canvas, NDArray> part) {
-        Supplier<HostTensor> first = Suppliers.memoize(() -> Transfer.download(part.apply(encoder.canvasNet()
+        Supplier<HostTensor> first = Suppliers.memoize(() -> Transfer.download(part.apply(CanvasNet.of(encoder)
                         .start(1, looks.get(0).rollout().rules().grid(), Tape.none())))
                 .part(0));
         return Transfer.upload(HostTensor.stacked(looks.stream()
@@ -116,7 +116,7 @@ public final class Glimpser implements AutoCloseable {
 
     private List<@Nullable LabelScore> name(NDArray features, List<Look> looks) {
         int count = (int) features.size(0);
-        Probes.Probe probe = scenes.probes().scene();
+        LinearHeads.Head probe = scenes.heads().scene();
         IntFunction<Logits> logits;
         if (classifier != null) {
             Classifier heads = classifier;

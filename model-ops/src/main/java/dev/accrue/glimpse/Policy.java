@@ -1,7 +1,7 @@
 package dev.accrue.glimpse;
 
 import com.google.common.math.IntMath;
-import dev.accrue.backbone.Viewpoint;
+import dev.accrue.backbone.family.canvit.Viewpoint;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.tensor.Draws;
 import java.math.RoundingMode;

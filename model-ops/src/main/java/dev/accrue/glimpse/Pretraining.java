@@ -7,10 +7,10 @@ import com.google.common.math.Stats;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.CanVitShape;
-import dev.accrue.backbone.FreshCanVit;
 import dev.accrue.backbone.Preprocessing;
-import dev.accrue.backbone.Probes;
+import dev.accrue.backbone.family.canvit.CanVitShape;
+import dev.accrue.backbone.family.canvit.LinearHeads;
+import dev.accrue.backbone.family.canvit.UntrainedCanVit;
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.formats.Tensors;
 import dev.accrue.settings.InvalidInputException;
@@ -82,7 +82,7 @@ public final class Pretraining {
         }
         Backbone teacher = givenTeacher == null ? ownTeacher() : givenTeacher;
         Preprocessing steps = teacher.preprocessing();
-        FreshCanVit student = new FreshCanVit(
+        UntrainedCanVit student = new UntrainedCanVit(
                 CanVitShape.small(effort.width(), effort.layers(), steps.side(), steps.side() / steps.patch()),
                 teacher.architecture().width());
         Start start = student.start(new Draws(effort.seed(), 0));
@@ -91,7 +91,7 @@ public final class Pretraining {
                 Trainer<Integer> trainer =
                         train("distilling", distillation, start, effort.steps(), effort.learningRate())) {
             Tensors all = trainer.values().with(start.fixed());
-            Probes probes = new Probing(student, scenes, effort.seed())
+            LinearHeads probes = new Probing(student, scenes, effort.seed())
                     .fit(
                             all,
                             Math.min(2048, sampled),

@@ -5,14 +5,14 @@ import com.google.common.collect.Lists;
 import com.google.common.collect.Streams;
 import com.google.common.math.IntMath;
 import com.google.common.primitives.Floats;
-import dev.accrue.backbone.CanVitShape;
-import dev.accrue.backbone.Canvas;
-import dev.accrue.backbone.CanvasNet;
-import dev.accrue.backbone.FreshCanVit;
-import dev.accrue.backbone.Pass;
-import dev.accrue.backbone.Probes;
-import dev.accrue.backbone.SceneReader;
-import dev.accrue.backbone.Viewpoint;
+import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.family.canvit.CanVitShape;
+import dev.accrue.backbone.family.canvit.Canvas;
+import dev.accrue.backbone.family.canvit.CanvasNet;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
+import dev.accrue.backbone.family.canvit.LinearHeads;
+import dev.accrue.backbone.family.canvit.UntrainedCanVit;
+import dev.accrue.backbone.family.canvit.Viewpoint;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.Calibration;
@@ -58,7 +58,7 @@ public final class Probing {
     private static final int BATCH_SIZE = 512;
     private static final Descent DESCENT = new Descent(BATCH_SIZE, 1, 0.03, Descent.Shape.COSINE, 0, 0);
 
-    private final FreshCanVit model;
+    private final UntrainedCanVit model;
     private final Scenes scenes;
     private final long seed;
 
@@ -67,16 +67,16 @@ public final class Probing {
 
     private record Rows(List<Row> ofScenes, List<Row> ofCells) {}
 
-    public Probing(FreshCanVit model, Scenes scenes, long seed) {
+    public Probing(UntrainedCanVit model, Scenes scenes, long seed) {
         this.model = model;
         this.scenes = scenes;
         this.seed = seed;
     }
 
     /** From the first {@code count} scenes; {@code progress} gets the share that is done. */
-    public Probes fit(Tensors tensors, int count, DoubleConsumer progress) {
+    public LinearHeads fit(Tensors tensors, int count, DoubleConsumer progress) {
         if (scenes.labels().isEmpty() && scenes.regions().isEmpty()) {
-            return Probes.NONE;
+            return LinearHeads.NONE;
         }
         Rows all = new Rows(new ArrayList<>(), new ArrayList<>());
         List<List<Integer>> pieces =
@@ -91,8 +91,8 @@ public final class Probing {
                     progress.accept((double) done.incrementAndGet() / pieces.size());
                 },
                 () -> true);
-        Probes.Probe ofScenes = fit(scenes.labels(), all.ofScenes());
-        return new Probes(
+        LinearHeads.Head ofScenes = fit(scenes.labels(), all.ofScenes());
+        return new LinearHeads(
                 ofScenes == null ? null : calibrated(ofScenes, all.ofScenes()), fit(scenes.regions(), all.ofCells()));
     }
 
@@ -103,7 +103,7 @@ public final class Probing {
     /**
      * With a temperature for each step of coarse to fine, so that one threshold means the same throughout a rollout.
      */
-    private static Probes.Probe calibrated(Probes.Probe probe, List<Row> rows) {
+    private static LinearHeads.Head calibrated(LinearHeads.Head probe, List<Row> rows) {
         LinearHead sharper = new LinearHead(probe.weight(), probe.bias()).softened(LEAST_TEMPERATURE);
         int[] labels = IntStream.range(0, probe.labels().size()).toArray();
         Map<Integer, Calibration> byStep = new TreeMap<>();
@@ -116,7 +116,7 @@ public final class Probing {
                                 labels,
                                 Floats.indexOf(row.shares().values(), 1)),
                         Calibration::plus));
-        return new Probes.Probe(
+        return new LinearHeads.Head(
                 probe.labels(),
                 probe.weight(),
                 probe.bias(),
@@ -127,7 +127,7 @@ public final class Probing {
 
     private Rows roll(Tensors tensors, List<Integer> numbers) {
         CanVitShape shape = model.shape();
-        SceneReader reader = model.scenes();
+        GlimpseReader reader = model.scenes();
         CanvasNet net = model.network(name -> Transfer.upload(tensors.get(name)), Tape.none(), Precision.FP32);
         List<Scenes.Scene> drawn = numbers.stream().map(scenes::get).toList();
         List<HostTensor> shares = drawn.stream()
@@ -176,7 +176,7 @@ public final class Probing {
      * Softmax regression on standardised features. The standardising is then folded in, as the paper's BatchNorm can
      * be.
      */
-    private Probes.@Nullable Probe fit(List<String> labels, List<Row> rows) {
+    private LinearHeads.@Nullable Head fit(List<String> labels, List<Row> rows) {
         if (labels.isEmpty()) {
             return null;
         }
@@ -217,7 +217,7 @@ public final class Probing {
                 }
                 LinearHead head = LinearHead.from(trainer.values());
                 NDArray weight = Transfer.upload(head.weight()).div(spread);
-                return new Probes.Probe(
+                return new LinearHeads.Head(
                         labels,
                         Transfer.download(weight),
                         Transfer.download(Transfer.upload(head.bias())

@@ -2,7 +2,7 @@ package dev.accrue.glimpse;
 
 import com.google.common.collect.Streams;
 import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.SceneReader;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.tensor.Precision;
 import java.util.ArrayList;
@@ -50,7 +50,7 @@ public final class Quality {
     /** Rolls the scenes out to the usual budget, and gives {@code reader} all their sights after each glimpse. */
     public static void roll(
             Backbone backbone, List<Scenes.Scene> all, Policy policy, int grid, Consumer<List<Sight>> reader) {
-        SceneReader scenes = backbone.scenes();
+        GlimpseReader scenes = GlimpseReader.of(backbone);
         List<Rollout> rollouts = IntStream.range(0, all.size())
                 .mapToObj(number ->
                         Rollout.begin(scenes, new Rollout.Rules(policy, Rollout.Rules.USUAL_BUDGET, 1, grid, number)))

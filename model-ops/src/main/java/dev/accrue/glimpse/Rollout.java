@@ -1,10 +1,10 @@
 package dev.accrue.glimpse;
 
 import com.google.common.primitives.Doubles;
-import dev.accrue.backbone.CanVitShape;
-import dev.accrue.backbone.Glimpse;
-import dev.accrue.backbone.SceneReader;
-import dev.accrue.backbone.Viewpoint;
+import dev.accrue.backbone.family.canvit.CanVitShape;
+import dev.accrue.backbone.family.canvit.Glimpse;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
+import dev.accrue.backbone.family.canvit.Viewpoint;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Pixels;
 import dev.accrue.formats.StoredFormat;
@@ -68,8 +68,8 @@ public record Rollout(
             Rules rules, List<Viewpoint> seen, @Nullable Viewpoint next) {}
 
     /** Fails with {@link InvalidInputException} if the model lacks the probe that the policy needs. */
-    public static Rollout begin(SceneReader scenes, Rules rules) {
-        if (rules.policy() == Policy.ENTROPY && scenes.probes().cells() == null) {
+    public static Rollout begin(GlimpseReader scenes, Rules rules) {
+        if (rules.policy() == Policy.ENTROPY && scenes.heads().cells() == null) {
             throw new InvalidInputException(
                     "The policy entropy needs a segmentation probe, and this CanViT has none. Choose c2f.");
         }
@@ -80,8 +80,8 @@ public record Rollout(
         return next == null;
     }
 
-    /** The glimpse that the policy wants of a scene from {@link SceneReader#fit}. */
-    public Glimpse nextOf(SceneReader scenes, Pixels scene) {
+    /** The glimpse that the policy wants of a scene from {@link GlimpseReader#fit}. */
+    public Glimpse nextOf(GlimpseReader scenes, Pixels scene) {
         return scenes.glimpse(scene, Objects.requireNonNull(next, "The rollout has ended"));
     }
 

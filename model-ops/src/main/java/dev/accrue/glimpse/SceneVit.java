@@ -5,9 +5,9 @@ import com.google.common.collect.ImmutableMap;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Maps;
 import com.google.common.primitives.Floats;
-import dev.accrue.backbone.FreshVit;
-import dev.accrue.backbone.Pack;
 import dev.accrue.backbone.Preprocessing;
+import dev.accrue.backbone.encoder.TokenMatrix;
+import dev.accrue.backbone.family.vit.UntrainedVit;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.tensor.CanvasOps;
@@ -41,8 +41,8 @@ public final class SceneVit implements Objective<Integer> {
     /** Most cells are background, whose loss is soon nothing. */
     private static final float CELL_WEIGHT = 8;
 
-    private final FreshVit vit;
-    private final FreshVit.Size size;
+    private final UntrainedVit vit;
+    private final UntrainedVit.Size size;
     private final Scenes scenes;
     private final int grid;
     private final Precision precision = Precision.AUTO.forTraining();
@@ -50,19 +50,19 @@ public final class SceneVit implements Objective<Integer> {
     /** {@code label} is an index into the scenes' labels. */
     public record Reading(int label, Segmentation map) {}
 
-    public SceneVit(FreshVit.Size size, Scenes scenes) {
+    public SceneVit(UntrainedVit.Size size, Scenes scenes) {
         this.size = size;
         this.scenes = scenes;
-        vit = new FreshVit(size, scenes.labels());
+        vit = new UntrainedVit(size, scenes.labels());
         grid = size.imageSide() / size.patchSide();
     }
 
     /** 8 × 8 patches, and small enough to train in a minute or two. */
-    public static FreshVit.Size sizeFor(int side) {
-        return new FreshVit.Size(side, Math.max(1, side / 8), 64, 4, 2);
+    public static UntrainedVit.Size sizeFor(int side) {
+        return new UntrainedVit.Size(side, Math.max(1, side / 8), 64, 4, 2);
     }
 
-    public FreshVit vit() {
+    public UntrainedVit vit() {
         return vit;
     }
 
@@ -72,7 +72,7 @@ public final class SceneVit implements Objective<Integer> {
                 .with(WEIGHT, HostTensor.zeros(regions, size.width()))
                 .with(BIAS, HostTensor.zeros(regions));
         return new Start(
-                first.with(FreshVit.POSITIONS, waves()),
+                first.with(UntrainedVit.POSITIONS, waves()),
                 Tensors.NONE.with(CODES, Draws.normal(draws.forPurpose(CODES), regions, size.width())));
     }
 
@@ -98,13 +98,13 @@ public final class SceneVit implements Objective<Integer> {
     public float differentiate(
             List<Integer> batch, int step, Map<String, NDArray> tensors, Tape tape, Retained gradients) {
         List<Scenes.Scene> drawn = batch.stream().map(scenes::get).toList();
-        BiFunction<Pack, Tape, NDArray> encoder = vit.encoder(tensors, tape, precision);
-        return tape.sum(gradients, deal(drawn), 1f / batch.size(), (pack, fork) -> {
-            List<Scenes.Scene> own = Lists.transform(pack.members(), drawn::get);
-            NDArray last = encoder.apply(pack, fork);
+        BiFunction<TokenMatrix, Tape, NDArray> encoder = vit.encoder(tensors, tape, precision);
+        return tape.sum(gradients, partition(drawn), 1f / batch.size(), (matrix, fork) -> {
+            List<Scenes.Scene> own = Lists.transform(matrix.members(), drawn::get);
+            NDArray last = encoder.apply(matrix, fork);
             NDArray labels = Transfer.vector(Floats.toArray(Lists.transform(own, Scenes.Scene::label)));
-            NDArray loss =
-                    fork.apply(vit.classify(pack, last, tensors, fork), logits -> Ops.crossEntropySum(logits, labels));
+            NDArray loss = fork.apply(
+                    vit.classify(matrix, last, tensors, fork), logits -> Ops.crossEntropySum(logits, labels));
             if (scenes.regions().isEmpty()) {
                 return loss;
             }
@@ -114,13 +114,13 @@ public final class SceneVit implements Objective<Integer> {
                     .times(CELL_WEIGHT / (grid * grid)));
             NDArray codes = shares.matMul(Objects.requireNonNull(tensors.get(CODES)))
                     .div(Transfer.scalar(CELL_WEIGHT / (grid * grid)));
-            NDArray distance = fork.apply(last, rows -> patches(pack, rows)
+            NDArray distance = fork.apply(last, rows -> patches(matrix, rows)
                     .sub(codes)
                     .square()
                     .sum()
                     .mul(Transfer.scalar(CELL_WEIGHT / (grid * grid * size.width()))));
             return fork.applyToAll(
-                    List.of(loss, distance, cellLogits(pack, last, tensors, fork)),
+                    List.of(loss, distance, cellLogits(matrix, last, tensors, fork)),
                     in -> in.get(0).add(in.get(1)).add(CanvasOps.shareEntropy(in.get(2), shares)));
         });
     }
@@ -130,9 +130,9 @@ public final class SceneVit implements Objective<Integer> {
         return 1;
     }
 
-    private List<Pack> deal(List<Scenes.Scene> drawn) {
+    private List<TokenMatrix> partition(List<Scenes.Scene> drawn) {
         Preprocessing steps = vit.preprocessing();
-        return Pack.deal(
+        return TokenMatrix.partition(
                 drawn.stream()
                         .map(Scenes.Scene::pixels)
                         .map(pixels -> steps.patches(pixels.width() == steps.side() ? pixels : steps.fit(pixels)))
@@ -140,32 +140,33 @@ public final class SceneVit implements Objective<Integer> {
                 2);
     }
 
-    private NDArray cellLogits(Pack pack, NDArray last, Map<String, NDArray> tensors, Tape tape) {
+    private NDArray cellLogits(TokenMatrix matrix, NDArray last, Map<String, NDArray> tensors, Tape tape) {
         return tape.applyToAll(
                 List.of(last, Objects.requireNonNull(tensors.get(WEIGHT)), Objects.requireNonNull(tensors.get(BIAS))),
-                in -> Ops.linear(patches(pack, in.get(0)), in.get(1), in.get(2)));
+                in -> Ops.linear(patches(matrix, in.get(0)), in.get(1), in.get(2)));
     }
 
     /** [scenes, grid², width]. */
-    private NDArray patches(Pack pack, NDArray last) {
-        return last.get(":{}", pack.tokens())
-                .reshape(pack.members().size(), -1, size.width())
+    private NDArray patches(TokenMatrix matrix, NDArray last) {
+        return last.get(":{}", matrix.tokens())
+                .reshape(matrix.members().size(), -1, size.width())
                 .get(":, 1:");
     }
 
     /** What the {@code trained} model makes of each scene, in order. */
     public List<Reading> read(List<Scenes.Scene> drawn, Tensors trained) {
         Reading[] readings = new Reading[drawn.size()];
-        for (Pack pack : deal(drawn)) {
+        for (TokenMatrix matrix : partition(drawn)) {
             Scope.run(() -> {
                 Map<String, NDArray> tensors =
                         ImmutableMap.copyOf(Maps.transformValues(trained.byName(), Transfer::upload));
-                NDArray last = vit.encoder(tensors, Tape.none(), precision).apply(pack, Tape.none());
-                long[] labels =
-                        vit.classify(pack, last, tensors, Tape.none()).argMax(1).toLongArray();
-                HostTensor maps = Transfer.download(cellLogits(pack, last, tensors, Tape.none()));
+                NDArray last = vit.encoder(tensors, Tape.none(), precision).apply(matrix, Tape.none());
+                long[] labels = vit.classify(matrix, last, tensors, Tape.none())
+                        .argMax(1)
+                        .toLongArray();
+                HostTensor maps = Transfer.download(cellLogits(matrix, last, tensors, Tape.none()));
                 for (int row = 0; row < labels.length; row++) {
-                    readings[pack.members().get(row)] =
+                    readings[matrix.members().get(row)] =
                             new Reading((int) labels[row], new Segmentation(scenes.regions(), maps.part(row)));
                 }
             });

@@ -1,6 +1,6 @@
 package dev.accrue.glimpse;
 
-import dev.accrue.backbone.Viewpoint;
+import dev.accrue.backbone.family.canvit.Viewpoint;
 import dev.accrue.serving.LabelScore;
 import org.jspecify.annotations.Nullable;
 

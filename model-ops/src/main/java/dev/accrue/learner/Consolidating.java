@@ -2,11 +2,11 @@ package dev.accrue.learner;
 
 import com.google.common.collect.Lists;
 import dev.accrue.backbone.Adapters;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.Moments;
-import dev.accrue.backbone.Pass;
 import dev.accrue.backbone.SiteInput;
 import dev.accrue.backbone.Tokens;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Moments;
+import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.ClassStatistics;
@@ -137,7 +137,7 @@ final class Consolidating implements Stage {
                 observed.sums(),
                 observed.tokens(),
                 piece.readTwice()
-                        ? Drift.of(Objects.requireNonNull(former).features(sequences, pack -> Pass.plain()), features)
+                        ? Drift.of(Objects.requireNonNull(former).features(sequences, matrix -> Pass.plain()), features)
                         : null);
     }
 

@@ -1,8 +1,8 @@
 package dev.accrue.learner;
 
 import com.google.common.collect.Lists;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.Pass;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.ClassStatistics;
@@ -38,7 +38,7 @@ final class Preparing implements Stage {
         Encoder encoder = plan.startingPoint();
         return pieces.advance(
                 piece -> Plan.describe(
-                        encoder.features(plan.tokens(piece), pack -> Pass.plain()), piece, plan.roundLabels.size()),
+                        encoder.features(plan.tokens(piece), matrix -> Pass.plain()), piece, plan.roundLabels.size()),
                 part -> statistics = statistics.plus(part),
                 more);
     }

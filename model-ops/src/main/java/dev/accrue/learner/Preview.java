@@ -6,8 +6,8 @@ import com.google.common.collect.Lists;
 import com.google.common.collect.Multiset;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.Encoder;
 import dev.accrue.backbone.Input;
+import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.head.ClassStatistics;
 import dev.accrue.head.HeadKind;
@@ -156,9 +156,7 @@ public final class Preview implements AutoCloseable {
                         .values())
                 .toArray(float[][]::new);
         return HostTensor.of(
-                Floats.concat(pieces),
-                inputs.size(),
-                backbone.architecture().features() + backbone.architecture().width());
+                Floats.concat(pieces), inputs.size(), backbone.architecture().readings());
     }
 
     @Override

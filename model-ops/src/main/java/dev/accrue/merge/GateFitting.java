@@ -7,14 +7,14 @@ import com.google.common.collect.Maps;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Architecture;
-import dev.accrue.backbone.Encoder;
 import dev.accrue.backbone.GatedExpert;
-import dev.accrue.backbone.GatedProduct;
-import dev.accrue.backbone.Moments;
-import dev.accrue.backbone.Pack;
-import dev.accrue.backbone.Pass;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteInput;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Moments;
+import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.encoder.RoutedProduct;
+import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.tensor.Draws;
@@ -50,7 +50,7 @@ final class GateFitting implements Merger.Merge {
     private final Architecture architecture;
     private final Retained arrays = new Retained();
     private final Map<SiteInput, List<GatedExpert>> experts = new LinkedHashMap<>();
-    private final Map<SiteInput, GatedProduct> products = new HashMap<>();
+    private final Map<SiteInput, RoutedProduct> products = new HashMap<>();
     private final Map<SiteInput, HostTensor> bases = new HashMap<>();
     private final Map<Site, GateOptimizer> optimizers = new HashMap<>();
     /** The model without this expert. */
@@ -70,7 +70,7 @@ final class GateFitting implements Merger.Merge {
             HostTensor basis =
                     Mingle.basis(in.memory(), in.model().experts(), number, input, architecture.inputWidth(input));
             bases.put(input, basis);
-            products.put(input, new GatedProduct(group, in.precision(), arrays));
+            products.put(input, new RoutedProduct(group, in.precision(), arrays));
             group.forEach(expert -> optimizers.put(
                     expert.site(),
                     saved.isEmpty()
@@ -106,7 +106,7 @@ final class GateFitting implements Merger.Merge {
         try (Retained gradients = new Retained()) {
             Scope.run(() -> {
                 Map<SiteInput, NDArray> gates = ImmutableMap.copyOf(
-                        Maps.transformValues(experts, group -> Transfer.upload(GatedProduct.gates(group))));
+                        Maps.transformValues(experts, group -> Transfer.upload(RoutedProduct.routers(group))));
                 Tape tape = Tape.of(gates.values());
                 differentiate(batch(index), gates, tape, gradients);
                 experts.forEach((input, group) -> {
@@ -140,19 +140,22 @@ final class GateFitting implements Merger.Merge {
 
     /** Returns the mean cross-entropy from the expert's softened answers to the merged model's. */
     float differentiate(List<Integer> batch, Map<SiteInput, NDArray> gates, Tape tape, Retained gradients) {
-        Map<SiteInput, GatedProduct> gated = new HashMap<>();
+        Map<SiteInput, RoutedProduct> gated = new HashMap<>();
         gates.forEach((input, own) ->
-                gated.put(input, Objects.requireNonNull(products.get(input)).withGates(own)));
+                gated.put(input, Objects.requireNonNull(products.get(input)).withRouters(own)));
         return tape.sum(
-                gradients, Pack.deal(Lists.transform(batch, in.seeds()::get), 2), 1f / batch.size(), (pack, fork) -> {
-                    float[] wanted = Floats.concat(pack.members().stream()
+                gradients,
+                TokenMatrix.partition(Lists.transform(batch, in.seeds()::get), 2),
+                1f / batch.size(),
+                (matrix, fork) -> {
+                    float[] wanted = Floats.concat(matrix.members().stream()
                             .map(member -> in.teacher().get(batch.get(member)).values())
                             .toArray(float[][]::new));
                     NDArray teacher = Transfer.vector(wanted)
-                            .reshape(pack.members().size(), -1)
+                            .reshape(matrix.members().size(), -1)
                             .div(Transfer.scalar(TEMPERATURE));
                     return fork.apply(
-                            others.readings(pack, Pass.gated(fork, gated)),
+                            others.readings(matrix, Pass.routed(fork, gated)),
                             readings -> Ops.softCrossEntropySum(
                                     in.expert().head().logits(readings).div(Transfer.scalar(TEMPERATURE)), teacher));
                 });

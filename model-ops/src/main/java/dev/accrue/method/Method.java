@@ -1,10 +1,10 @@
 package dev.accrue.method;
 
 import ai.djl.ndarray.NDArray;
-import dev.accrue.backbone.Moments;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteInput;
 import dev.accrue.backbone.SiteTerm;
+import dev.accrue.backbone.encoder.Moments;
 import dev.accrue.formats.Tensors;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Start;

@@ -9,11 +9,11 @@ import com.google.common.collect.Maps;
 import com.google.common.collect.MultimapBuilder;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Adapters;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.Pass;
 import dev.accrue.backbone.Projection;
 import dev.accrue.backbone.SiteInput;
 import dev.accrue.backbone.Weights;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.method.quantized.Equa;
@@ -66,8 +66,8 @@ record ActivationRanges(Source source, int bits) {
         try (Encoder encoder = source.encoder(given)) {
             encoder.features(
                     source.samples().stream().limit(SAMPLES).toList(),
-                    pack -> Pass.observed((input, x, y) ->
-                            seen.put(input, Transfer.download(Ops.toFp32(x.get(":{}", pack.tokens()))))));
+                    matrix -> Pass.observed((input, x, y) ->
+                            seen.put(input, Transfer.download(Ops.toFp32(x.get(":{}", matrix.tokens()))))));
         }
         Adapters model = given;
         for (SiteInput input : seen.keySet()) {
@@ -89,7 +89,7 @@ record ActivationRanges(Source source, int bits) {
             return noted;
         }
         // After BERT's norms the residual path reads the same numbers, so there nothing can be folded.
-        if (source.architecture().family().normalisesFirst()
+        if (source.architecture().isPreNorm()
                 && (input.projection() == Projection.QKV || input.projection() == Projection.MLP_IN)) {
             NDArray low = x.min(new int[] {0});
             NDArray scales = x.max(new int[] {0}).sub(low).div(top()).maximum(1e-6f);

@@ -4,9 +4,9 @@ import ai.djl.ndarray.NDArray;
 import com.google.common.base.Functions;
 import com.google.common.collect.Lists;
 import dev.accrue.backbone.Adapters;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.Pack;
-import dev.accrue.backbone.Pass;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.tensor.Start;
@@ -20,7 +20,7 @@ import java.util.function.Supplier;
 
 /** Trains something of one block until, on the compressed model's inputs, it gives the original's outputs. */
 final class BlockImitation {
-    private static final int SAMPLES_PER_PACK = 16;
+    private static final int SAMPLES_PER_MATRIX = 16;
 
     private BlockImitation() {}
 
@@ -39,19 +39,19 @@ final class BlockImitation {
             Supplier<Start> start,
             Passes passes,
             Function<Function<String, NDArray>, Tensors> finish) {
-        List<Pack> packs = Lists.partition(source.samples(), SAMPLES_PER_PACK).stream()
-                .flatMap(some -> Pack.deal(some, 1).stream())
+        List<TokenMatrix> matrices = Lists.partition(source.samples(), SAMPLES_PER_MATRIX).stream()
+                .flatMap(some -> TokenMatrix.partition(some, 1).stream())
                 .limit(2L * steps)
                 .toList();
         Encoder student = source.encoder(model);
-        List<HostTensor> inputs =
-                Workers.LEARNING.map(packs, pack -> Transfer.download(student.through(pack, block -> block < layer)));
+        List<HostTensor> inputs = Workers.LEARNING.map(
+                matrices, matrix -> Transfer.download(student.through(matrix, block -> block < layer)));
         List<HostTensor> targets;
         try (Encoder original = source.encoder(source.weights().adapters())) {
             targets = Workers.LEARNING.map(
-                    packs,
-                    pack -> Transfer.download(
-                            original.through(pack, block -> block <= layer).get(":{}", pack.tokens())));
+                    matrices,
+                    matrix -> Transfer.download(
+                            original.through(matrix, block -> block <= layer).get(":{}", matrix.tokens())));
         }
         Objective<Integer> objective = (batch, step, tensors, tape, gradients) -> {
             Function<Tape, Pass> pass = passes.with(Functions.forMap(tensors), tape);
@@ -61,13 +61,13 @@ final class BlockImitation {
                     1f / batch.size(),
                     (index, fork) -> fork.apply(
                             student.block(
-                                    layer, Transfer.upload(inputs.get(index)), packs.get(index), pass.apply(fork)),
-                            rows -> rows.get(":{}", packs.get(index).tokens())
+                                    layer, Transfer.upload(inputs.get(index)), matrices.get(index), pass.apply(fork)),
+                            rows -> rows.get(":{}", matrices.get(index).tokens())
                                     .sub(Transfer.upload(targets.get(index)))
                                     .square()
                                     .mean()));
         };
         return new Work.Session(
-                objective, source.schedule(packs.size(), 2, steps, rate), start, finish, student::close);
+                objective, source.schedule(matrices.size(), 2, steps, rate), start, finish, student::close);
     }
 }

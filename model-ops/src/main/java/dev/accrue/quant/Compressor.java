@@ -1,8 +1,8 @@
 package dev.accrue.quant;
 
 import dev.accrue.backbone.Adapters;
-import dev.accrue.backbone.Family;
-import dev.accrue.backbone.Weights;
+import dev.accrue.backbone.Modality;
+import dev.accrue.backbone.TensorNames;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.packing.Rounding;
@@ -33,7 +33,7 @@ public final class Compressor implements AutoCloseable {
 
     /** {@code saved} is empty at first. */
     public Compressor(Compression method, Source source, Tensors saved) {
-        if (source.architecture().family() == Family.CANVIT) {
+        if (source.architecture().modality() == Modality.SCENE) {
             throw new InvalidInputException("A CanViT cannot be compressed. Use a BERT, ViT or CLIP.");
         } else if (source.samples().isEmpty() && method.needsSamples(source.settings())) {
             throw new InvalidInputException("%s calibrates on samples, and there are none. Give --data, or choose rtn."
@@ -62,13 +62,13 @@ public final class Compressor implements AutoCloseable {
 
     private Adapters withEmbeddings(Adapters adapters) {
         int bits = source.settings().get(Compression.EMBEDDING_BITS);
-        return bits < 2 || source.architecture().family().readsImages()
+        return bits < 2 || source.architecture().modality().readsImages()
                 ? adapters
                 : adapters.withPacked(
-                        Weights.WORDS,
+                        TensorNames.WORDS,
                         Rounding.affine(
                                 Scope.get(
-                                        () -> Transfer.download(source.weights().tensor(Weights.WORDS))),
+                                        () -> Transfer.download(source.weights().tensor(TensorNames.WORDS))),
                                 bits,
                                 source.settings().get(Compression.GROUP)));
     }

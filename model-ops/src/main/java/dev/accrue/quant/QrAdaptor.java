@@ -6,10 +6,10 @@ import com.google.common.collect.Lists;
 import com.google.common.primitives.Floats;
 import com.google.common.primitives.Ints;
 import dev.accrue.backbone.Adapters;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.Pack;
-import dev.accrue.backbone.Pass;
 import dev.accrue.backbone.Site;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.method.quantized.QrAdapters;
@@ -105,12 +105,14 @@ record QrAdaptor(Source source) {
     }
 
     private List<Double> importance(Adapters model) {
-        Pack pack = Pack.deal(source.samples().stream().limit(32).toList(), 1).get(0);
+        TokenMatrix matrix = TokenMatrix.partition(
+                        source.samples().stream().limit(32).toList(), 1)
+                .get(0);
         try (Encoder encoder = source.encoder(model)) {
-            NDArray whole = encoder.features(pack, Pass.plain());
+            NDArray whole = encoder.features(matrix, Pass.plain());
             return Workers.LEARNING.map(
                     ContiguousSet.closedOpen(0, layers()).asList(),
-                    skipped -> (double) encoder.pooled(pack, encoder.through(pack, block -> block != skipped))
+                    skipped -> (double) encoder.pooled(matrix, encoder.through(matrix, block -> block != skipped))
                             .sub(whole)
                             .square()
                             .sum()

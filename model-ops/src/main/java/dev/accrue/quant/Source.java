@@ -6,13 +6,13 @@ import com.google.common.collect.Lists;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Architecture;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.Pack;
-import dev.accrue.backbone.Pass;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteTerm;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.Weights;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.method.Method;
@@ -92,7 +92,7 @@ public record Source(Weights weights, List<Tokens> samples, Settings settings, P
     HostTensor features(Encoder encoder, List<Tokens> some) {
         return HostTensor.of(
                 Floats.concat(Workers.LEARNING
-                        .map(Lists.partition(some, BATCH_SIZE), piece -> encoder.features(piece, pack -> Pass.plain())
+                        .map(Lists.partition(some, BATCH_SIZE), piece -> encoder.features(piece, matrix -> Pass.plain())
                                 .values())
                         .toArray(float[][]::new)),
                 some.size(),
@@ -148,14 +148,17 @@ public record Source(Weights weights, List<Tokens> samples, Settings settings, P
         Objective<Integer> objective = (batch, step, tensors, tape, gradients) -> {
             Map<Site, ? extends SiteTerm> terms = method.terms(Functions.forMap(tensors), tape);
             return tape.sum(
-                    gradients, Pack.deal(Lists.transform(batch, samples::get), 2), 1f / batch.size(), (pack, fork) -> {
+                    gradients,
+                    TokenMatrix.partition(Lists.transform(batch, samples::get), 2),
+                    1f / batch.size(),
+                    (matrix, fork) -> {
                         NDArray wanted = Transfer.upload(teacher(state)
-                                .select(pack.members().stream()
+                                .select(matrix.members().stream()
                                         .mapToInt(batch::get)
                                         .toArray()));
                         return fork.apply(
                                 student.features(
-                                        pack,
+                                        matrix,
                                         Pass.adapted(fork, terms, Map.of()).lean(method.isLean())),
                                 features -> features.sub(wanted).square().sum());
                     });

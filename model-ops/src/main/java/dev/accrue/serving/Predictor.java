@@ -4,11 +4,10 @@ import com.google.common.collect.Comparators;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Streams;
 import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.Family;
-import dev.accrue.backbone.Pack;
-import dev.accrue.backbone.Pass;
 import dev.accrue.backbone.Tokens;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.head.LinearHead;
 import dev.accrue.head.Logits;
@@ -61,7 +60,7 @@ public final class Predictor implements AutoCloseable {
 
     /** With a CLIP backbone the weights may be empty; it then answers only queries that bring their labels. */
     public static Predictor open(Backbone backbone, ModelWeights weights, Precision precision) {
-        if (weights.labels().isEmpty() && backbone.architecture().family() != Family.CLIP) {
+        if (weights.labels().isEmpty() && !backbone.hasTextTower()) {
             throw new InvalidInputException("This model has learned nothing yet. Train a round first.");
         }
         weights.requireBackbone(backbone);
@@ -108,12 +107,12 @@ public final class Predictor implements AutoCloseable {
             }
             List<Tokens> sequences = tokenize(queries);
             queries.forEach(this::requireAnswerable);
-            // Packs of a whole sorted batch hold few lengths each, and attention runs once for each length.
-            List<Pack> packs = Pack.deal(sequences, Workers.threads());
+            // Token matrices of a whole sorted batch hold few lengths each, and attention runs once for each length.
+            List<TokenMatrix> matrices = TokenMatrix.partition(sequences, Workers.threads());
             Prediction[] predictions = new Prediction[queries.size()];
             Streams.forEachPair(
-                    packs.stream().flatMap(pack -> pack.members().stream()),
-                    Workers.SERVING.map(packs, pack -> answer(pack, queries, top)).stream()
+                    matrices.stream().flatMap(matrix -> matrix.members().stream()),
+                    Workers.SERVING.map(matrices, matrix -> answer(matrix, queries, top)).stream()
                             .flatMap(List::stream),
                     (member, prediction) -> predictions[member] = prediction);
             return List.of(predictions);
@@ -133,10 +132,11 @@ public final class Predictor implements AutoCloseable {
                         .toList();
     }
 
-    private List<Prediction> answer(Pack pack, List<Query> queries, int top) {
-        HostTensor readings = Transfer.download(encoder.readings(pack, Pass.plain()));
+    private List<Prediction> answer(TokenMatrix matrix, List<Query> queries, int top) {
+        HostTensor readings = Transfer.download(encoder.readings(matrix, Pass.plain()));
         return IntStream.range(0, readings.rows())
-                .mapToObj(row -> rank(readings, row, queries.get(pack.members().get(row)), top))
+                .mapToObj(
+                        row -> rank(readings, row, queries.get(matrix.members().get(row)), top))
                 .toList();
     }
 

@@ -18,10 +18,10 @@ public final class FrozenLinear {
      */
     public FrozenLinear(Supplier<NDArray> weight, NDArray bias, Precision precision, Retained owner) {
         kernel = Kernel.of(precision);
-        forward = Scope.get(() -> keep(kernel.pack(weight.get(), bias), owner));
+        forward = Scope.get(() -> keep(kernel.layOut(weight.get(), bias), owner));
         backward = Suppliers.memoize(() -> Scope.get(() -> {
             NDArray transposed = weight.get().transpose();
-            return keep(kernel.pack(transposed, Transfer.zeros(transposed.size(0))), owner);
+            return keep(kernel.layOut(transposed, Transfer.zeros(transposed.size(0))), owner);
         }));
     }
 

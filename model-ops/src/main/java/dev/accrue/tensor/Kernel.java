@@ -17,14 +17,14 @@ import org.slf4j.LoggerFactory;
  */
 enum Kernel {
     /** libtorch's default BLAS, for builds without oneDNN. */
-    PLAIN("pack_plain", "product_plain"),
-    FP32("pack_fp32", "product_fp32"),
-    BF16("pack_bf16", "product_bf16"),
+    PLAIN("lay_out_plain", "product_plain"),
+    FP32("lay_out_fp32", "product_fp32"),
+    BF16("lay_out_bf16", "product_bf16"),
     /** bf16's rounding around an fp32 product: a round begun on a bf16 CPU can end on any other. */
     ROUNDED("", "") {
         @Override
-        List<NDArray> pack(NDArray weight, NDArray bias) {
-            return of(Precision.FP32).pack(rounded(weight), rounded(bias));
+        List<NDArray> layOut(NDArray weight, NDArray bias) {
+            return of(Precision.FP32).layOut(rounded(weight), rounded(bias));
         }
 
         @Override
@@ -32,9 +32,9 @@ enum Kernel {
             return Scope.array(() -> rounded(of(Precision.FP32).product(rounded(x), packed)));
         }
     },
-    INT8("pack_int8", "product_integers"),
+    INT8("lay_out_int8", "product_integers"),
     /** Without VNNI, pairs of products are summed in 16 bits, which full 8-bit weights would overflow. */
-    INT7("pack_int7", "product_integers");
+    INT7("lay_out_int7", "product_integers");
 
     private static final Map<Kernel, Boolean> AVAILABLE = new ConcurrentHashMap<>();
     private static final double TOLERATED_ERROR = 0.05;
@@ -66,7 +66,7 @@ enum Kernel {
     }
 
     /** The weight [out, in] and bias [out] in the form that {@link #product} takes. */
-    List<NDArray> pack(NDArray weight, NDArray bias) {
+    List<NDArray> layOut(NDArray weight, NDArray bias) {
         return script().callForAll(packMethod, weight, bias);
     }
 
@@ -99,7 +99,8 @@ enum Kernel {
                 NDArray weight = Transfer.upload(Draws.uniform(random, 1, 48, 64));
                 HostTensor bias = Draws.uniform(random, 1, 48);
                 NDArray exact = x.matMul(weight.transpose()).add(Transfer.upload(bias));
-                NDArray error = product(x, pack(weight, Transfer.upload(bias))).sub(exact);
+                NDArray error =
+                        product(x, layOut(weight, Transfer.upload(bias))).sub(exact);
                 return error.norm().getFloat() < TOLERATED_ERROR * exact.norm().getFloat();
             });
         } catch (EngineException | LinkageError missing) {

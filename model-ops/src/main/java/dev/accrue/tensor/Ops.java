@@ -177,15 +177,15 @@ public final class Ops {
         return precision.forSideProducts() == Precision.BF16 ? SCRIPT.call("to_bf16", factor) : factor;
     }
 
-    /** x·downᵀ, each column times its expert's gate for the row's sequence. See {@code GatedProduct} for the shapes. */
-    public static NDArray gatedNarrow(
-            NDArray x, NDArray down, NDArray gates, NDArray spread, NDArray means, NDArray owners) {
-        return SCRIPT.call("gated_narrow", x, down, gates, spread, means, owners);
+    /** x·downᵀ, each column times its expert's gate for the row's sequence. See {@code RoutedProduct} for the shapes. */
+    public static NDArray routedNarrow(
+            NDArray x, NDArray down, NDArray routers, NDArray spread, NDArray means, NDArray owners) {
+        return SCRIPT.call("routed_narrow", x, down, routers, spread, means, owners);
     }
 
-    /** As {@link #gatedNarrow}, by site, from a product z whose last columns are x·downᵀ and then x·w + c. */
-    public static List<NDArray> gatedColumns(NDArray z, NDArray spread, NDArray means, NDArray owners, NDArray ranks) {
-        return SCRIPT.callForAll("gated_columns", z, spread, means, owners, ranks);
+    /** As {@link #routedNarrow}, by site, from a product z whose last columns are x·downᵀ and then x·w + c. */
+    public static List<NDArray> routedColumns(NDArray z, NDArray spread, NDArray means, NDArray owners, NDArray ranks) {
+        return SCRIPT.callForAll("routed_columns", z, spread, means, owners, ranks);
     }
 
     /** The terms side by side, plus the first columns of z. The terms are used up. */

@@ -4,12 +4,12 @@ import ai.djl.ndarray.NDArray;
 import com.google.common.base.Functions;
 import com.google.common.collect.Lists;
 import com.google.common.primitives.Floats;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.Pack;
-import dev.accrue.backbone.Pass;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteTerm;
 import dev.accrue.backbone.Tokens;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.head.TrainingHead;
 import dev.accrue.method.Constraint;
 import dev.accrue.method.Method;
@@ -39,13 +39,13 @@ public record RoundObjective(Encoder encoder, Method method, TrainingHead head, 
         List<Tokens> sequences = batch.stream()
                 .map(example -> encoder.backbone().tokenize(example.input(), maxTokens))
                 .toList();
-        // An even number of packs, which most core counts divide; it may not depend on the count itself.
-        float loss = tape.sum(gradients, Pack.deal(sequences, 2), 1f / batch.size(), (pack, fork) -> {
-            float[] targets = Floats.toArray(
-                    Lists.transform(pack.members(), member -> batch.get(member).target()));
+        // An even number of token matrices, which most core counts divide; it may not depend on the count itself.
+        float loss = tape.sum(gradients, TokenMatrix.partition(sequences, 2), 1f / batch.size(), (matrix, fork) -> {
+            float[] targets = Floats.toArray(Lists.transform(
+                    matrix.members(), member -> batch.get(member).target()));
             return current.loss(
                     fork,
-                    encoder.features(pack, Pass.adapted(fork, terms, prompts).lean(method.isLean())),
+                    encoder.features(matrix, Pass.adapted(fork, terms, prompts).lean(method.isLean())),
                     Transfer.vector(targets));
         });
         for (NDArray penalty : method.penalties(named, tape)) {

@@ -6,10 +6,10 @@ import com.google.common.collect.Lists;
 import com.google.common.collect.Maps;
 import com.google.common.primitives.Floats;
 import com.google.common.primitives.Ints;
-import dev.accrue.backbone.FreshVit;
-import dev.accrue.backbone.Pack;
 import dev.accrue.backbone.Preprocessing;
 import dev.accrue.backbone.Tokens;
+import dev.accrue.backbone.encoder.TokenMatrix;
+import dev.accrue.backbone.family.vit.UntrainedVit;
 import dev.accrue.formats.Pixels;
 import dev.accrue.formats.Tensors;
 import dev.accrue.tensor.Draws;
@@ -27,14 +27,14 @@ import java.util.Random;
 import java.util.function.BiFunction;
 import java.util.stream.IntStream;
 
-/** Trains a {@link FreshVit} to classify labelled images, each shifted and mirrored at random. */
+/** Trains a {@link UntrainedVit} to classify labelled images, each shifted and mirrored at random. */
 public final class VitPretraining implements AutoCloseable {
     /** An image moves by up to its side over this. */
     private static final int SIDES_PER_SHIFT = 8;
 
     private static final int SCORED_AT_ONCE = 256;
 
-    private final FreshVit vit;
+    private final UntrainedVit vit;
     private final Draws draws;
     private final boolean mirrors;
     private final Precision precision = Precision.AUTO.forTraining();
@@ -43,7 +43,7 @@ public final class VitPretraining implements AutoCloseable {
     /** A square from {@link Preprocessing#fit}, with the index of its label. */
     public record Picture(Pixels pixels, int target) {}
 
-    public VitPretraining(FreshVit vit, List<Picture> pictures, Descent descent, long seed, boolean mirrors) {
+    public VitPretraining(UntrainedVit vit, List<Picture> pictures, Descent descent, long seed, boolean mirrors) {
         this.vit = vit;
         this.mirrors = mirrors;
         draws = new Draws(seed, 0);
@@ -64,11 +64,11 @@ public final class VitPretraining implements AutoCloseable {
         List<Tokens> views = batch.stream()
                 .map(picture -> vit.preprocessing().patches(view(picture.pixels(), random)))
                 .toList();
-        BiFunction<Pack, Tape, NDArray> network = vit.network(tensors, tape, precision);
-        return tape.sum(gradients, Pack.deal(views, 2), 1f / batch.size(), (pack, fork) -> {
-            NDArray targets = Transfer.vector(Floats.toArray(
-                    Lists.transform(pack.members(), member -> batch.get(member).target())));
-            return fork.apply(network.apply(pack, fork), logits -> Ops.crossEntropySum(logits, targets));
+        BiFunction<TokenMatrix, Tape, NDArray> network = vit.network(tensors, tape, precision);
+        return tape.sum(gradients, TokenMatrix.partition(views, 2), 1f / batch.size(), (matrix, fork) -> {
+            NDArray targets = Transfer.vector(Floats.toArray(Lists.transform(
+                    matrix.members(), member -> batch.get(member).target())));
+            return fork.apply(network.apply(matrix, fork), logits -> Ops.crossEntropySum(logits, targets));
         });
     }
 
@@ -95,7 +95,7 @@ public final class VitPretraining implements AutoCloseable {
     public double accuracy(List<Picture> pictures) {
         Tensors values = trainer.values();
         return Scope.get(() -> {
-            BiFunction<Pack, Tape, NDArray> network = vit.network(
+            BiFunction<TokenMatrix, Tape, NDArray> network = vit.network(
                     ImmutableMap.copyOf(Maps.transformValues(values.byName(), Transfer::upload)),
                     Tape.none(),
                     precision);
@@ -109,17 +109,17 @@ public final class VitPretraining implements AutoCloseable {
         });
     }
 
-    private long right(List<Picture> pictures, BiFunction<Pack, Tape, NDArray> network) {
+    private long right(List<Picture> pictures, BiFunction<TokenMatrix, Tape, NDArray> network) {
         long right = 0;
-        for (Pack pack : Pack.deal(
+        for (TokenMatrix matrix : TokenMatrix.partition(
                 pictures.stream()
                         .map(picture -> vit.preprocessing().patches(picture.pixels()))
                         .toList(),
                 1)) {
-            long[] best = network.apply(pack, Tape.none()).argMax(1).toLongArray();
+            long[] best = network.apply(matrix, Tape.none()).argMax(1).toLongArray();
             right += IntStream.range(0, best.length)
                     .filter(row ->
-                            best[row] == pictures.get(pack.members().get(row)).target())
+                            best[row] == pictures.get(matrix.members().get(row)).target())
                     .count();
         }
         return right;

@@ -1,5 +1,7 @@
 package dev.accrue.backbone;
 
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.tensor.Precision;
 import java.util.List;
 
@@ -20,7 +22,7 @@ public final class Features {
             List<Tokens> sequences = texts.stream()
                     .map(text -> backbone.tokenize(new Input.Text(text), 64))
                     .toList();
-            return encoder.features(sequences, pack -> pass).values();
+            return encoder.features(sequences, matrix -> pass).values();
         }
     }
 }

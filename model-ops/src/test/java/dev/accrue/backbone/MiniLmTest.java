@@ -10,6 +10,7 @@ import ai.onnxruntime.OrtException;
 import ai.onnxruntime.OrtSession;
 import com.google.common.io.Resources;
 import com.google.common.primitives.Floats;
+import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.formats.OnnxWeights;
 import dev.accrue.formats.Safetensors;
 import dev.accrue.tensor.Precision;

@@ -9,12 +9,12 @@ import com.google.common.primitives.Bytes;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.FreshVit;
 import dev.accrue.backbone.Input;
-import dev.accrue.backbone.Pass;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.backbone.TinyVision;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.family.vit.UntrainedVit;
 import dev.accrue.formats.Images;
 import dev.accrue.formats.Pixels;
 import dev.accrue.formats.Tensors;
@@ -76,7 +76,7 @@ class VisionTest {
                                     .limit(3)
                                     .map(sample -> backbone.tokenize(sample.input(), 64))
                                     .toList(),
-                            pack -> Pass.plain())
+                            matrix -> Pass.plain())
                     .select(0)
                     .values();
         }
@@ -231,7 +231,7 @@ class VisionTest {
     @Test
     void aPretrainedVitLearnsAndIsAFolderLikeAnyOther() throws IOException {
         List<String> labels = List.of("label0", "label1", "label2");
-        FreshVit vit = new FreshVit(new FreshVit.Size(TinyVision.SIDE, 4, 32, 2, 4), labels);
+        UntrainedVit vit = new UntrainedVit(new UntrainedVit.Size(TinyVision.SIDE, 4, 32, 2, 4), labels);
         List<VitPretraining.Picture> pictures = SAMPLES.stream()
                 .map(sample -> new VitPretraining.Picture(
                         Images.decode(sample.input().bytes()), labels.indexOf(sample.label())))

@@ -6,8 +6,9 @@ import static org.assertj.core.api.Assertions.within;
 import com.google.common.collect.Iterables;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.TinyCanVit;
-import dev.accrue.backbone.Viewpoint;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
+import dev.accrue.backbone.family.canvit.TinyCanVit;
+import dev.accrue.backbone.family.canvit.Viewpoint;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Pixels;
 import dev.accrue.learner.LearnerState;
@@ -44,11 +45,12 @@ class GlimpserTest {
     private static Glimpser.Look look(Rollout rollout, int scene) {
         return new Glimpser.Look(
                 rollout,
-                rollout.nextOf(backbone.scenes(), TinyCanVit.SCENES.get(scene).pixels()));
+                rollout.nextOf(
+                        GlimpseReader.of(backbone), TinyCanVit.SCENES.get(scene).pixels()));
     }
 
     private static Rollout begin(Policy policy, double confidence, int grid) {
-        return Rollout.begin(backbone.scenes(), new Rollout.Rules(policy, 6, confidence, grid, 0));
+        return Rollout.begin(GlimpseReader.of(backbone), new Rollout.Rules(policy, 6, confidence, grid, 0));
     }
 
     @Test
@@ -111,7 +113,7 @@ class GlimpserTest {
             for (Viewpoint view : Iterables.concat(Viewpoint.tiles(0), Viewpoint.tiles(1))) {
                 sight = glimpser.look(List.of(new Glimpser.Look(
                                 sight.rollout(),
-                                backbone.scenes()
+                                GlimpseReader.of(backbone)
                                         .glimpse(TinyCanVit.SCENES.get(0).pixels(), view))))
                         .get(0);
             }

@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 
 import com.google.common.math.Stats;
-import dev.accrue.backbone.Viewpoint;
+import dev.accrue.backbone.family.canvit.Viewpoint;
 import dev.accrue.formats.HostTensor;
 import java.util.ArrayList;
 import java.util.List;

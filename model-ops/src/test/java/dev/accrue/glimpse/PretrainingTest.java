@@ -4,11 +4,11 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.CanVitShape;
-import dev.accrue.backbone.FreshCanVit;
 import dev.accrue.backbone.Preprocessing;
-import dev.accrue.backbone.TinyCanVit;
 import dev.accrue.backbone.TinyVision;
+import dev.accrue.backbone.family.canvit.CanVitShape;
+import dev.accrue.backbone.family.canvit.TinyCanVit;
+import dev.accrue.backbone.family.canvit.UntrainedCanVit;
 import dev.accrue.formats.Pixels;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Start;
@@ -69,7 +69,7 @@ class PretrainingTest {
                         .toList(),
                 List.of(),
                 List.of());
-        FreshCanVit student = new FreshCanVit(
+        UntrainedCanVit student = new UntrainedCanVit(
                 CanVitShape.small(32, 2, steps.side(), steps.side() / steps.patch()),
                 teacher.architecture().width());
         Start start = student.start(new Draws(0, 0));

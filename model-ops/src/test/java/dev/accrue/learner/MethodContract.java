@@ -8,8 +8,8 @@ import com.google.common.collect.Maps;
 import com.google.common.collect.ObjectArrays;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.Pass;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.formats.Tensors;
 import dev.accrue.method.Method;
 import dev.accrue.method.MethodType;
@@ -219,7 +219,7 @@ abstract class MethodContract {
                                     .limit(3)
                                     .map(sample -> backbone.tokenize(sample.input(), 64))
                                     .toList(),
-                            pack -> pass.apply(encoder))
+                            matrix -> pass.apply(encoder))
                     .values();
         }
     }

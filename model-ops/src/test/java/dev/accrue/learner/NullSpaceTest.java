@@ -3,12 +3,12 @@ package dev.accrue.learner;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import ai.djl.ndarray.NDArray;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.Pass;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteKind;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.backbone.Tokens;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.formats.Tensors;
 import dev.accrue.method.FreeSpace;
 import dev.accrue.tensor.Ops;
@@ -72,7 +72,7 @@ class NullSpaceTest {
                 Tokens ids = TinyBert.backbone().tokenize(sample.input(), 64);
                 encoder.features(
                         List.of(ids),
-                        pack -> Pass.observed((input, x, y) -> {
+                        matrix -> Pass.observed((input, x, y) -> {
                             if (input.equals(site.input())) {
                                 NDArray tokens = x.get(":{}", ids.length());
                                 moment.addi(tokens.transpose().matMul(tokens));

@@ -6,17 +6,17 @@ import static org.assertj.core.api.Assertions.within;
 import ai.djl.ndarray.NDArray;
 import com.google.common.collect.Lists;
 import dev.accrue.backbone.Adapters;
-import dev.accrue.backbone.Encoder;
 import dev.accrue.backbone.Features;
 import dev.accrue.backbone.GatedExpert;
 import dev.accrue.backbone.Input;
-import dev.accrue.backbone.Pass;
 import dev.accrue.backbone.Projection;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteInput;
 import dev.accrue.backbone.SiteKind;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.backbone.Tokens;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.settings.Settings;
@@ -221,10 +221,10 @@ class MingleTest {
         Adapters merged = Experts.merge(new Mingle(settings()), 1, 2).model();
         List<Tokens> sequences = Lists.transform(TEXTS, text -> Experts.BACKBONE.tokenize(new Input.Text(text), 64));
         try (Encoder fused = Encoder.forServing(Experts.BACKBONE, merged, precision)) {
-            HostTensor together = fused.features(sequences, pack -> Pass.plain());
+            HostTensor together = fused.features(sequences, matrix -> Pass.plain());
 
             assertThat(together.values()).containsExactly(features(merged, TEXTS), within(rounding));
-            assertThat(fused.features(sequences.subList(1, 2), pack -> Pass.plain())
+            assertThat(fused.features(sequences.subList(1, 2), matrix -> Pass.plain())
                             .values())
                     .containsExactly(together.select(1).values(), within(rounding / 10));
         }

@@ -5,13 +5,13 @@ import ai.djl.ndarray.NDArrays;
 import ai.djl.ndarray.NDList;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.Pass;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteInput;
 import dev.accrue.backbone.SiteKind;
 import dev.accrue.backbone.TinyVision;
 import dev.accrue.backbone.Weights;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Medium;
@@ -73,9 +73,9 @@ public record TwoRounds(RoundResult first, RoundResult second, List<String> sett
         try (Encoder encoder = new Encoder(BACKBONE, after.state().weights().adapters(), Precision.FP32)) {
             samples.forEach(sample -> encoder.features(
                     List.of(BACKBONE.tokenize(sample.input(), 64)),
-                    pack -> Pass.observed((input, x, y) -> {
+                    matrix -> Pass.observed((input, x, y) -> {
                         if (input.equals(at)) {
-                            found.add(Transfer.download(pick.apply(x, y).get(":{}", pack.tokens())));
+                            found.add(Transfer.download(pick.apply(x, y).get(":{}", matrix.tokens())));
                         }
                     })));
         }

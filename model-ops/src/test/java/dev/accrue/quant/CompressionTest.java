@@ -9,11 +9,12 @@ import com.google.common.collect.Maps;
 import com.google.common.collect.ObjectArrays;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Adapters;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.FullModel;
-import dev.accrue.backbone.Pass;
+import dev.accrue.backbone.TensorNames;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.backbone.Weights;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.exchange.ExpertFolder;
 import dev.accrue.exchange.Export;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.learner.LearnerState;
@@ -71,7 +72,7 @@ class CompressionTest {
             return encoder.features(
                     Lists.transform(medium.task("unseen", 0, 0, 20), sample -> medium.backbone()
                             .tokenize(sample.input(), 64)),
-                    pack -> Pass.plain());
+                    matrix -> Pass.plain());
         }
     }
 
@@ -112,7 +113,7 @@ class CompressionTest {
                         .apply(undisturbed.weights().deltaFrom(before.weights()))
                         .sha256())
                 .isEqualTo(undisturbed.weights().sha256());
-        assertThat(undisturbed.weights().adapters().packed(Weights.WORDS).isPresent())
+        assertThat(undisturbed.weights().adapters().packed(TensorNames.WORDS).isPresent())
                 .isEqualTo(medium == Medium.TEXT);
     }
 
@@ -220,7 +221,8 @@ class CompressionTest {
                 .isEqualTo(Export.Form.FULL);
         assertThat(features(
                                 Medium.TEXT,
-                                FullModel.read(folder.resolve("full"), TinyBert.backbone())
+                                new ExpertFolder(folder.resolve("full"), "a", List.of(), false)
+                                        .read(TinyBert.backbone())
                                         .adapters())
                         .values())
                 .containsExactly(features(Medium.TEXT, weights.adapters()).values(), within(1e-5f));

@@ -12,14 +12,14 @@ import com.google.common.collect.Sets;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Dense;
-import dev.accrue.backbone.Encoder;
-import dev.accrue.backbone.Pack;
 import dev.accrue.backbone.Projection;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteKind;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.Weights;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.learner.LearnerState;
@@ -105,10 +105,10 @@ class StagesTest {
     }
 
     private static HostTensor firstBlock(Adapters model) {
-        Pack pack = Pack.deal(texts("unseen"), 1).get(0);
+        TokenMatrix matrix = TokenMatrix.partition(texts("unseen"), 1).get(0);
         try (Encoder encoder = new Encoder(BACKBONE, model, Precision.FP32)) {
-            return Scope.get(() ->
-                    Transfer.download(encoder.through(pack, block -> block == 0).get(":{}", pack.tokens())));
+            return Scope.get(() -> Transfer.download(
+                    encoder.through(matrix, block -> block == 0).get(":{}", matrix.tokens())));
         }
     }
 

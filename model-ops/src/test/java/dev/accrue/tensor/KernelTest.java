@@ -22,7 +22,7 @@ class KernelTest {
             NDArray bias = Transfer.upload(Draws.uniform(random, 0.01, 96));
             NDArray exact = x.matMul(weight.transpose()).add(bias);
 
-            NDArray error = kernel.product(x, kernel.pack(weight, bias)).sub(exact);
+            NDArray error = kernel.product(x, kernel.layOut(weight, bias)).sub(exact);
 
             int[] rows = {1};
             assertThat(error.norm(rows).div(exact.norm(rows)).max().getFloat()).isLessThan(relativeError);

@@ -38,7 +38,7 @@ public final class Inputs {
     /** The inverse of {@link #toAdaptationInput}, for the kind of input that {@code backbone} reads. */
     public static Input fromAdaptationInput(String encoded, Backbone backbone) {
         try {
-            return backbone.architecture().family().readsImages()
+            return backbone.architecture().modality().readsImages()
                     ? new Input.Image(Base64.getDecoder().decode(encoded))
                     : new Input.Text(encoded);
         } catch (IllegalArgumentException text) {

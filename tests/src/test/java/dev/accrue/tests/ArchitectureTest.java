@@ -10,6 +10,7 @@ import com.tngtech.archunit.core.domain.JavaClasses;
 import com.tngtech.archunit.core.domain.JavaMethodCall;
 import com.tngtech.archunit.core.importer.ClassFileImporter;
 import com.tngtech.archunit.core.importer.ImportOption;
+import dev.accrue.backbone.family.ModelFamily;
 import dev.accrue.tensor.Tape;
 import org.junit.jupiter.api.Test;
 
@@ -23,6 +24,24 @@ class ArchitectureTest {
     @Test
     void dependenciesPointOneWay() {
         slices().matching("dev.accrue.(*)..").should().beFreeOfCycles().check(PRODUCT);
+    }
+
+    @Test
+    void onlyTheListOfFamiliesKnowsAFamily() {
+        noClasses()
+                .that()
+                .resideOutsideOfPackages("dev.accrue.backbone.family.*..", "dev.accrue.backbone.loading")
+                .should()
+                .dependOnClassesThat()
+                .implement(ModelFamily.class)
+                .check(PRODUCT);
+        noClasses()
+                .that()
+                .resideOutsideOfPackage("dev.accrue.backbone")
+                .should()
+                .dependOnClassesThat()
+                .haveFullyQualifiedName("dev.accrue.backbone.Family")
+                .check(PRODUCT);
     }
 
     @Test

@@ -13,9 +13,10 @@ import com.google.common.collect.Streams;
 import com.google.common.primitives.Ints;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.Probes;
-import dev.accrue.backbone.TinyCanVit;
-import dev.accrue.backbone.Viewpoint;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
+import dev.accrue.backbone.family.canvit.LinearHeads;
+import dev.accrue.backbone.family.canvit.TinyCanVit;
+import dev.accrue.backbone.family.canvit.Viewpoint;
 import dev.accrue.events.Event;
 import dev.accrue.events.EventCodec;
 import dev.accrue.events.GlimpseEvent;
@@ -85,12 +86,15 @@ class GlimpseJobTest {
         Backbone backbone = Backbones.load(folder);
         List<Sight> sights = new ArrayList<>();
         try (Glimpser glimpser = new Glimpser(backbone, ModelWeights.empty(), Precision.AUTO)) {
-            for (Rollout rollout = Rollout.begin(backbone.scenes(), new Rollout.Rules(policy, budget, 1, 4, 7));
+            for (Rollout rollout =
+                            Rollout.begin(GlimpseReader.of(backbone), new Rollout.Rules(policy, budget, 1, 4, 7));
                     !rollout.ended();
                     rollout = Iterables.getLast(sights).rollout()) {
                 sights.addAll(glimpser.look(List.of(new Glimpser.Look(
                         rollout,
-                        rollout.nextOf(backbone.scenes(), backbone.scenes().fit(image, 4))))));
+                        rollout.nextOf(
+                                GlimpseReader.of(backbone),
+                                GlimpseReader.of(backbone).fit(image, 4))))));
             }
         }
         return sights;
@@ -282,7 +286,8 @@ class GlimpseJobTest {
                         "--width",
                         "32")
                 .succeeded();
-        assertThat(Backbones.load(work.resolve("bare")).scenes().probes()).isEqualTo(Probes.NONE);
+        assertThat(GlimpseReader.of(Backbones.load(work.resolve("bare"))).heads())
+                .isEqualTo(LinearHeads.NONE);
 
         try (LiveStack stack = new LiveStack(model, Map.of())) {
             List<JsonNode> lines = stack.accrue(

@@ -132,7 +132,7 @@ final class LiveStack implements AutoCloseable {
         TopicSetup.createAndCheck(topics, settings);
         Deployment deployment = new Deployment(topics, settings, backbone.toString());
         flink = new EmbeddedFlink(dir.resolve("scratch"), settings.parallelism());
-        Job.on(Backbones.load(backbone).architecture().family()).forEach(job -> flink.run(job, deployment, dir));
+        Job.on(Backbones.load(backbone).architecture().modality()).forEach(job -> flink.run(job, deployment, dir));
     }
 
     void stop() {

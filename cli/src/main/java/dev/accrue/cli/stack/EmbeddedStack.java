@@ -58,7 +58,7 @@ public final class EmbeddedStack implements Stack {
                 Path checkpoints = dir.checkpoints(join(clusterId), settings.prefix());
                 rememberBackbone(join(backbone), spec.backbone());
                 Deployment deployment = new Deployment(topics, settings, backboneFolder);
-                for (Job job : Job.on(join(backbone).architecture().family())) {
+                for (Job job : Job.on(join(backbone).architecture().modality())) {
                     if (job != Job.LEARN || level == StackLevel.LEARNING) {
                         flink.run(job, deployment, checkpoints);
                     }

@@ -145,7 +145,7 @@ public final class Cnsp implements Method {
         float weight = settings.get(SPREAD_LOSS).floatValue();
         return layers.stream()
                 .filter(layer -> protects
-                        && architecture.family().normalisesFirst()
+                        && architecture.isPreNorm()
                         && !tensors.apply(PROTECTED + layer).isEmpty())
                 .map(layer -> tape.apply(tensors.apply(PROMPT + layer), prompt -> spread(prompt)
                         .sub(tensors.apply(SPREAD + layer))
@@ -241,7 +241,7 @@ public final class Cnsp implements Method {
 
     /** W·Γ·C. */
     private NDArray throughNorm(Site site) {
-        return architecture.family().normalisesFirst()
+        return architecture.isPreNorm()
                 ? centred(weights.current(site).mul(weights.attentionGain(site.layer())))
                 : weights.current(site);
     }

@@ -5,6 +5,7 @@ import com.google.common.cache.CacheBuilder;
 import com.google.common.collect.Streams;
 import com.google.common.util.concurrent.Futures;
 import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.glimpse.Glimpser;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Threads;
@@ -80,7 +81,7 @@ final class GlimpseBatcher implements AutoCloseable {
                 while (!arrived.isEmpty()
                         && active.size() < MAX_BATCH_SIZE
                         && active.stream().mapToLong(RolloutTask::cells).sum()
-                                        * backbone.scenes().shape().canvasWidth()
+                                        * GlimpseReader.of(backbone).shape().canvasWidth()
                                 < MAX_CANVAS_FLOATS) {
                     active.add(arrived.remove());
                 }
@@ -101,7 +102,7 @@ final class GlimpseBatcher implements AutoCloseable {
         for (RolloutTask task : tasks) {
             try {
                 open(version);
-                looks.put(task, task.look(backbone.scenes()));
+                looks.put(task, task.look(GlimpseReader.of(backbone)));
             } catch (InvalidInputException unusable) {
                 task.fail(unusable);
             }

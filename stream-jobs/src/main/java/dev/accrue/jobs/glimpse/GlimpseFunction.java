@@ -1,6 +1,6 @@
 package dev.accrue.jobs.glimpse;
 
-import dev.accrue.backbone.SceneReader;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.SceneEvent;
 import dev.accrue.jobs.Deployment;
@@ -32,7 +32,7 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
 
     private final Deployment deployment;
     private transient Store store;
-    private transient SceneReader reader;
+    private transient GlimpseReader reader;
     private transient Map<String, RolloutTask> tasks;
     private transient @Nullable GlimpseBatcher batcher;
 
@@ -46,7 +46,7 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
     @Override
     public void open(OpenContext context) {
         store = Store.named("scene", getRuntimeContext());
-        reader = deployment.openBackbone().scenes();
+        reader = GlimpseReader.of(deployment.openBackbone());
         tasks = new HashMap<>();
         batcher = new GlimpseBatcher(deployment);
         started = System.currentTimeMillis();

@@ -1,8 +1,8 @@
 package dev.accrue.jobs.glimpse;
 
 import com.google.common.primitives.Ints;
-import dev.accrue.backbone.SceneReader;
-import dev.accrue.backbone.Viewpoint;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
+import dev.accrue.backbone.family.canvit.Viewpoint;
 import dev.accrue.events.GlimpseEvent;
 import dev.accrue.events.SceneEvent;
 import dev.accrue.events.View;
@@ -67,7 +67,7 @@ final class RolloutTask {
     }
 
     /** Fails with {@link InvalidInputException} if the image is damaged. */
-    Glimpser.Look look(SceneReader reader) {
+    Glimpser.Look look(GlimpseReader reader) {
         View given = event.viewpoint();
         if (given != null) {
             return new Glimpser.Look(rollout, reader.taken(Images.decode(event.image()), viewpoint(given)));

@@ -3,7 +3,7 @@ package dev.accrue.jobs.glimpse;
 import com.google.common.collect.Sets;
 import com.google.common.hash.Hashing;
 import com.google.common.primitives.Bytes;
-import dev.accrue.backbone.SceneReader;
+import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.events.Event;
 import dev.accrue.events.EventCodec;
 import dev.accrue.events.RejectEvent;
@@ -35,7 +35,7 @@ final class SceneState {
     private static final Setting<Policy> POLICY = Setting.choice("policy", Policy.C2F, "");
 
     private final Store store;
-    private final SceneReader reader;
+    private final GlimpseReader reader;
     private @Nullable Header header;
 
     /** After its end a scene is remembered for one more lifetime, to tell a late camera why it is refused. */
@@ -65,7 +65,7 @@ final class SceneState {
         }
     }
 
-    SceneState(Store store, SceneReader reader) {
+    SceneState(Store store, GlimpseReader reader) {
         this.store = store;
         this.reader = reader;
         header = store.read(HEADER, FORMAT).orElse(null);

@@ -1,6 +1,6 @@
 package dev.accrue.jobs.launch;
 
-import dev.accrue.backbone.Family;
+import dev.accrue.backbone.Modality;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.glimpse.GlimpseJob;
 import dev.accrue.jobs.kafka.Topics;
@@ -27,8 +27,8 @@ public enum Job {
     GLIMPSE;
 
     /** Those that a deployment on that family of backbones runs. */
-    public static List<Job> on(Family family) {
-        return family == Family.CANVIT ? List.of(values()) : List.of(LEARN, SERVE);
+    public static List<Job> on(Modality modality) {
+        return modality == Modality.SCENE ? List.of(values()) : List.of(LEARN, SERVE);
     }
 
     public static Job named(String word) {

@@ -205,7 +205,7 @@ final class Learner {
                 Recipe.of(recipes.modelDefaults()).method().name(),
                 backbone.name(),
                 backbone.sha256(),
-                backbone.architecture().family().readsImages(),
+                backbone.architecture().modality().readsImages(),
                 shared.settings().bufferSize(),
                 now);
     }

@@ -2,7 +2,6 @@ package dev.accrue.jobs.serve;
 
 import com.google.common.util.concurrent.Futures;
 import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.Family;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Threads;
@@ -71,7 +70,7 @@ final class ModelLoader implements AutoCloseable {
                     boolean unlearned = archive.catchUp().versions(key.model()).isEmpty();
                     if (unlearned
                             && key.version() == null
-                            && (backbone.architecture().family() == Family.CLIP
+                            && (backbone.hasTextTower()
                                     || !provisional
                                             .catchUp()
                                             .forWeights(key.model(), ModelWeights.empty())

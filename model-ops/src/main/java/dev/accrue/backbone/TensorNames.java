@@ -1,0 +1,31 @@
+package dev.accrue.backbone;
+
+/**
+ * The names of a backbone's tensors, which are the same in every model family. A site's are {@code SITE.weight} [out,
+ * in] and {@code SITE.bias}, and a norm's are named alike. Hashes and stored versions hold them, so they never change.
+ */
+@Internal
+public final class TensorNames {
+    public static final String WORDS = "embedding.words";
+    public static final String PATCHES = "embedding.patches";
+    public static final String CLASS_TOKEN = "embedding.class";
+    public static final String POSITIONS = "embedding.positions";
+    public static final String EMBEDDING_NORM = "embedding.norm";
+    public static final String FINAL_NORM = "final.norm";
+    public static final String PROJECTION = "final.projection";
+
+    private TensorNames() {}
+
+    public static String attentionNorm(int layer) {
+        return "layer." + layer + ".attention-norm";
+    }
+
+    public static String mlpNorm(int layer) {
+        return "layer." + layer + ".mlp-norm";
+    }
+
+    /** The grid to which a compressed model rounds that input. */
+    public static String range(SiteInput input) {
+        return "range." + input.name();
+    }
+}

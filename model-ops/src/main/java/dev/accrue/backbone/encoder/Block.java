@@ -1,0 +1,90 @@
+package dev.accrue.backbone.encoder;
+
+import ai.djl.ndarray.NDArray;
+import dev.accrue.backbone.Architecture;
+import dev.accrue.backbone.FamilyTraits;
+import dev.accrue.backbone.Projection;
+import dev.accrue.backbone.Site;
+import dev.accrue.backbone.SiteInput;
+import dev.accrue.backbone.SiteKind;
+import dev.accrue.backbone.SiteTerm;
+import dev.accrue.tensor.Attention;
+import dev.accrue.tensor.CanvasOps;
+import dev.accrue.tensor.QuantOps;
+import dev.accrue.tensor.Tape;
+import java.util.Map;
+import java.util.Objects;
+import java.util.function.BiFunction;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One transformer block (Vaswani et al., 2017), normalised after each residual sum as in BERT, or before each branch as
+ * in ViT, CLIP and CanViT.
+ */
+record Block(
+        int layer,
+        Architecture architecture,
+        Map<Projection, Product> products,
+        Map<Projection, NDArray> ranges,
+        Norm attentionNorm,
+        Norm mlpNorm) {
+    /**
+     * x and the result are [tokens, width]. {@code prompt} holds further keys and values, as rows of the QKV product.
+     */
+    NDArray forward(NDArray x, Segments segments, Pass pass, @Nullable NDArray prompt) {
+        NDArray attended = residual(x, attentionNorm, pass, (in, own) -> attend(in, segments, own, prompt));
+        return residual(attended, mlpNorm, pass, (in, own) -> mlp(in, segments, own));
+    }
+
+    private NDArray residual(NDArray x, Norm norm, Pass pass, BiFunction<NDArray, Pass, NDArray> branch) {
+        BiFunction<NDArray, Tape, NDArray> whole = (in, tape) -> architecture.isPreNorm()
+                ? tape.apply(in, branch.apply(norm.of(tape, in), pass.on(tape)), NDArray::add)
+                : norm.ofSum(tape, in, branch.apply(in, pass.on(tape)));
+        return pass.isLean() ? pass.tape().recomputed(x, whole) : whole.apply(x, pass.tape());
+    }
+
+    private NDArray attend(NDArray x, Segments segments, Pass pass, @Nullable NDArray prompt) {
+        NDArray qkv = project(Projection.QKV, x, segments, pass);
+        CanvasOps.Turns turns = segments.turns();
+        if (turns != null) {
+            qkv = pass.tape().apply(qkv, all -> CanvasOps.turnQueriesAndKeys(all, turns));
+        }
+        if (pass.isLean()) {
+            qkv = pass.tape().apply(qkv, QuantOps::onlyValues);
+        }
+        NDArray mixed;
+        if (prompt != null) {
+            mixed = Attention.prompted(pass.tape(), qkv, prompt, segments.layout());
+        } else if (architecture.traits().mask() == FamilyTraits.Mask.CAUSAL) {
+            mixed = Attention.causal(qkv, segments.layout());
+        } else {
+            mixed = Attention.full(pass.tape(), qkv, segments.layout());
+        }
+        return project(Projection.ATTENTION_OUT, mixed, segments, pass);
+    }
+
+    private NDArray mlp(NDArray x, Segments segments, Pass pass) {
+        NDArray hidden =
+                pass.tape().apply(project(Projection.MLP_IN, x, segments, pass), architecture.activation()::apply);
+        return project(Projection.MLP_OUT, hidden, segments, pass);
+    }
+
+    private NDArray project(Projection projection, NDArray given, Segments segments, Pass pass) {
+        SiteInput input = new SiteInput(layer, projection);
+        NDArray range = pass.ranges().getOrDefault(input, ranges.get(projection));
+        NDArray x = range == null ? given : pass.tape().apply(given, range, Pass::rounded);
+        NDArray y = Objects.requireNonNull(products.get(projection)).apply(pass.tape(), x, segments);
+        for (SiteKind kind : SiteKind.of(projection)) {
+            SiteTerm term = pass.terms().get(new Site(layer, kind));
+            if (term != null) {
+                term.addTo(y, kind.slot(), x, pass.tape());
+            }
+        }
+        RoutedProduct routed = pass.experts().get(input);
+        if (routed != null) {
+            routed.addTo(y, x, segments, pass.tape());
+        }
+        pass.observer().see(input, x, y);
+        return y;
+    }
+}

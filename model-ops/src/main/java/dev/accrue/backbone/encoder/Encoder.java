@@ -1,0 +1,175 @@
+package dev.accrue.backbone.encoder;
+
+import ai.djl.ndarray.NDArray;
+import dev.accrue.backbone.Adapters;
+import dev.accrue.backbone.Architecture;
+import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.GatedExpert;
+import dev.accrue.backbone.Projection;
+import dev.accrue.backbone.SiteInput;
+import dev.accrue.backbone.TensorNames;
+import dev.accrue.backbone.Tokens;
+import dev.accrue.backbone.Weights;
+import dev.accrue.formats.HostTensor;
+import dev.accrue.tensor.FrozenLinear;
+import dev.accrue.tensor.Precision;
+import dev.accrue.tensor.Retained;
+import dev.accrue.tensor.Scope;
+import dev.accrue.tensor.Tape;
+import dev.accrue.tensor.Transfer;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Function;
+import java.util.function.IntPredicate;
+import java.util.stream.Collectors;
+
+/**
+ * A backbone with one model's adapters folded into its weights, ready to run on any number of threads. Products that
+ * the adapters leave alone are shared with every other model.
+ */
+public final class Encoder implements AutoCloseable {
+    private final Backbone backbone;
+    private final Weights weights;
+    private final Network network;
+    private final Retained folded = new Retained();
+    private final Layers layers;
+    private final Map<Integer, FrozenLinear> promptProducts = new ConcurrentHashMap<>();
+
+    /** {@code precision} must be resolved for training or serving. */
+    public Encoder(Backbone backbone, Adapters adapters, Precision precision) {
+        this(backbone, adapters, precision, false);
+    }
+
+    private Encoder(Backbone backbone, Adapters adapters, Precision precision, boolean serving) {
+        this.backbone = backbone;
+        weights = new Weights(backbone, adapters);
+        network = backbone.definition().network();
+        Architecture architecture = backbone.architecture();
+        try {
+            Map<SiteInput, List<GatedExpert>> experts = adapters.allExperts(architecture).stream()
+                    .sorted(Comparator.comparing(expert -> expert.site().kind()))
+                    .collect(Collectors.groupingBy(expert -> expert.site().input()));
+            layers = new Layers(
+                    architecture,
+                    weights.outer(folded),
+                    weights.epsilon(),
+                    input -> product(input, experts.getOrDefault(input, List.of()), precision, serving));
+            Scope.run(() -> adapters.prompts()
+                    .forEach((layer, rows) -> layers.addPrompt(
+                            layer, folded.keep(promptKeys(layer, Transfer.upload(rows), Tape.none())))));
+        } catch (RuntimeException unfit) {
+            folded.close();
+            throw unfit;
+        }
+    }
+
+    /** One that is faster with routed experts, and carries no gradient through them. */
+    public static Encoder forServing(Backbone backbone, Adapters adapters, Precision precision) {
+        return new Encoder(backbone, adapters, precision, true);
+    }
+
+    private Product product(SiteInput input, List<GatedExpert> experts, Precision precision, boolean serving) {
+        if (serving && !experts.isEmpty() && FusedExperts.cover(experts)) {
+            FusedExperts fused = new FusedExperts(weights, experts, precision, folded);
+            return (tape, x, segments) -> fused.apply(x, segments);
+        }
+        FrozenLinear linear = weights.product(input, precision, folded);
+        if (experts.isEmpty()) {
+            return (tape, x, segments) -> linear.apply(tape, x);
+        }
+        RoutedProduct routed = new RoutedProduct(experts, precision, folded);
+        return (tape, x, segments) -> {
+            NDArray y = linear.apply(tape, x);
+            routed.addTo(y, x, segments, tape);
+            return y;
+        };
+    }
+
+    public Backbone backbone() {
+        return backbone;
+    }
+
+    /**
+     * The queries, keys and values [prompts, 3 × width] of a layer's {@code prompt} [prompts, width], in fp32. Needs an
+     * open scope.
+     */
+    public NDArray promptKeys(int layer, NDArray prompt, Tape tape) {
+        FrozenLinear product = promptProducts.computeIfAbsent(
+                layer, unused -> weights.product(new SiteInput(layer, Projection.QKV), Precision.FP32, folded));
+        return product.apply(tape, layers.beforeAttention(layer, tape, prompt));
+    }
+
+    /** For a family whose network is driven step by step. */
+    public Layers layers() {
+        return layers;
+    }
+
+    /** [rows, width], after any final norm. Needs an open scope. */
+    public NDArray lastLayer(TokenMatrix matrix, Pass pass) {
+        return network.lastLayer(layers, matrix, pass);
+    }
+
+    /**
+     * [rows, width], after the embedding and those blocks that {@code runs} names. Like the next two, only for a {@link
+     * SequenceNetwork}.
+     */
+    public NDArray through(TokenMatrix matrix, IntPredicate runs) {
+        return ((SequenceNetwork) network).through(layers, matrix, Pass.plain(), runs);
+    }
+
+    public NDArray block(int layer, NDArray x, TokenMatrix matrix, Pass pass) {
+        return layers.block(layer, x, ((SequenceNetwork) network).segments(layers, matrix), pass);
+    }
+
+    /** The features of rows that have been {@link #through} the blocks. */
+    public NDArray pooled(TokenMatrix matrix, NDArray rows) {
+        return layers.pool(matrix, layers.ifNormed(TensorNames.FINAL_NORM, Tape.none(), rows));
+    }
+
+    /** Unit-length features [sequences, features], in the order of {@link TokenMatrix#members}. Needs an open scope. */
+    public NDArray features(TokenMatrix matrix, Pass pass) {
+        return pass.tape().apply(lastLayer(matrix, pass), rows -> layers.pool(matrix, rows));
+    }
+
+    /** [sequences, {@link Architecture#readings}]: all that any head reads. Needs an open scope. */
+    public NDArray readings(TokenMatrix matrix, Pass pass) {
+        List<NDArray> poolings = backbone.architecture().traits().classifierInput().stream()
+                .map(pooling -> Transfer.upload(matrix.poolingMatrix(pooling)))
+                .toList();
+        return pass.tape().apply(lastLayer(matrix, pass), rows -> {
+            NDArray readings = layers.pool(matrix, rows);
+            for (NDArray pooling : poolings) {
+                readings = readings.concat(pooling.matMul(rows), 1);
+            }
+            return readings;
+        });
+    }
+
+    /** The features in the order given, computed on the calling thread. */
+    public HostTensor features(List<Tokens> sequences, Function<TokenMatrix, Pass> passes) {
+        return inOrder(sequences, backbone.architecture().features(), matrix -> features(matrix, passes.apply(matrix)));
+    }
+
+    /** The readings in the order given, computed on the calling thread. */
+    public HostTensor readings(List<Tokens> sequences) {
+        return inOrder(sequences, backbone.architecture().readings(), matrix -> readings(matrix, Pass.plain()));
+    }
+
+    private static HostTensor inOrder(List<Tokens> sequences, int columns, Function<TokenMatrix, NDArray> read) {
+        float[] all = new float[sequences.size() * columns];
+        for (TokenMatrix matrix : TokenMatrix.partition(sequences, 1)) {
+            float[] rows = Scope.get(() -> read.apply(matrix).toFloatArray());
+            for (int row = 0; row < matrix.members().size(); row++) {
+                System.arraycopy(rows, row * columns, all, matrix.members().get(row) * columns, columns);
+            }
+        }
+        return HostTensor.of(all, sequences.size(), columns);
+    }
+
+    @Override
+    public void close() {
+        folded.close();
+    }
+}

@@ -1,0 +1,100 @@
+package dev.accrue.backbone.encoder;
+
+import ai.djl.ndarray.NDArray;
+import dev.accrue.backbone.Architecture;
+import dev.accrue.backbone.Projection;
+import dev.accrue.backbone.SiteInput;
+import dev.accrue.backbone.TensorNames;
+import dev.accrue.tensor.Ops;
+import dev.accrue.tensor.Tape;
+import dev.accrue.tensor.Transfer;
+import java.util.ArrayList;
+import java.util.EnumMap;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.function.Function;
+
+/** The blocks and the tensors around them, whether frozen or trained. A {@link Network} runs them. */
+public final class Layers {
+    private final Architecture architecture;
+    private final Map<String, NDArray> outer;
+    private final NDArray epsilon;
+    private final Map<Integer, NDArray> prompts = new HashMap<>();
+    private final List<Block> blocks = new ArrayList<>();
+
+    /** {@code outer} holds every tensor but those of the sites, under the names of {@link TensorNames}. */
+    public Layers(
+            Architecture architecture,
+            Map<String, NDArray> outer,
+            NDArray epsilon,
+            Function<SiteInput, Product> products) {
+        this.architecture = architecture;
+        this.outer = outer;
+        this.epsilon = epsilon;
+        for (int layer = 0; layer < architecture.layers(); layer++) {
+            Map<Projection, Product> own = new EnumMap<>(Projection.class);
+            Map<Projection, NDArray> ranges = new EnumMap<>(Projection.class);
+            for (Projection projection : Projection.values()) {
+                NDArray range = outer.get(TensorNames.range(new SiteInput(layer, projection)));
+                if (range != null) {
+                    ranges.put(projection, range);
+                }
+                own.put(projection, products.apply(new SiteInput(layer, projection)));
+            }
+            blocks.add(new Block(
+                    layer,
+                    architecture,
+                    own,
+                    ranges,
+                    norm(TensorNames.attentionNorm(layer)),
+                    norm(TensorNames.mlpNorm(layer))));
+        }
+    }
+
+    public Architecture architecture() {
+        return architecture;
+    }
+
+    /** Every later pass attends to {@code keys} in that layer, unless it brings a prompt of its own. */
+    void addPrompt(int layer, NDArray keys) {
+        prompts.put(layer, keys);
+    }
+
+    /** x and the result are [rows, width]. */
+    public NDArray block(int layer, NDArray x, Segments segments, Pass pass) {
+        return blocks.get(layer).forward(x, segments, pass, pass.prompts().getOrDefault(layer, prompts.get(layer)));
+    }
+
+    /** Unit-length features [sequences, features] of the last layer. */
+    NDArray pool(TokenMatrix tokens, NDArray lastLayer) {
+        NDArray pooled =
+                Transfer.upload(tokens.poolingMatrix(architecture.pooling())).matMul(lastLayer);
+        NDArray projection = outer.get(TensorNames.PROJECTION);
+        return Ops.unitRows(projection == null ? pooled : pooled.matMul(projection.transpose()));
+    }
+
+    /** A prompt's rows as the layer's QKV product would get them. */
+    NDArray beforeAttention(int layer, Tape tape, NDArray prompt) {
+        return architecture.isPreNorm() ? blocks.get(layer).attentionNorm().of(tape, prompt) : prompt;
+    }
+
+    /** x after that norm, or as it is in a model that has none. */
+    NDArray ifNormed(String name, Tape tape, NDArray x) {
+        return outer.containsKey(name + ".weight") ? norm(name).of(tape, x) : x;
+    }
+
+    public Norm norm(String name) {
+        return new Norm(tensor(name + ".weight"), tensor(name + ".bias"), epsilon);
+    }
+
+    public NDArray tensor(String name) {
+        return Objects.requireNonNull(outer.get(name), name);
+    }
+
+    Optional<NDArray> optionalTensor(String name) {
+        return Optional.ofNullable(outer.get(name));
+    }
+}

@@ -1,0 +1,39 @@
+package dev.accrue.backbone.encoder;
+
+import ai.djl.ndarray.NDArray;
+import dev.accrue.backbone.TensorNames;
+import dev.accrue.tensor.Scope;
+import dev.accrue.tensor.Tape;
+import java.util.function.IntPredicate;
+import java.util.stream.IntStream;
+
+/** The usual transformer: an embedding, then each block once, with a norm before or after them where it has one. */
+public record SequenceNetwork(Embedding embedding) implements Network {
+    @Override
+    public NDArray lastLayer(Layers layers, TokenMatrix tokens, Pass pass) {
+        return layers.ifNormed(TensorNames.FINAL_NORM, pass.tape(), through(layers, tokens, pass, layer -> true));
+    }
+
+    /** After the embedding and those blocks that {@code runs} names. */
+    NDArray through(Layers layers, TokenMatrix tokens, Pass pass, IntPredicate runs) {
+        Tape tape = pass.tape();
+        Segments segments = segments(layers, tokens);
+        NDArray x = layers.ifNormed(TensorNames.EMBEDDING_NORM, tape, embedding.embed(layers, tokens, tape));
+        for (int layer :
+                IntStream.range(0, layers.architecture().layers()).filter(runs).toArray()) {
+            if (tape.isRecording()) {
+                x = layers.block(layer, x, segments, pass);
+            } else {
+                // Freed block by block, so that each block reuses memory that is still in cache.
+                try (NDArray input = x) {
+                    x = Scope.array(() -> layers.block(layer, input, segments, pass));
+                }
+            }
+        }
+        return x;
+    }
+
+    Segments segments(Layers layers, TokenMatrix tokens) {
+        return Segments.of(tokens, layers.architecture().heads());
+    }
+}

@@ -1,0 +1,60 @@
+package dev.accrue.backbone.family;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import dev.accrue.formats.Json;
+import dev.accrue.formats.Safetensors;
+import dev.accrue.formats.Tensors;
+import dev.accrue.settings.InvalidInputException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+
+/**
+ * The files of a Hugging Face or sentence-transformers model.
+ *
+ * @param folder that of the transformer, which sentence-transformers may keep below the model's
+ */
+public record ModelFiles(Path folder, JsonNode config, SentenceModules sentenceModules) {
+    public static final String CONFIG = "config.json";
+    public static final String WEIGHTS = "model.safetensors";
+    public static final String PROCESSOR = "preprocessor_config.json";
+
+    public static ModelFiles in(Path folder) {
+        SentenceModules modules = SentenceModules.read(folder);
+        Path transformer = folder.resolve(modules.transformerPath());
+        if (!Files.exists(transformer.resolve(CONFIG))) {
+            throw new InvalidInputException("There is no config.json. Name a folder that save_pretrained wrote.");
+        }
+        return new ModelFiles(transformer, Json.read(transformer.resolve(CONFIG)), modules);
+    }
+
+    /** The image processor's settings. */
+    public JsonNode processor() {
+        if (!Files.exists(folder.resolve(PROCESSOR))) {
+            throw new InvalidInputException(
+                    "There is no %s, which says how to scale the images. Save the image processor into the folder."
+                            .formatted(PROCESSOR));
+        }
+        return Json.read(folder.resolve(PROCESSOR));
+    }
+
+    public Tensors weights() {
+        Path single = folder.resolve(WEIGHTS);
+        Path index = folder.resolve("model.safetensors.index.json");
+        if (Files.exists(single)) {
+            return Safetensors.read(single).tensors();
+        }
+        if (Files.exists(index)) {
+            return Json.read(index)
+                    .path("weight_map")
+                    .valueStream()
+                    .map(JsonNode::asText)
+                    .distinct()
+                    .map(name -> Safetensors.read(folder.resolve(name)).tensors())
+                    .reduce(Tensors.NONE, Tensors::with);
+        }
+        throw new InvalidInputException(
+                Files.exists(folder.resolve("pytorch_model.bin"))
+                        ? "pytorch_model.bin is a pickle, which can run code. Save the model as model.safetensors."
+                        : "There is no model.safetensors. Download the model's weights into the folder.");
+    }
+}

@@ -1,0 +1,68 @@
+package dev.accrue.backbone.input;
+
+import com.google.common.cache.Cache;
+import com.google.common.cache.CacheBuilder;
+import com.google.common.hash.Hasher;
+import dev.accrue.backbone.Input;
+import dev.accrue.backbone.Preprocessing;
+import dev.accrue.backbone.Tokens;
+import dev.accrue.formats.Images;
+import dev.accrue.formats.Json;
+import dev.accrue.formats.Pixels;
+import dev.accrue.settings.InvalidInputException;
+import java.nio.charset.StandardCharsets;
+import java.util.Optional;
+
+/**
+ * Decodes, resizes and cuts up images. It remembers the resized ones while they are in use, because a round reads each
+ * several times.
+ */
+public final class ImageReader implements InputReader {
+    private static final int REMEMBERED_BYTES = 128 << 20;
+
+    private final Preprocessing preprocessing;
+    private final Cache<Input, Pixels> resized = CacheBuilder.newBuilder()
+            .weakKeys()
+            .maximumWeight(REMEMBERED_BYTES)
+            .weigher((Input input, Pixels pixels) -> pixels.rgb().length)
+            .build();
+
+    public ImageReader(Preprocessing preprocessing) {
+        this.preprocessing = preprocessing;
+    }
+
+    public Preprocessing preprocessing() {
+        return preprocessing;
+    }
+
+    @Override
+    public Tokens read(Input input, int maxTokens) {
+        return preprocessing.patches(fit(input));
+    }
+
+    public Pixels fit(Input input) {
+        if (!(input instanceof Input.Image)) {
+            throw new InvalidInputException(
+                    "This is a text, but the backbone reads images. Give an 'image' (to predict, "
+                            + "--image FILE), or use a stack with a text backbone.");
+        }
+        Pixels pixels = resized.getIfPresent(input);
+        if (pixels == null) {
+            pixels = preprocessing.fit(Images.decode(input.bytes()));
+            resized.put(input, pixels);
+        }
+        return pixels;
+    }
+
+    @Override
+    public void describe(Hasher hasher) {
+        hasher.putString(Json.write(preprocessing), StandardCharsets.UTF_8);
+    }
+
+    @Override
+    public Optional<String> difference(InputReader other) {
+        return other instanceof ImageReader images && images.preprocessing.equals(preprocessing)
+                ? Optional.empty()
+                : Optional.of("it prepares its images differently");
+    }
+}

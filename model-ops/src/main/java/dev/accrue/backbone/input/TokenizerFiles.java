@@ -1,0 +1,80 @@
+package dev.accrue.backbone.input;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.node.JsonNodeFactory;
+import com.fasterxml.jackson.databind.node.MissingNode;
+import com.fasterxml.jackson.databind.node.ObjectNode;
+import dev.accrue.formats.Json;
+import dev.accrue.settings.InvalidInputException;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+
+/** Finds a model folder's tokenizer: its {@code tokenizer.json}, or the same built from the older files. */
+public final class TokenizerFiles {
+    public static final String DEFINITION = "tokenizer.json";
+    private static final List<String> SPECIAL = List.of("[CLS]", "[SEP]", "[UNK]");
+
+    private TokenizerFiles() {}
+
+    public static JsonNode read(Path folder) {
+        Path definition = folder.resolve(DEFINITION);
+        JsonNode tokenizer = Files.exists(definition) ? Json.read(definition) : fromVocabulary(folder);
+        // sentence-transformers may lower the case itself, ahead of a tokenizer that would not.
+        if (optional(folder.resolve("sentence_bert_config.json"))
+                        .path("do_lower_case")
+                        .asBoolean()
+                && tokenizer instanceof ObjectNode root) {
+            JsonNode own = root.path("normalizer");
+            var steps = root.putObject("normalizer").put("type", "Sequence").putArray("normalizers");
+            steps.addObject().put("type", "Lowercase");
+            if (own.isObject()) {
+                steps.add(own);
+            }
+        }
+        return tokenizer;
+    }
+
+    private static JsonNode fromVocabulary(Path folder) {
+        List<String> words;
+        try {
+            words = Files.readAllLines(folder.resolve("vocab.txt"));
+        } catch (IOException unreadable) {
+            throw new InvalidInputException(
+                    "There is no tokenizer.json and no readable vocab.txt. Save the tokenizer into the folder.",
+                    unreadable);
+        }
+        if (!words.containsAll(SPECIAL)) {
+            throw new InvalidInputException("vocab.txt lacks one of %s. Use a BERT vocabulary.".formatted(SPECIAL));
+        }
+        JsonNode config = optional(folder.resolve("tokenizer_config.json"));
+        ObjectNode root = JsonNodeFactory.instance.objectNode().put("version", "1.0");
+        root.putObject("normalizer")
+                .put("type", "BertNormalizer")
+                .put("clean_text", true)
+                .put(
+                        "handle_chinese_chars",
+                        config.path("tokenize_chinese_chars").asBoolean(true))
+                .put("lowercase", config.path("do_lower_case").asBoolean(true))
+                .set("strip_accents", config.get("strip_accents"));
+        root.putObject("pre_tokenizer").put("type", "BertPreTokenizer");
+        ObjectNode framing = root.putObject("post_processor").put("type", "BertProcessing");
+        framing.putArray("cls").add("[CLS]").add(words.indexOf("[CLS]"));
+        framing.putArray("sep").add("[SEP]").add(words.indexOf("[SEP]"));
+        ObjectNode vocabulary = root.putObject("model")
+                .put("type", "WordPiece")
+                .put("unk_token", "[UNK]")
+                .put("continuing_subword_prefix", "##")
+                .put("max_input_chars_per_word", 100)
+                .putObject("vocab");
+        for (int id = 0; id < words.size(); id++) {
+            vocabulary.put(words.get(id), id);
+        }
+        return root;
+    }
+
+    private static JsonNode optional(Path file) {
+        return Files.exists(file) ? Json.read(file) : MissingNode.getInstance();
+    }
+}
