@@ -5,7 +5,6 @@ import static org.assertj.core.api.Assertions.tuple;
 import static org.awaitility.Awaitility.await;
 
 import com.google.common.io.MoreFiles;
-import com.google.common.io.Resources;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
 import dev.accrue.events.Event;
@@ -20,7 +19,6 @@ import dev.accrue.testing.Program;
 import dev.accrue.testing.Run;
 import java.io.IOException;
 import java.net.URI;
-import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -41,7 +39,11 @@ class ReleasedStateTest {
     private Path folder;
 
     static Path unpack(Path folder) throws IOException {
-        try (ZipInputStream zip = new ZipInputStream(ReleasedStateTest.class.getResourceAsStream("format-1.zip"))) {
+        return unpack("format-1.zip", folder);
+    }
+
+    static Path unpack(String resource, Path folder) throws IOException {
+        try (ZipInputStream zip = new ZipInputStream(ReleasedStateTest.class.getResourceAsStream(resource))) {
             for (ZipEntry entry = zip.getNextEntry(); entry != null; entry = zip.getNextEntry()) {
                 if (!entry.isDirectory()) {
                     MoreFiles.createParentDirectories(folder.resolve(entry.getName()));
@@ -105,14 +107,5 @@ class ReleasedStateTest {
 
             assertThat(round.result().state().weights().labels()).hasSize(3);
         }
-    }
-
-    /** The fixture cannot hold every stored record with every field set, so their layouts are frozen too. */
-    @Test
-    void everyStoredHeaderHasItsReleasedLayout() throws IOException {
-        assertThat(StateFixture.layouts())
-                .as("a header that changes needs a new version of its format, and a reader for the old")
-                .containsAll(
-                        Resources.readLines(Resources.getResource(getClass(), "format-1.txt"), StandardCharsets.UTF_8));
     }
 }

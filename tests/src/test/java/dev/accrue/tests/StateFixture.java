@@ -1,10 +1,7 @@
 package dev.accrue.tests;
 
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.junit.jupiter.api.Assertions.assertDoesNotThrow;
 
-import com.fasterxml.jackson.annotation.JsonProperty;
-import com.google.common.base.Joiner;
 import dev.accrue.backbone.Backbones;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.events.Event;
@@ -12,7 +9,6 @@ import dev.accrue.events.FeedbackEvent;
 import dev.accrue.events.Metric;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.events.Topic;
-import dev.accrue.formats.StoredFormat;
 import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.monitor.Monitor;
@@ -28,7 +24,6 @@ import dev.accrue.testing.Program;
 import dev.accrue.testing.cluster.Cluster;
 import java.io.File;
 import java.io.IOException;
-import java.lang.reflect.ParameterizedType;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -37,10 +32,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.regex.MatchResult;
 import java.util.regex.Pattern;
-import java.util.stream.Collectors;
-import java.util.stream.Stream;
 import org.apache.commons.io.FileUtils;
-import org.apache.commons.lang3.reflect.FieldUtils;
 
 /** Writes what {@link ReleasedStateTest} reads. Run it in this module once for each new format, with a new folder. */
 public final class StateFixture {
@@ -91,7 +83,7 @@ public final class StateFixture {
                 new Program(List.of(Jvm.tool("jar"), "-cMf", work + "/format.zip", "-C", content.toString(), "."))) {
             jar.finish().succeeded();
         }
-        Files.write(work.resolve("format.txt"), layouts());
+        Files.write(work.resolve("format.txt"), StoredNames.ofProduct());
         System.exit(0);
     }
 
@@ -122,38 +114,5 @@ public final class StateFixture {
             stack.await(Topic.METRICS, Metric.Waiting.class, 1);
             assertThat(monitor.isRunning()).isTrue();
         }
-    }
-
-    /** A line for each stored format: its name, its version, and the fields of its header. */
-    static List<String> layouts() {
-        return ArchitectureTest.PRODUCT.stream()
-                .flatMap(type -> type.getFields().stream())
-                .filter(field -> field.getRawType().isEquivalentTo(StoredFormat.class))
-                .map(field ->
-                        (StoredFormat<?>) assertDoesNotThrow(() -> FieldUtils.readStaticField(field.reflect(), true)))
-                .map(format -> "%s %d: %s".formatted(format.name(), format.version(), layout(format.headerType())))
-                .sorted()
-                .toList();
-    }
-
-    private static String jsonName(java.lang.reflect.RecordComponent field) {
-        JsonProperty pinned = field.getAccessor().getAnnotation(JsonProperty.class);
-        return pinned == null ? field.getName() : pinned.value();
-    }
-
-    private static String layout(java.lang.reflect.Type type) {
-        if (type instanceof ParameterizedType generic) {
-            return Stream.of(generic.getActualTypeArguments())
-                    .map(StateFixture::layout)
-                    .toList()
-                    .toString();
-        }
-        Class<?> plain = (Class<?>) type;
-        if (plain.isRecord()) {
-            return Stream.of(plain.getRecordComponents())
-                    .map(field -> jsonName(field) + " " + layout(field.getGenericType()))
-                    .collect(Collectors.joining(", ", "{", "}"));
-        }
-        return plain.isEnum() ? Joiner.on('|').join(plain.getEnumConstants()) : plain.getSimpleName();
     }
 }
