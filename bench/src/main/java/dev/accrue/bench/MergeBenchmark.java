@@ -11,10 +11,10 @@ import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.learner.Accuracy;
 import dev.accrue.learner.LearnerState;
-import dev.accrue.learner.Material;
 import dev.accrue.learner.Offer;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
+import dev.accrue.learner.RoundInput;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Split;
 import dev.accrue.merge.Expert;
@@ -123,8 +123,8 @@ final class MergeBenchmark extends Benchmark {
         LearnerState state = LearnerState.empty();
         double transfer = 0;
         for (Task task : order) {
-            Material material = new Material(task.train(), new Offer(task.name(), task.expert(), List.of()));
-            state = Round.run(Backbones.builtIn(), state, recipe(variant), material)
+            RoundInput input = new RoundInput(task.train(), new Offer(task.name(), task.expert(), List.of()));
+            state = Round.run(Backbones.builtIn(), state, recipe(variant), input)
                     .state();
             transfer -= task == Iterables.getLast(order)
                     ? 0

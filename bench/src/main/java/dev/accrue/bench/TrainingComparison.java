@@ -6,6 +6,7 @@ import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
+import dev.accrue.backbone.Input;
 import dev.accrue.backbone.Weights;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Pass;
@@ -21,8 +22,8 @@ import dev.accrue.settings.Settings;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Precision;
 import dev.accrue.tensor.Workers;
+import dev.accrue.training.CrossEntropy;
 import dev.accrue.training.Descent;
-import dev.accrue.training.Example;
 import dev.accrue.training.RoundObjective;
 import dev.accrue.training.Schedule;
 import dev.accrue.training.Trainer;
@@ -100,6 +101,8 @@ final class TrainingComparison {
         }
     }
 
+    private record Example(Input input, int target) {}
+
     private static void epoch(Trainer<Example> trainer) {
         IntStream.range(0, TEXTS / BATCH_SIZE).forEach(step -> trainer.step());
     }
@@ -129,13 +132,20 @@ final class TrainingComparison {
         HostTensor features = encoder.features(
                 Lists.transform(examples, example -> backbone.tokenize(example.input(), Workload.MAX_TOKENS)),
                 matrix -> Pass.plain());
-        ClassStatistics primer = ClassStatistics.of(
+        ClassStatistics statistics = ClassStatistics.of(
                 features, examples.stream().mapToInt(Example::target).toArray(), labels(examples));
         TrainingHead head = new TrainingHead(HeadKind.DISCRIMINANT, 1);
         return new Trainer<>(
-                new RoundObjective(encoder, method, head, 1, Workload.MAX_TOKENS),
+                new RoundObjective<>(
+                        encoder,
+                        method,
+                        new CrossEntropy<Example>(
+                                head,
+                                example -> backbone.tokenize(example.input(), Workload.MAX_TOKENS),
+                                Example::target),
+                        1),
                 new Schedule<>(examples, new Descent(BATCH_SIZE, epochs, 2e-3, Descent.Shape.LINEAR, 0, 0), draws),
                 Trainer.start(method.begin(new Method.Outset(Tensors.NONE, draws, List.of(), Tensors.NONE))
-                        .with(head.start(primer))));
+                        .with(head.start(statistics))));
     }
 }

@@ -15,8 +15,8 @@ import dev.accrue.backbone.family.canvit.UntrainedCanVit;
 import dev.accrue.backbone.family.canvit.Viewpoint;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
-import dev.accrue.head.Calibration;
 import dev.accrue.head.LinearHead;
+import dev.accrue.head.TemperatureScaling;
 import dev.accrue.tensor.CanvasOps;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Ops;
@@ -106,16 +106,16 @@ public final class Probing {
     private static LinearHeads.Head calibrated(LinearHeads.Head probe, List<Row> rows) {
         LinearHead sharper = new LinearHead(probe.weight(), probe.bias()).softened(LEAST_TEMPERATURE);
         int[] labels = IntStream.range(0, probe.labels().size()).toArray();
-        Map<Integer, Calibration> byStep = new TreeMap<>();
+        Map<Integer, TemperatureScaling> byStep = new TreeMap<>();
         rows.stream()
                 .filter(row -> row.policy() == Policy.C2F)
                 .forEach(row -> byStep.merge(
                         row.step(),
-                        Calibration.of(
+                        TemperatureScaling.of(
                                 sharper.logits(HostTensor.stacked(List.of(row.features())), 0),
                                 labels,
                                 Floats.indexOf(row.shares().values(), 1)),
-                        Calibration::plus));
+                        TemperatureScaling::plus));
         return new LinearHeads.Head(
                 probe.labels(),
                 probe.weight(),

@@ -13,8 +13,7 @@ import java.util.function.Function;
 
 /**
  * The head that a round trains through: logits = scale·(f − centre)·directionsᵀ + bias, over the round's own labels.
- * One
- * that is trained starts at the label means, so the first gradients are about the task and not about a random head.
+ * One that is trained starts at the label means, so the first gradients are about the task and not about a random head.
  *
  * @param temperature divides the logits of a {@link HeadKind#LINEAR} head
  */
@@ -55,9 +54,9 @@ public record TrainingHead(HeadKind kind, double temperature) {
     }
 
     /** The first tensors of a head that is trained, from a few samples of each label. */
-    public Start start(ClassStatistics primer) {
+    public Start start(ClassStatistics statistics) {
         return Scope.get(() -> {
-            NDArray means = primer.means();
+            NDArray means = statistics.means();
             NDArray centre = means.mean(new int[] {0}, true);
             HostTensor directions = Transfer.download(Ops.unitRows(means.sub(centre)));
             Tensors trained = kind == HeadKind.LINEAR

@@ -5,22 +5,21 @@ import dev.accrue.backbone.Weights;
 import dev.accrue.formats.Tensors;
 import dev.accrue.quant.Compressor;
 import dev.accrue.quant.Source;
-import dev.accrue.tensor.Draws;
-import java.util.Objects;
 import java.util.function.BooleanSupplier;
 
 /** See {@link Phase#COMPRESSING}. */
 final class Compressing implements Stage {
     private final Compressor compressor;
 
-    Compressing(Plan plan, Tensors saved) {
+    Compressing(Plan.Compress plan, Tensors saved) {
+        RoundContext context = plan.context();
         Source source = new Source(
-                new Weights(plan.backbone, plan.previous.weights().adapters()),
-                plan.tokenize(plan.calibration),
-                plan.settings,
-                plan.precision,
-                new Draws(plan.settings.get(Recipe.SEED), plan.previous.rounds()));
-        compressor = new Compressor(Objects.requireNonNull(plan.compression), source, saved);
+                new Weights(context.backbone(), context.adapters()),
+                context.tokenize(plan.calibration()),
+                context.settings(),
+                context.precision(),
+                context.draws());
+        compressor = new Compressor(plan.compression(), source, saved);
     }
 
     @Override

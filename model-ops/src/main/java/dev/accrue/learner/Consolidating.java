@@ -9,14 +9,13 @@ import dev.accrue.backbone.encoder.Moments;
 import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
-import dev.accrue.head.ClassStatistics;
-import dev.accrue.head.Drift;
-import dev.accrue.head.HeadKind;
+import dev.accrue.head.FeatureShift;
 import dev.accrue.method.Observation;
 import dev.accrue.training.DivergedException;
-import dev.accrue.training.Example;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Set;
 import java.util.function.BooleanSupplier;
 import java.util.stream.IntStream;
@@ -25,59 +24,87 @@ import org.jspecify.annotations.Nullable;
 /** See {@link Phase#CONSOLIDATING}. Features and input moments come from the same forward pass. */
 final class Consolidating implements Stage {
     /** Moments add a fifth to a pass, and a thousand samples in hash order estimate them well. */
-    private static final int OBSERVED_PIECES = 32;
+    private static final int OBSERVED_SAMPLES = 1024;
 
     static final int SAMPLES_AFTER_MERGE = 512;
 
-    private static final String CHANGE = "change";
+    private static final String UPDATE = "change";
     private static final String STATISTICS = "statistics";
     private static final String MOMENTS = "moments";
-    private static final String DRIFT = "drift";
+    private static final String SHIFT = "drift";
     private static final String TOKENS = "tokens";
 
     private final Plan plan;
-    private final Change change;
+    private final RoundContext context;
+    private final ModelUpdate update;
     private final Adapters adapters;
-    private final Pieces<Piece> pieces;
-    private ClassStatistics statistics;
+    private final int shiftSamples;
+    private final ResumablePass<Chunk> pass;
+    private Tensors statistics;
     private Tensors moments;
     private float observedTokens;
-    private Drift drift;
-    /** The model before the round. */
+    private FeatureShift shift;
+    /** The model before the round, while the feature shift is measured. */
     private @Nullable Encoder former;
 
-    private record Piece(List<Example> examples, Set<SiteInput> observed, boolean readTwice) {}
+    private record Chunk(List<Sample> samples, Set<SiteInput> observed, boolean measuresShift) {}
 
-    private record Reading(
-            ClassStatistics statistics,
-            Tensors moments,
-            int observedTokens,
-            @Nullable Drift drift) {}
+    private record Sums(Tensors statistics, Tensors moments, int observedTokens, Optional<FeatureShift> shift) {}
 
     Consolidating(Plan plan, Tensors saved) {
         this.plan = plan;
-        change = Change.from(saved.group(CHANGE));
-        adapters = change.adapters(plan);
-        statistics = ClassStatistics.from(saved.group(STATISTICS));
+        context = plan.context();
+        update = ModelUpdate.from(saved.group(UPDATE));
+        adapters = update.adapters(context);
+        statistics = saved.group(STATISTICS);
         moments = saved.group(MOMENTS);
         observedTokens = saved.get(TOKENS).values()[0];
-        drift = Drift.from(saved.group(DRIFT));
-        List<List<Example>> parts = Lists.partition(examples(plan, change.merge()), Plan.PIECE);
-        Set<SiteInput> observed = plan.method.observed();
-        pieces = new Pieces<>(
-                IntStream.range(0, parts.size())
-                        .mapToObj(i -> new Piece(
-                                parts.get(i),
-                                i < OBSERVED_PIECES ? observed : Set.of(),
-                                i * Plan.PIECE < driftSamples()))
-                        .toList(),
-                piece -> piece.examples().size(),
-                saved);
+        shift = FeatureShift.from(saved.group(SHIFT));
+        // After a merge each task's own head decides, so only training leaves earlier labels' statistics behind.
+        boolean shifted = update instanceof ModelUpdate.Trained trained
+                && !trained.updates().isEmpty()
+                && !context.previous().weights().labels().isEmpty();
+        shiftSamples = shifted ? context.problem().featureShiftSamples() : 0;
+
+        Set<SiteInput> observed = plan.training().method().observed();
+        List<Chunk> chunks = new ArrayList<>();
+        for (List<Sample> samples : Lists.partition(samples(plan, update), ResumablePass.CHUNK_SIZE)) {
+            int before = chunks.size() * ResumablePass.CHUNK_SIZE;
+            chunks.add(new Chunk(samples, before < OBSERVED_SAMPLES ? observed : Set.of(), before < shiftSamples));
+        }
+        pass = new ResumablePass<>(chunks, chunk -> chunk.samples().size(), saved);
     }
 
-    static Consolidating start(Plan plan, Change change) {
-        ClassStatistics none = ClassStatistics.zero(plan.data.catalog().labels().size(), plan.width());
-        return new Consolidating(plan, tensors(change, none, Tensors.NONE, 0, Drift.none(plan.width())));
+    static Consolidating start(Plan plan, ModelUpdate update) {
+        RoundContext context = plan.context();
+        FeatureShift none = FeatureShift.none(context.backbone().architecture().features());
+        return new Consolidating(
+                plan, tensors(update, context.problem().noStatistics(context.labels()), Tensors.NONE, 0, none));
+    }
+
+    /**
+     * After a merge the shared head only tells tasks apart. A part of the samples will do for that, or else the
+     * adaptation inputs under the expert's answers.
+     */
+    private static List<Sample> samples(Plan plan, ModelUpdate update) {
+        RoundData data = plan.context().data();
+        if (!(plan instanceof Plan.Merge merge && update instanceof ModelUpdate.Merged merged)) {
+            return data.training();
+        }
+        List<String> labels = plan.training().labels();
+        if (!data.training().isEmpty()) {
+            int count = Math.max(ResumablePass.CHUNK_SIZE, SAMPLES_AFTER_MERGE / labels.size());
+            return plan.context().problem().firstOfEachLabel(data.training(), count);
+        }
+        float[] answers = merged.pseudoLabels().values();
+        return IntStream.range(0, answers.length)
+                .mapToObj(row -> new Sample(
+                        null,
+                        data.learnedTasks().get(0),
+                        labels.get((int) answers[row]),
+                        merge.adaptationInputs().get(row),
+                        Split.TRAIN))
+                .toList();
     }
 
     @Override
@@ -87,103 +114,71 @@ final class Consolidating implements Stage {
 
     @Override
     public int advance(BooleanSupplier more) {
-        if (former == null && driftSamples() > 0) {
-            former = plan.takeStartingPoint();
+        if (former == null && shiftSamples > 0) {
+            former = context.encoders().take(context.adapters());
         }
-        Encoder encoder = plan.encoder(adapters);
-        return pieces.advance(
-                piece -> read(encoder, piece),
-                reading -> {
-                    statistics = statistics.plus(reading.statistics());
-                    moments = moments.plus(reading.moments(), 1);
-                    observedTokens += (float) reading.observedTokens();
-                    drift = reading.drift() == null ? drift : drift.plus(reading.drift());
+        Encoder encoder = context.encoders().get(adapters);
+        return pass.advance(
+                chunk -> read(encoder, chunk),
+                sums -> {
+                    statistics = statistics.plus(sums.statistics(), 1);
+                    moments = moments.plus(sums.moments(), 1);
+                    observedTokens += (float) sums.observedTokens();
+                    shift = sums.shift().map(shift::plus).orElse(shift);
                 },
                 more);
     }
 
-    /**
-     * None where there is nothing to move, or nothing has moved. After a merge, each task's own head has the last word.
-     */
-    private int driftSamples() {
-        boolean moved = change.merge() == null
-                && !change.updates().isEmpty()
-                && !plan.previous.weights().labels().isEmpty();
-        return moved && plan.head.kind() == HeadKind.DISCRIMINANT ? plan.settings.get(Recipe.DRIFT_SAMPLES) : 0;
-    }
-
-    /** After a merge the shared head only tells tasks apart, for which a part of the samples, or the seeds, will do. */
-    private static List<Example> examples(Plan plan, Change.@Nullable Merge merge) {
-        List<Example> labelled = plan.examples(plan.data.catalog().labels());
-        if (merge == null) {
-            return labelled;
-        } else if (!labelled.isEmpty()) {
-            return Plan.firstOfEachLabel(labelled, Math.max(Plan.PIECE, SAMPLES_AFTER_MERGE / plan.roundLabels.size()));
-        }
-        List<String> labels = plan.data.catalog().labels();
-        return IntStream.range(0, plan.seeds.size())
-                .mapToObj(seed -> new Example(plan.seeds.get(seed), labels.indexOf(plan.roundLabels.get((int)
-                        merge.guesses().values()[seed]))))
-                .toList();
-    }
-
-    private Reading read(Encoder encoder, Piece piece) {
-        Moments observed = new Moments(piece.observed(), plan.method::statistic);
-        List<Tokens> sequences = plan.tokens(piece.examples());
+    private Sums read(Encoder encoder, Chunk chunk) {
+        Moments observed = new Moments(chunk.observed(), plan.training().method()::statistic);
+        List<Tokens> sequences = context.tokenize(Lists.transform(chunk.samples(), Sample::input));
         HostTensor features = encoder.features(sequences, observed::pass);
-        return new Reading(
-                Plan.describe(
-                        features, piece.examples(), plan.data.catalog().labels().size()),
+        return new Sums(
+                context.problem().statistics(context.labels(), chunk.samples(), features),
                 observed.sums(),
                 observed.tokens(),
-                piece.readTwice()
-                        ? Drift.of(Objects.requireNonNull(former).features(sequences, matrix -> Pass.plain()), features)
-                        : null);
+                chunk.measuresShift()
+                        ? Optional.of(FeatureShift.of(
+                                Objects.requireNonNull(former).features(sequences, matrix -> Pass.plain()), features))
+                        : Optional.empty());
     }
 
     @Override
     public double fraction() {
-        return pieces.fraction();
+        return pass.fraction();
     }
 
     @Override
     public Tensors save() {
-        return tensors(change, statistics, moments, observedTokens, drift).with(pieces.save());
+        return tensors(update, statistics, moments, observedTokens, shift).with(pass.save());
     }
 
     Stage next() {
-        if (!statistics.toTensors().isFinite() || !moments.isFinite()) {
+        if (!statistics.isFinite() || !moments.isFinite()) {
             throw new DivergedException("the trained model's features are NaN or infinite");
         }
-        int labels = plan.data.catalog().labels().size();
-        ClassStatistics earlier = plan.previous.statistics(plan.width());
-        ClassStatistics all = (driftSamples() == 0
-                        ? earlier
-                        : drift.carry(earlier, plan.settings.get(Recipe.DRIFT_RIDGE)))
-                .grownTo(labels)
-                .plus(statistics);
-        int samples = plan.data.training().size();
-        double tokens =
-                (double) observedTokens * samples / Math.max(1, Math.min(samples, OBSERVED_PIECES * Plan.PIECE));
-        Tensors memory = plan.memory.with(change.remembered());
-        return Scoring.start(
-                plan,
-                change,
-                all,
-                change.merge() != null || samples == 0
-                        ? memory
-                        : plan.method.end(
-                                memory,
-                                new Observation(Tensors.NONE.plus(moments, 1 / observedTokens), tokens, samples)));
+        Optional<FeatureShift> measured = shiftSamples == 0 ? Optional.empty() : Optional.of(shift);
+        return Scoring.start(plan, update, context.problem().fitHeads(plan, update, statistics, measured), memory());
+    }
+
+    private Tensors memory() {
+        Tensors memory = plan.training().memory().with(update.memory());
+        int samples = context.data().training().size();
+        if (update instanceof ModelUpdate.Merged || samples == 0) {
+            return memory;
+        }
+        double tokens = (double) observedTokens * samples / Math.min(samples, OBSERVED_SAMPLES);
+        Observation seen = new Observation(Tensors.NONE.plus(moments, 1 / observedTokens), tokens, samples);
+        return plan.training().method().end(memory, seen);
     }
 
     private static Tensors tensors(
-            Change change, ClassStatistics statistics, Tensors moments, float tokens, Drift drift) {
+            ModelUpdate update, Tensors statistics, Tensors moments, float tokens, FeatureShift shift) {
         return Tensors.NONE
-                .withGroup(CHANGE, change.toTensors())
-                .withGroup(STATISTICS, statistics.toTensors())
+                .withGroup(UPDATE, update.toTensors())
+                .withGroup(STATISTICS, statistics)
                 .withGroup(MOMENTS, moments)
-                .withGroup(DRIFT, drift.toTensors())
+                .withGroup(SHIFT, shift.toTensors())
                 .with(TOKENS, HostTensor.vector(tokens));
     }
 

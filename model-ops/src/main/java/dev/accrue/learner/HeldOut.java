@@ -29,7 +29,7 @@ record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> 
 
     /** @param key tells the same sample when it is sent again */
     record Row(String key, String label, Input input) {
-        static Row of(Keyed sample) {
+        static Row of(HashedSample sample) {
             return new Row(
                     sample.key(), sample.sample().label(), sample.sample().input());
         }
@@ -39,7 +39,7 @@ record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> 
     record Header(String task, Kind kind, double best, List<String> right) {}
 
     /** With the samples that are new to it; over {@code limit}, those whose keys sort first stay: a fair draw. */
-    HeldOut with(List<Keyed> samples, int limit) {
+    HeldOut with(List<HashedSample> samples, int limit) {
         Map<String, Row> byKey = new TreeMap<>();
         rows.forEach(row -> byKey.put(row.key(), row));
         samples.forEach(sample -> byKey.put(sample.key(), Row.of(sample)));

@@ -5,8 +5,11 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What a round learns from: samples, an offer, or an offer with samples that then only feed the shared head and scores.
+ * What a round learns from.
+ *
+ * @deprecated use {@link RoundInput}
  */
+@Deprecated
 public record Material(Collection<Sample> samples, @Nullable Offer offer) {
     public static Material of(Collection<Sample> samples) {
         return new Material(samples, null);
@@ -14,5 +17,9 @@ public record Material(Collection<Sample> samples, @Nullable Offer offer) {
 
     public static Material of(Offer offer) {
         return new Material(List.of(), offer);
+    }
+
+    RoundInput toInput() {
+        return new RoundInput(samples, offer);
     }
 }

@@ -3,6 +3,7 @@ package dev.accrue.learner;
 import com.google.common.collect.Lists;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Adapters;
+import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
@@ -11,10 +12,8 @@ import dev.accrue.head.Logits;
 import dev.accrue.head.TaskHead;
 import dev.accrue.merge.Expert;
 import dev.accrue.merge.Merger;
-import dev.accrue.tensor.Draws;
 import dev.accrue.training.DivergedException;
 import java.util.List;
-import java.util.Objects;
 import java.util.function.BooleanSupplier;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
@@ -25,7 +24,7 @@ final class Merging implements Stage {
     private static final String MERGE = "merge";
     private static final String STEP = "step";
 
-    private final Plan plan;
+    private final Plan.Merge plan;
     private final Merger merger;
     private final Expert expert;
     private final Tensors saved;
@@ -34,24 +33,36 @@ final class Merging implements Stage {
 
     private record Opened(Merger.Merge merge, List<Logits> teacher) {}
 
-    Merging(Plan plan, Tensors saved) {
+    Merging(Plan.Merge plan, Tensors saved) {
         this.plan = plan;
         this.saved = saved;
-        merger = Objects.requireNonNull(plan.merger);
-        expert = plan.offered != null
-                ? plan.offered
-                : Expert.from(plan.backbone.sha256(), saved.group(EXPERT), plan.roundLabels);
+        merger = plan.merger();
+        expert = plan.source() instanceof ExpertSource.Given given
+                ? given.expert()
+                : Expert.from(
+                        plan.context().backbone().sha256(),
+                        saved.group(EXPERT),
+                        plan.training().labels());
         step = saved.count(STEP);
     }
 
     /** With the expert that the round has trained. */
-    static Merging start(Plan plan, Tensors updates, LinearHead head) {
+    static Merging trained(Plan.Merge plan, Tensors updates, LinearHead head) {
+        Backbone backbone = plan.context().backbone();
         Expert expert = new Expert(
-                plan.backbone.sha256(),
-                Adapters.NONE.plus(updates, plan.backbone.architecture()),
+                backbone.sha256(),
+                Adapters.NONE.plus(updates, backbone.architecture()),
                 new TaskHead(head, null),
-                plan.roundLabels);
+                plan.training().labels());
         return new Merging(plan, Tensors.NONE.withGroup(EXPERT, expert.toTensors()));
+    }
+
+    /** With the expert that was given, or else an empty one for a task with a single label. */
+    static Merging untrained(Plan.Merge plan) {
+        int width = plan.context().backbone().architecture().features();
+        return plan.source() instanceof ExpertSource.Given
+                ? new Merging(plan, Tensors.NONE)
+                : trained(plan, Tensors.NONE, new LinearHead(HostTensor.zeros(1, width), HostTensor.zeros(1)));
     }
 
     Expert expert() {
@@ -74,22 +85,23 @@ final class Merging implements Stage {
 
     private Opened open() {
         if (opened == null) {
-            List<Tokens> seeds = plan.tokenize(plan.seeds);
-            List<Logits> teacher = expert.logits(plan.backbone, plan.precision, seeds);
+            RoundContext context = plan.context();
+            List<Tokens> sequences = context.tokenize(plan.adaptationInputs());
+            List<Logits> teacher = expert.logits(context.backbone(), context.precision(), sequences);
             Merger.Inputs inputs = new Merger.Inputs(
-                    plan.backbone,
-                    plan.precision,
-                    plan.previous.weights().adapters(),
-                    plan.previous.memory(),
+                    context.backbone(),
+                    context.precision(),
+                    context.adapters(),
+                    context.previous().memory(),
                     expert,
-                    plan.data
+                    context.data()
                             .catalog()
                             .taskNames()
-                            .indexOf(plan.data.learnedTasks().get(0)),
-                    plan.adaptsAgain,
-                    seeds,
+                            .indexOf(context.data().learnedTasks().get(0)),
+                    plan.source() instanceof ExpertSource.Given given && given.merged(),
+                    sequences,
                     teacher,
-                    new Draws(plan.settings.get(Recipe.SEED), plan.previous.rounds()));
+                    context.draws());
             opened = new Opened(merger.open(inputs, saved.group(MERGE)), teacher);
         }
         return opened;
@@ -112,15 +124,10 @@ final class Merging implements Stage {
             throw new DivergedException("the merged model holds NaN or infinity");
         }
         int[] all = IntStream.range(0, expert.labels().size()).toArray();
-        HostTensor guesses =
+        HostTensor pseudoLabels =
                 HostTensor.vector(Floats.toArray(Lists.transform(open().teacher(), logits -> logits.best(all))));
         return Consolidating.start(
-                plan,
-                new Change(
-                        merged.model().tensors(),
-                        Tensors.NONE,
-                        merged.memory(),
-                        new Change.Merge(expert.head(), guesses)));
+                plan, new ModelUpdate.Merged(merged.model(), expert.head(), pseudoLabels, merged.memory()));
     }
 
     @Override

@@ -8,7 +8,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * An expert for a round to merge, in place of one that it trains.
  *
- * @param expert null to fit the gates of the task's expert again
- * @param seeds unlabelled inputs of the task; their order changes nothing
+ * @param expert null to fit the routers of the task's expert again
+ * @param seeds the adaptation inputs: unlabelled inputs of the task; their order changes nothing
  */
 public record Offer(String task, @Nullable Expert expert, List<Input> seeds) {}

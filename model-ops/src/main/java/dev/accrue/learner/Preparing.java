@@ -5,10 +5,6 @@ import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
-import dev.accrue.head.ClassStatistics;
-import dev.accrue.head.LinearHead;
-import dev.accrue.training.Example;
-import dev.accrue.training.Trainer;
 import java.util.List;
 import java.util.function.BooleanSupplier;
 
@@ -17,15 +13,16 @@ final class Preparing implements Stage {
     private static final String STATISTICS = "statistics";
 
     private final Plan plan;
-    private final Pieces<List<Example>> pieces;
-    private ClassStatistics statistics;
+    private final ResumablePass<List<Sample>> pass;
+    private Tensors statistics;
 
     Preparing(Plan plan, Tensors saved) {
         this.plan = plan;
-        pieces = new Pieces<>(Lists.partition(plan.primer, Plan.PIECE), List::size, saved);
+        pass = new ResumablePass<>(
+                Lists.partition(plan.training().headSamples(), ResumablePass.CHUNK_SIZE), List::size, saved);
         statistics = saved.isEmpty()
-                ? ClassStatistics.zero(plan.roundLabels.size(), plan.width())
-                : ClassStatistics.from(saved.group(STATISTICS));
+                ? plan.context().problem().noStatistics(plan.training().labels())
+                : saved.group(STATISTICS);
     }
 
     @Override
@@ -35,37 +32,36 @@ final class Preparing implements Stage {
 
     @Override
     public int advance(BooleanSupplier more) {
-        Encoder encoder = plan.startingPoint();
-        return pieces.advance(
-                piece -> Plan.describe(
-                        encoder.features(plan.tokens(piece), matrix -> Pass.plain()), piece, plan.roundLabels.size()),
-                part -> statistics = statistics.plus(part),
-                more);
+        Encoder encoder = plan.training().encoder();
+        return pass.advance(chunk -> read(encoder, chunk), part -> statistics = statistics.plus(part, 1), more);
+    }
+
+    private Tensors read(Encoder encoder, List<Sample> samples) {
+        RoundContext context = plan.context();
+        HostTensor features =
+                encoder.features(context.tokenize(Lists.transform(samples, Sample::input)), matrix -> Pass.plain());
+        return context.problem().statistics(plan.training().labels(), samples, features);
     }
 
     @Override
     public double fraction() {
-        return pieces.fraction();
+        return pass.fraction();
     }
 
     @Override
     public Tensors save() {
-        return pieces.save().withGroup(STATISTICS, statistics.toTensors());
+        return pass.save().withGroup(STATISTICS, statistics);
     }
 
     Stage next() {
-        if (!plan.primer.isEmpty()) {
-            return plan.method
-                    .trial()
-                    .<Stage>map(trial -> Calibrating.start(plan, trial, statistics))
-                    .orElseGet(
-                            () -> new Training(plan, Trainer.start(plan.start(plan.method, Tensors.NONE, statistics))));
-        } else if (plan.offered != null) {
-            return new Merging(plan, Tensors.NONE);
+        TrainingPlan training = plan.training();
+        if (training.trains()) {
+            return training.method().trial().isPresent()
+                    ? TrialRun.start(plan, statistics)
+                    : new Training(plan, training.start(training.method(), Tensors.NONE, statistics));
         }
-        return plan.merger == null
-                ? Consolidating.start(plan, Change.NONE)
-                : Merging.start(
-                        plan, Tensors.NONE, new LinearHead(HostTensor.zeros(1, plan.width()), HostTensor.zeros(1)));
+        return plan instanceof Plan.Merge merge
+                ? Merging.untrained(merge)
+                : Consolidating.start(plan, ModelUpdate.NONE);
     }
 }

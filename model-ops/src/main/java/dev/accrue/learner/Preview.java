@@ -150,13 +150,14 @@ public final class Preview implements AutoCloseable {
     }
 
     private HostTensor read(Workers workers, List<Input> inputs) {
-        float[][] pieces = workers.map(Lists.partition(inputs, Plan.PIECE), piece -> encoder.readings(piece.stream()
-                                .map(input -> backbone.tokenize(input, maxTokens))
-                                .toList())
-                        .values())
+        float[][] chunks = workers.map(
+                        Lists.partition(inputs, ResumablePass.CHUNK_SIZE), chunk -> encoder.readings(chunk.stream()
+                                        .map(input -> backbone.tokenize(input, maxTokens))
+                                        .toList())
+                                .values())
                 .toArray(float[][]::new);
         return HostTensor.of(
-                Floats.concat(pieces), inputs.size(), backbone.architecture().readings());
+                Floats.concat(chunks), inputs.size(), backbone.architecture().readings());
     }
 
     @Override

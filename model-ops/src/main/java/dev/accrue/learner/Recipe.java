@@ -53,13 +53,13 @@ public final class Recipe {
             "max-tokens", 64, 3, 8192, "Texts are cut to this many tokens, or to the backbone's own limit.");
     static final Setting<Double> SHRINKAGE = Setting.decimal(
             "shrinkage", 0.3, 1e-3, 1e3, "Share of the mean variance that is added to the head's covariance.");
-    static final Setting<Integer> DRIFT_SAMPLES = Setting.integer(
+    static final Setting<Integer> SHIFT_SAMPLES = Setting.integer(
             "drift-samples",
             0,
             0,
             1_000_000,
             "Samples that are also read as before the round, to move the head's statistics of earlier labels along.");
-    static final Setting<Double> DRIFT_RIDGE = Setting.decimal(
+    static final Setting<Double> SHIFT_RIDGE = Setting.decimal(
             "drift-ridge", 0.01, 1e-4, 1e6, "Ridge of the map that moves them; more trusts the round's samples less.");
     static final Setting<Integer> PROBE_SIZE = Setting.integer(
             "probe-size",
@@ -111,8 +111,8 @@ public final class Recipe {
             HEAD_RATE,
             TEMPERATURE,
             SHRINKAGE,
-            DRIFT_SAMPLES,
-            DRIFT_RIDGE,
+            SHIFT_SAMPLES,
+            SHIFT_RIDGE,
             PROBE_SIZE,
             GATE,
             GATE_MARGIN,

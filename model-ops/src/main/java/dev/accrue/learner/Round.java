@@ -2,6 +2,7 @@ package dev.accrue.learner;
 
 import com.google.common.collect.Lists;
 import com.google.common.collect.Streams;
+import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.formats.Tensors;
@@ -32,7 +33,7 @@ public final class Round implements AutoCloseable {
     /** A training step costs about this many forward passes. */
     private static final double TRAINING_COST = 2.3;
 
-    private static final int SEEDS_PER_STEP = 16;
+    private static final int INPUTS_PER_MERGE_STEP = 16;
 
     private static final String STAGE = "stage";
     private static final String COMPRESSED = "compressed";
@@ -40,7 +41,11 @@ public final class Round implements AutoCloseable {
     /** In forward passes of one sample, roughly. */
     private static final int COMPRESSION_COST = 50_000;
 
+    private final Arguments arguments;
     private Plan plan;
+    /** The adapters that the round's compression has made; empty if there has been none. */
+    private Tensors compressed;
+
     private Stage stage;
     private @Nullable Double loss;
     private long trainable;
@@ -50,54 +55,92 @@ public final class Round implements AutoCloseable {
     private record Header(
             Phase phase, Precision precision, @Nullable Double loss, long trainable) {}
 
-    private Round(Plan plan, Header header, Tensors saved) {
-        this.plan = plan;
+    /** The arguments of {@link #begin}, with the precision resolved. */
+    private record Arguments(
+            Backbone backbone, LearnerState previous, Recipe recipe, RoundInput input, Precision precision) {
+        Arguments {
+            previous.weights().requireBackbone(backbone);
+        }
+
+        /** From the start if {@code compressed} is empty, and else from the model with those adapters. */
+        Plan plan(Tensors compressed) {
+            return compressed.isEmpty()
+                    ? Plan.of(backbone, previous, recipe, input, precision)
+                    : Plan.afterCompression(
+                            backbone, previous.over(new Adapters(compressed)), recipe, input, precision);
+        }
+    }
+
+    private Round(Arguments arguments) {
+        this.arguments = arguments;
+        compressed = Tensors.NONE;
+        plan = arguments.plan(compressed);
+        stage = plan instanceof Plan.Compress compress
+                ? new Compressing(compress, Tensors.NONE)
+                : new Preparing(plan, Tensors.NONE);
+    }
+
+    private Round(Arguments arguments, Header header, Tensors snapshot) {
+        this.arguments = arguments;
+        compressed = snapshot.group(COMPRESSED);
+        plan = arguments.plan(compressed);
         loss = header.loss();
         trainable = header.trainable();
+        Tensors saved = snapshot.group(STAGE);
         stage = switch (header.phase()) {
-            case COMPRESSING -> new Compressing(plan, saved);
+            case COMPRESSING -> new Compressing(require(Plan.Compress.class, plan), saved);
             case PREPARING -> new Preparing(plan, saved);
-            case CALIBRATING -> new Calibrating(plan, saved);
+            case CALIBRATING -> new TrialRun(plan, saved);
             case TRAINING -> new Training(plan, saved);
-            case MERGING -> new Merging(plan, saved);
+            case MERGING -> new Merging(require(Plan.Merge.class, plan), saved);
             case CONSOLIDATING -> new Consolidating(plan, saved);
             case SCORING -> new Scoring(plan, saved);
         };
     }
 
+    private static <P extends Plan> P require(Class<P> kind, Plan plan) {
+        if (!kind.isInstance(plan)) {
+            throw new InvalidInputException(
+                    "The snapshot is of another kind of round. Resume it with the state, recipe and input that it began with.");
+        }
+        return kind.cast(plan);
+    }
+
     /** Starts a round; the samples may belong to several tasks, and a repeated id counts once. */
-    public static Round begin(Backbone backbone, LearnerState previous, Recipe recipe, Material material) {
+    public static Round begin(Backbone backbone, LearnerState previous, Recipe recipe, RoundInput input) {
         Precision precision = recipe.settings().get(Recipe.PRECISION).forTraining();
-        Plan plan = plan(backbone, previous, recipe, material, precision, Tensors.NONE);
-        return new Round(
-                plan,
-                new Header(plan.compression == null ? Phase.PREPARING : Phase.COMPRESSING, precision, null, 0),
-                Tensors.NONE);
+        return new Round(new Arguments(backbone, previous, recipe, input, precision));
+    }
+
+    /** @deprecated pass a {@link RoundInput} */
+    @Deprecated
+    public static Round begin(Backbone backbone, LearnerState previous, Recipe recipe, Material material) {
+        return begin(backbone, previous, recipe, material.toInput());
     }
 
     /** Continues from a {@link #snapshot} of a round that began with the same other arguments. */
     public static Round resume(
-            Backbone backbone, LearnerState previous, Recipe recipe, Material material, byte[] snapshot) {
+            Backbone backbone, LearnerState previous, Recipe recipe, RoundInput input, byte[] snapshot) {
         StoredFormat.Content<Header> saved = FORMAT.read(snapshot);
-        return new Round(
-                plan(
-                        backbone,
-                        previous,
-                        recipe,
-                        material,
-                        saved.header().precision(),
-                        saved.tensors().group(COMPRESSED)),
-                saved.header(),
-                saved.tensors().group(STAGE));
+        Arguments arguments =
+                new Arguments(backbone, previous, recipe, input, saved.header().precision());
+        return new Round(arguments, saved.header(), saved.tensors());
+    }
+
+    /** @deprecated pass a {@link RoundInput} */
+    @Deprecated
+    public static Round resume(
+            Backbone backbone, LearnerState previous, Recipe recipe, Material material, byte[] snapshot) {
+        return resume(backbone, previous, recipe, material.toInput(), snapshot);
     }
 
     /** A whole round in one call. */
     public static RoundResult run(Backbone backbone, LearnerState previous, Recipe recipe, Collection<Sample> samples) {
-        return run(backbone, previous, recipe, Material.of(samples));
+        return run(backbone, previous, recipe, RoundInput.of(samples));
     }
 
-    public static RoundResult run(Backbone backbone, LearnerState previous, Recipe recipe, Material material) {
-        try (Round round = begin(backbone, previous, recipe, material)) {
+    public static RoundResult run(Backbone backbone, LearnerState previous, Recipe recipe, RoundInput input) {
+        try (Round round = begin(backbone, previous, recipe, input)) {
             while (!round.done()) {
                 round.advance(Duration.ofDays(1));
             }
@@ -105,11 +148,17 @@ public final class Round implements AutoCloseable {
         }
     }
 
+    /** @deprecated pass a {@link RoundInput} */
+    @Deprecated
+    public static RoundResult run(Backbone backbone, LearnerState previous, Recipe recipe, Material material) {
+        return run(backbone, previous, recipe, material.toInput());
+    }
+
     /** The expert that a merging method's round would train on these samples, to offer to any number of models. */
     public static Expert expert(Backbone backbone, Recipe recipe, Collection<Sample> samples) {
-        try (Round round = begin(backbone, LearnerState.empty(), recipe, Material.of(samples))) {
-            if (round.plan.merger == null) {
-                throw new InvalidInputException("An expert needs a method that merges, such as mingle.");
+        try (Round round = begin(backbone, LearnerState.empty(), recipe, RoundInput.of(samples))) {
+            if (!(round.plan instanceof Plan.Merge)) {
+                throw ExpertSource.needsMergingMethod();
             }
             while (!(round.stage instanceof Merging)) {
                 round.advance(Duration.ZERO);
@@ -143,30 +192,7 @@ public final class Round implements AutoCloseable {
 
     /** Those of the samples that a round would use: of several with one id, only one. */
     public static List<Sample> counted(Collection<Sample> samples) {
-        return Lists.transform(Keyed.canonical(samples), Keyed::sample);
-    }
-
-    private static Plan plan(
-            Backbone backbone,
-            LearnerState previous,
-            Recipe recipe,
-            Material material,
-            Precision precision,
-            Tensors compressed) {
-        previous.weights().requireBackbone(backbone);
-        if (recipe.compresses() && previous.weights().labels().isEmpty()) {
-            throw new InvalidInputException(
-                    "The model has learned nothing yet, so there is nothing to compress. Learn a file first.");
-        }
-        if (material.samples().isEmpty() && material.offer() == null && !recipe.compresses()) {
-            throw new InvalidInputException("The round has no samples. Send some before closing the task.");
-        }
-        Plan plan = new Plan(backbone, previous, recipe, material, precision, compressed);
-        if (plan.data.catalog().labels().isEmpty()) {
-            throw new InvalidInputException(
-                    "The round has only test samples, and the model has learned nothing yet. Send training samples.");
-        }
-        return plan;
+        return Lists.transform(HashedSample.canonical(samples), HashedSample::sample);
     }
 
     /**
@@ -190,7 +216,7 @@ public final class Round implements AutoCloseable {
                 }
             } while (result == null && more.getAsBoolean());
         }
-        int steps = plan.schedule.steps();
+        int steps = plan.training().schedule().steps();
         int step = stage instanceof Training training
                 ? training.step()
                 : stage.phase().compareTo(Phase.TRAINING) < 0 ? 0 : steps;
@@ -201,13 +227,14 @@ public final class Round implements AutoCloseable {
     private void moveOn() {
         try (Stage finished = stage) {
             if (finished instanceof Compressing compressing) {
-                plan.close();
-                plan = plan.over(compressing.result());
+                plan.context().encoders().close();
+                compressed = compressing.result().tensors();
+                plan = arguments.plan(compressed);
                 stage = new Preparing(plan, Tensors.NONE);
             } else if (finished instanceof Preparing preparing) {
                 stage = preparing.next();
-            } else if (finished instanceof Calibrating calibrating) {
-                stage = calibrating.next();
+            } else if (finished instanceof TrialRun trial) {
+                stage = trial.next();
             } else if (finished instanceof Training training) {
                 trainable = training.trainable();
                 stage = training.next();
@@ -241,25 +268,31 @@ public final class Round implements AutoCloseable {
 
     /** In forward passes of one sample. */
     private double work(Phase phase) {
-        int training = plan.data.training().size();
+        TrainingPlan training = plan.training();
+        RoundData data = plan.context().data();
         return switch (phase) {
-            case COMPRESSING -> plan.compression == null && plan.compressed.isEmpty() ? 0 : COMPRESSION_COST;
-            case PREPARING -> plan.primer.size();
+            case COMPRESSING -> plan instanceof Plan.Compress || !compressed.isEmpty() ? COMPRESSION_COST : 0;
+            case PREPARING -> training.headSamples().size();
             case CALIBRATING ->
-                plan.primer.isEmpty()
-                        ? 0
-                        : TRAINING_COST
-                                * plan.method
-                                        .trial()
-                                        .map(trial -> plan.trialSchedule(trial).work())
-                                        .orElse(0.0);
-            case TRAINING -> TRAINING_COST * plan.schedule.work();
+                training.method()
+                        .trial()
+                        .filter(trial -> training.trains())
+                        .map(trial -> TRAINING_COST * training.schedule(trial).work())
+                        .orElse(0.0);
+            case TRAINING -> TRAINING_COST * training.schedule().work();
             case MERGING ->
-                plan.merger == null ? 0 : plan.seeds.size() + TRAINING_COST * SEEDS_PER_STEP * plan.merger.steps();
+                plan instanceof Plan.Merge merge
+                        ? merge.adaptationInputs().size()
+                                + TRAINING_COST
+                                        * INPUTS_PER_MERGE_STEP
+                                        * merge.merger().steps()
+                        : 0;
             case CONSOLIDATING ->
-                plan.merger == null ? training : Math.min(training, Consolidating.SAMPLES_AFTER_MERGE);
+                plan instanceof Plan.Merge
+                        ? Math.min(data.training().size(), Consolidating.SAMPLES_AFTER_MERGE)
+                        : data.training().size();
             case SCORING ->
-                plan.data.heldOut().stream().mapToInt(set -> set.rows().size()).sum();
+                data.heldOut().stream().mapToInt(set -> set.rows().size()).sum();
         };
     }
 
@@ -270,8 +303,8 @@ public final class Round implements AutoCloseable {
     /** The work so far, for {@link #resume}. */
     public byte[] snapshot() {
         return FORMAT.write(
-                new Header(stage.phase(), plan.precision, loss, trainable),
-                Tensors.NONE.withGroup(STAGE, stage.save()).withGroup(COMPRESSED, plan.compressed));
+                new Header(stage.phase(), arguments.precision(), loss, trainable),
+                Tensors.NONE.withGroup(STAGE, stage.save()).withGroup(COMPRESSED, compressed));
     }
 
     public RoundResult result() {
@@ -285,6 +318,6 @@ public final class Round implements AutoCloseable {
     @Override
     public void close() {
         stage.close();
-        plan.close();
+        plan.context().encoders().close();
     }
 }

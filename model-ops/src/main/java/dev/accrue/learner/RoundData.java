@@ -1,5 +1,6 @@
 package dev.accrue.learner;
 
+import com.google.common.collect.Lists;
 import dev.accrue.serving.Catalog;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Settings;
@@ -12,7 +13,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.TreeMap;
-import java.util.TreeSet;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
@@ -22,6 +22,7 @@ import java.util.stream.IntStream;
  * @param learnedTasks those that have training samples or an offer
  * @param catalog the model's labels and tasks with this round's added
  * @param training what the round learns from, in key order
+ * @param trainingLabels the labels of {@code training}, in name order
  * @param heldOut the probes and test samples of all tasks so far, this round's added
  * @param trained the size of {@code training} plus the samples that the probes hold
  */
@@ -30,6 +31,7 @@ record RoundData(
         List<String> learnedTasks,
         Catalog catalog,
         List<Sample> training,
+        List<String> trainingLabels,
         List<HeldOut> heldOut,
         int trained,
         int tested) {
@@ -39,15 +41,15 @@ record RoundData(
     /** Each further round of a task adds a quarter of probe-size to its probe, up to this many times that size. */
     private static final int PROBE_GROWTH = 8;
 
-    static RoundData of(LearnerState previous, Settings settings, Material material) {
-        List<Keyed> all = Keyed.canonical(material.samples());
-        Map<String, List<Keyed>> byTask = all.stream()
-                .collect(Collectors.groupingBy(keyed -> keyed.sample().task(), TreeMap::new, Collectors.toList()));
+    static RoundData of(LearnerState previous, Settings settings, ProblemType problem, RoundInput input) {
+        List<HashedSample> all = HashedSample.canonical(input.samples());
+        Map<String, List<HashedSample>> byTask = all.stream()
+                .collect(Collectors.groupingBy(hashed -> hashed.sample().task(), TreeMap::new, Collectors.toList()));
         Catalog catalog = previous.weights().header().catalog();
-        requireWithinLimits(catalog, material);
+        requireWithinLimits(catalog, problem, input);
         List<HeldOut> heldOut = new ArrayList<>(previous.heldOut());
         Set<String> learned = new LinkedHashSet<>();
-        Offer offer = material.offer();
+        Offer offer = input.offer();
         if (offer != null) {
             byTask.putIfAbsent(offer.task(), List.of());
             learned.add(offer.task());
@@ -55,8 +57,8 @@ record RoundData(
                     ? catalog
                     : catalog.with(offer.task(), offer.expert().labels());
         }
-        for (Map.Entry<String, List<Keyed>> task : byTask.entrySet()) {
-            List<Keyed> train = withSplit(task.getValue(), Split.TRAIN);
+        for (Map.Entry<String, List<HashedSample>> task : byTask.entrySet()) {
+            List<HashedSample> train = withSplit(task.getValue(), Split.TRAIN);
             Catalog before = previous.weights().header().catalog();
             Set<String> known = !before.taskNames().contains(task.getKey())
                     ? Set.of()
@@ -65,41 +67,42 @@ record RoundData(
                             .collect(Collectors.toSet());
             if (!train.isEmpty()) {
                 learned.add(task.getKey());
-                catalog = catalog.with(
-                        task.getKey(), labels(train.stream().map(Keyed::sample).toList()));
+                catalog = catalog.with(task.getKey(), labels(problem, Lists.transform(train, HashedSample::sample)));
             }
             int probe = position(heldOut, task.getKey(), HeldOut.Kind.PROBE);
             int probeSize = settings.get(Recipe.PROBE_SIZE);
             int room = Math.max(
                     probeSize / 4, probeSize - heldOut.get(probe).rows().size());
-            heldOut.set(probe, heldOut.get(probe).with(drawProbe(train, known, room), PROBE_GROWTH * probeSize));
+            heldOut.set(
+                    probe, heldOut.get(probe).with(drawProbe(problem, train, known, room), PROBE_GROWTH * probeSize));
             int test = position(heldOut, task.getKey(), HeldOut.Kind.TEST);
             heldOut.set(
                     test,
                     heldOut.get(test).with(withSplit(task.getValue(), Split.TEST), settings.get(Recipe.TEST_SIZE)));
         }
-        List<Keyed> train = withSplit(all, Split.TRAIN);
+        List<HashedSample> train = withSplit(all, Split.TRAIN);
         List<Sample> training = withoutProbes(train, heldOut);
         return new RoundData(
                 List.copyOf(byTask.keySet()),
                 List.copyOf(learned),
                 catalog,
                 training,
+                labels(problem, training),
                 heldOut,
                 train.size(),
                 all.size() - train.size());
     }
 
-    private static void requireWithinLimits(Catalog known, Material material) {
+    private static void requireWithinLimits(Catalog known, ProblemType problem, RoundInput input) {
         Set<String> labels = new HashSet<>(known.labels());
         Set<String> tasks = new HashSet<>(known.taskNames());
-        for (Sample sample : material.samples()) {
+        for (Sample sample : input.samples()) {
             tasks.add(sample.task());
             if (sample.split() == Split.TRAIN) {
-                labels.add(sample.label());
+                labels.addAll(problem.labelsOf(sample));
             }
         }
-        Offer offer = material.offer();
+        Offer offer = input.offer();
         if (offer != null && offer.expert() != null) {
             labels.addAll(offer.expert().labels());
         }
@@ -111,22 +114,21 @@ record RoundData(
         }
     }
 
-    /** The labels of {@code training}, in name order. */
-    List<String> trainingLabels() {
-        return labels(training);
-    }
-
-    private static List<String> labels(List<Sample> samples) {
-        return List.copyOf(samples.stream().map(Sample::label).collect(Collectors.toCollection(TreeSet::new)));
+    private static List<String> labels(ProblemType problem, List<Sample> samples) {
+        return samples.stream()
+                .flatMap(sample -> problem.labelsOf(sample).stream())
+                .distinct()
+                .sorted()
+                .toList();
     }
 
     /** A sample that an earlier round put into a probe stays out of training when it is sent again unchanged. */
-    private static List<Sample> withoutProbes(List<Keyed> train, List<HeldOut> heldOut) {
+    private static List<Sample> withoutProbes(List<HashedSample> train, List<HeldOut> heldOut) {
         Set<HeldOut.Row> probes = new HashSet<>();
         heldOut.stream().filter(set -> set.kind() == HeldOut.Kind.PROBE).forEach(set -> probes.addAll(set.rows()));
         return train.stream()
-                .filter(keyed -> !probes.contains(HeldOut.Row.of(keyed)))
-                .map(Keyed::sample)
+                .filter(hashed -> !probes.contains(HeldOut.Row.of(hashed)))
+                .map(HashedSample::sample)
                 .toList();
     }
 
@@ -134,21 +136,22 @@ record RoundData(
      * Every tenth sample of each label, and of those the earliest, so that the labels take turns. The labels that the
      * task has {@code known} count as one, because a stream may bring only a few of each.
      */
-    private static List<Keyed> drawProbe(List<Keyed> train, Set<String> known, int room) {
-        record Candidate(int turn, Keyed keyed) {}
-        Map<String, Integer> seen = new HashMap<>();
+    private static List<HashedSample> drawProbe(
+            ProblemType problem, List<HashedSample> train, Set<String> known, int room) {
+        record Candidate(int turn, HashedSample hashed) {}
+        Map<List<String>, Integer> seen = new HashMap<>();
         List<Candidate> candidates = new ArrayList<>();
-        for (Keyed keyed : train) {
-            int count = seen.merge(
-                    known.contains(keyed.sample().label()) ? "" : keyed.sample().label(), 1, Integer::sum);
+        for (HashedSample hashed : train) {
+            List<String> labels = problem.labelsOf(hashed.sample());
+            int count = seen.merge(known.containsAll(labels) ? List.of("") : labels, 1, Integer::sum);
             if (count % SAMPLES_PER_PROBE_ROW == 0) {
-                candidates.add(new Candidate(count, keyed));
+                candidates.add(new Candidate(count, hashed));
             }
         }
         return candidates.stream()
                 .sorted(Comparator.comparingInt(Candidate::turn))
                 .limit(Math.max(0, room))
-                .map(Candidate::keyed)
+                .map(Candidate::hashed)
                 .toList();
     }
 
@@ -163,7 +166,9 @@ record RoundData(
         return heldOut.size() - 1;
     }
 
-    private static List<Keyed> withSplit(List<Keyed> samples, Split split) {
-        return samples.stream().filter(keyed -> keyed.sample().split() == split).toList();
+    private static List<HashedSample> withSplit(List<HashedSample> samples, Split split) {
+        return samples.stream()
+                .filter(hashed -> hashed.sample().split() == split)
+                .toList();
     }
 }

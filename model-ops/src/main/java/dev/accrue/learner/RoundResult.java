@@ -14,6 +14,7 @@ import org.jspecify.annotations.Nullable;
  * @param trainable how many numbers the method could move, beside those of the head
  * @param scores of every task so far, in order of first appearance
  * @param relaxed the sites whose oldest protection was loosened, because little of their space was free
+ * @param gates after a merge by MINGLE, how strongly each expert is routed to
  * @param held why the gate would keep this state from being served or built on
  */
 public record RoundResult(
@@ -29,6 +30,6 @@ public record RoundResult(
         List<String> relaxed,
         List<Opening> gates,
         @Nullable String held) {
-    /** The mean size of a task's expert's gates on the seeds of this round. */
+    /** The mean size of the routing weights of a task's expert, on this round's adaptation inputs. */
     public record Opening(String task, double size) {}
 }

@@ -4,25 +4,17 @@ import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Maps;
 import com.google.common.primitives.Floats;
-import com.google.common.primitives.Ints;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Architecture;
+import dev.accrue.backbone.Input;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Moments;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
-import dev.accrue.head.Calibration;
-import dev.accrue.head.ClassStatistics;
-import dev.accrue.head.Logits;
-import dev.accrue.head.TaskHead;
-import dev.accrue.serving.Catalog;
-import dev.accrue.serving.Classifier;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Transfer;
 import java.util.ArrayList;
-import java.util.Arrays;
-import java.util.HashMap;
 import java.util.Iterator;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -34,15 +26,15 @@ import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
-/** See {@link Phase#SCORING}. The probes also calibrate the head; test samples change nothing in the model. */
+/** See {@link Phase#SCORING}. The probes also fit the head's confidence; test samples change nothing in the model. */
 final class Scoring implements Stage {
-    private static final String CHANGE = "change";
+    private static final String UPDATE = "change";
     private static final String STATISTICS = "statistics";
     private static final String MEMORY = "memory";
     private static final String HEAD = "head";
     private static final String RIGHT = "right";
     private static final String RIGHT_IN_TASK = "right-in-task";
-    private static final String CALIBRATION = "calibration";
+    private static final String EVIDENCE = "calibration";
     private static final String VERDICTS = "verdicts";
 
     // The bits of a verdict.
@@ -50,82 +42,56 @@ final class Scoring implements Stage {
     private static final int AMONG_EARLIER = 2;
 
     private final Plan plan;
+    private final RoundContext context;
     private final Tensors learned;
-    private final Catalog catalog;
-    private final Map<String, Integer> labelIndex;
-    private final Classifier classifier;
-
+    private final ProblemType.Scorer scorer;
     private final Adapters adapters;
-    private final Pieces<Piece> pieces;
-    // One count for each of the plan's held-out sets.
+    private final ResumablePass<Chunk> pass;
+    // One count for each of the round's held-out sets.
     private final float[] right;
     private final float[] rightInTask;
-    private Calibration calibration;
+    private HostTensor evidence;
 
     /** One for each probe row so far, in the order of the sets. */
     private final List<Float> verdicts;
 
     /** Rows of one set alone, so that test samples cannot touch even the rounding of a probe's features. */
-    private record Piece(int set, List<HeldOut.Row> rows) {}
+    private record Chunk(int set, List<HeldOut.Row> rows) {}
 
-    private record Tally(int set, int right, int rightInTask, Calibration calibration, List<Float> verdicts) {}
+    private record Scored(int set, ProblemType.Scores scores) {}
 
     Scoring(Plan plan, Tensors saved) {
         this.plan = plan;
+        context = plan.context();
         learned = saved;
-        catalog = plan.data.catalog();
-        labelIndex = catalog.labelIndex();
-        classifier = new Classifier(catalog, saved.group(HEAD));
-        adapters = Change.from(saved.group(CHANGE)).adapters(plan);
+        scorer = context.problem().scorer(context, saved.group(HEAD));
+        adapters = ModelUpdate.from(saved.group(UPDATE)).adapters(context);
         right = saved.get(RIGHT).values().clone();
         rightInTask = saved.get(RIGHT_IN_TASK).values().clone();
-        calibration = new Calibration(saved.get(CALIBRATION));
+        evidence = saved.has(EVIDENCE) ? saved.get(EVIDENCE) : scorer.noEvidence();
         verdicts = new ArrayList<>(Floats.asList(saved.get(VERDICTS).values()));
-        List<Piece> all = new ArrayList<>();
-        for (int set = 0; set < plan.data.heldOut().size(); set++) {
-            for (List<HeldOut.Row> rows :
-                    Lists.partition(plan.data.heldOut().get(set).rows(), Plan.PIECE)) {
-                all.add(new Piece(set, rows));
+        List<HeldOut> sets = context.data().heldOut();
+        List<Chunk> chunks = new ArrayList<>();
+        for (int set = 0; set < sets.size(); set++) {
+            for (List<HeldOut.Row> rows : Lists.partition(sets.get(set).rows(), ResumablePass.CHUNK_SIZE)) {
+                chunks.add(new Chunk(set, rows));
             }
         }
-        pieces = new Pieces<>(all, piece -> piece.rows().size(), saved);
+        pass = new ResumablePass<>(chunks, chunk -> chunk.rows().size(), saved);
     }
 
-    static Scoring start(Plan plan, Change change, ClassStatistics statistics, Tensors memory) {
-        HostTensor none = HostTensor.zeros(plan.data.heldOut().size());
-        SharedHead shared = SharedHead.of(plan, change, statistics);
-        Tensors heads = plan.changesModel()
-                ? Classifier.tensors(plan.data.catalog(), shared.head(), ownHeads(plan, change.merge()))
-                : plan.previous.weights().heads();
+    static Scoring start(Plan plan, ModelUpdate update, ProblemType.Heads heads, Tensors memory) {
+        HostTensor none = HostTensor.zeros(plan.context().data().heldOut().size());
         return new Scoring(
                 plan,
                 Tensors.NONE
-                        .withGroup(CHANGE, change.toTensors())
-                        .withGroup(STATISTICS, shared.kept())
+                        .withGroup(UPDATE, update.toTensors())
+                        .withGroup(STATISTICS, heads.statistics())
                         .withGroup(MEMORY, memory)
-                        .withGroup(HEAD, heads)
+                        .withGroup(HEAD, heads.tensors())
                         .with(VERDICTS, HostTensor.zeros(0))
                         .with(RIGHT, none)
-                        .with(RIGHT_IN_TASK, none)
-                        .with(CALIBRATION, Calibration.NONE.losses()));
-    }
-
-    /** A task that is learned again loses its own head, unless a new expert brings one with all of its labels. */
-    private static Map<String, TaskHead> ownHeads(Plan plan, Change.@Nullable Merge merge) {
-        ModelWeights before = plan.previous.weights();
-        Map<String, TaskHead> heads = new HashMap<>(
-                before.labels().isEmpty() ? Map.of() : before.classifier().own());
-        Catalog catalog = plan.data.catalog();
-        for (String task : plan.data.learnedTasks()) {
-            heads.remove(task);
-            int[] rows = Arrays.stream(catalog.labelsOf(task))
-                    .map(label -> plan.roundLabels.indexOf(catalog.labels().get(label)))
-                    .toArray();
-            if (merge != null && !Ints.contains(rows, -1)) {
-                heads.put(task, merge.head().select(rows));
-            }
-        }
-        return heads;
+                        .with(RIGHT_IN_TASK, none));
     }
 
     @Override
@@ -135,58 +101,37 @@ final class Scoring implements Stage {
 
     @Override
     public int advance(BooleanSupplier more) {
-        Encoder encoder = plan.encoder(adapters);
-        return pieces.advance(
-                piece -> score(encoder, piece),
-                tally -> {
-                    right[tally.set()] += (float) tally.right();
-                    rightInTask[tally.set()] += (float) tally.rightInTask();
-                    calibration = calibration.plus(tally.calibration());
-                    verdicts.addAll(tally.verdicts());
-                },
+        Encoder encoder = context.encoders().get(adapters);
+        List<HeldOut> sets = context.data().heldOut();
+        return pass.advance(
+                chunk -> new Scored(chunk.set(), scorer.score(encoder, sets.get(chunk.set()), chunk.rows())),
+                this::add,
                 more);
     }
 
-    private Tally score(Encoder encoder, Piece piece) {
-        HeldOut set = plan.data.heldOut().get(piece.set());
-        int[] all = catalog.allLabels();
-        // A task that has sent only test samples has no labels of its own.
-        String task = catalog.taskNames().contains(set.task()) ? set.task() : null;
-        int[] own = task == null ? all : catalog.labelsOf(task);
-        HostTensor readings = encoder.readings(plan.tokenize(Lists.transform(piece.rows(), HeldOut.Row::input)));
-        int hits = 0;
-        int hitsInTask = 0;
-        Calibration evidence = Calibration.NONE;
-        List<Float> found = new ArrayList<>();
-        int[] earlier =
-                Arrays.copyOf(all, Math.max(1, plan.previous.weights().labels().size()));
-        for (int row = 0; row < piece.rows().size(); row++) {
-            int target = labelIndex.getOrDefault(piece.rows().get(row).label(), -1);
-
-            Logits logits = classifier.logits(readings, row, null);
-            hits += logits.best(all) == target ? 1 : 0;
-            hitsInTask += classifier.logits(readings, row, task).best(own) == target ? 1 : 0;
-            if (set.kind() == HeldOut.Kind.PROBE) {
-                evidence = evidence.plus(Calibration.of(classifier.shared().logits(readings, row), all, target));
-                found.add((float) ((logits.best(all) == target ? AMONG_ALL : 0)
-                        | (logits.best(earlier) == target ? AMONG_EARLIER : 0)));
+    private void add(Scored scored) {
+        evidence = evidence.plus(scored.scores().evidence(), 1);
+        for (ProblemType.RowScore row : scored.scores().rows()) {
+            right[scored.set()] += row.right() ? 1f : 0f;
+            rightInTask[scored.set()] += row.rightInTask() ? 1f : 0f;
+            if (context.data().heldOut().get(scored.set()).kind() == HeldOut.Kind.PROBE) {
+                verdicts.add((float) ((row.right() ? AMONG_ALL : 0) | (row.rightAmongEarlier() ? AMONG_EARLIER : 0)));
             }
         }
-        return new Tally(piece.set(), hits, hitsInTask, evidence, found);
     }
 
     @Override
     public double fraction() {
-        return pieces.fraction();
+        return pass.fraction();
     }
 
     @Override
     public Tensors save() {
-        return learned.with(pieces.save())
+        return learned.with(pass.save())
                 .with(VERDICTS, HostTensor.vector(Floats.toArray(verdicts)))
                 .with(RIGHT, HostTensor.vector(right.clone()))
                 .with(RIGHT_IN_TASK, HostTensor.vector(rightInTask.clone()))
-                .with(CALIBRATION, calibration.losses());
+                .with(EVIDENCE, evidence);
     }
 
     RoundResult finish(@Nullable Double loss, long trainable) {
@@ -194,7 +139,7 @@ final class Scoring implements Stage {
         Map<String, TaskScore> scores = new LinkedHashMap<>();
         Iterator<Float> unread = verdicts.iterator();
         List<String> objections = new ArrayList<>();
-        for (HeldOut set : plan.data.heldOut()) {
+        for (HeldOut set : context.data().heldOut()) {
             Map<HeldOut.Row, Integer> found =
                     Maps.toMap(set.kind() == HeldOut.Kind.PROBE ? set.rows() : List.of(), row -> unread.next()
                             .intValue());
@@ -215,21 +160,21 @@ final class Scoring implements Stage {
         LearnerState state = nextState(heldOut);
         return new RoundResult(
                 state,
-                plan.data.tasks(),
-                plan.data.trained(),
-                plan.data.tested(),
+                context.data().tasks(),
+                context.data().trained(),
+                context.data().tested(),
                 loss,
                 trainable,
-                plan.precision,
+                context.precision(),
                 List.copyOf(scores.values()),
-                plan.method.freeSpace(state.memory()),
-                plan.relaxed,
-                gates(),
+                plan.training().method().freeSpace(state.memory()),
+                plan.training().relaxed(),
+                routingWeights(),
                 Iterables.getFirst(objections, null));
     }
 
     private Optional<String> objection(HeldOut set, Map<HeldOut.Row, Integer> found) {
-        List<Gate.Verdict> earlier = plan.previous.heldOut().stream()
+        List<Gate.Verdict> earlier = context.previous().heldOut().stream()
                 .filter(before -> before.task().equals(set.task()) && before.kind() == set.kind())
                 .flatMap(before -> before.rows().stream())
                 .filter(found::containsKey)
@@ -239,26 +184,29 @@ final class Scoring implements Stage {
                         (found.getOrDefault(row, 0) & AMONG_ALL) != 0,
                         (found.getOrDefault(row, 0) & AMONG_EARLIER) != 0))
                 .toList();
-        return Gate.judge(set.task(), earlier, Set.copyOf(plan.roundLabels), plan.settings);
+        return Gate.judge(set.task(), earlier, Set.copyOf(plan.training().labels()), context.settings());
     }
 
-    private List<RoundResult.Opening> gates() {
-        Architecture architecture = plan.backbone.architecture();
-        if (plan.seeds.isEmpty() || adapters.experts() == 0) {
+    /** For each of MINGLE's experts, the mean size of its routing weights on this round's adaptation inputs. */
+    private List<RoundResult.Opening> routingWeights() {
+        if (!(plan instanceof Plan.Merge merge) || adapters.experts() == 0) {
             return List.of();
         }
+        Architecture architecture = context.backbone().architecture();
+        List<Input> inputs = merge.adaptationInputs().stream()
+                .limit(ResumablePass.CHUNK_SIZE)
+                .toList();
         Moments sums = new Moments(
                 adapters.allExperts(architecture).stream()
                         .map(expert -> expert.site().input())
                         .collect(Collectors.toSet()),
                 (input, x, y) -> Tensors.NONE.with(
                         input.name(), Transfer.download(Ops.toFp32(x).sum(new int[] {0}))));
-        plan.encoder(adapters)
-                .features(plan.tokenize(plan.seeds.subList(0, Math.min(Plan.PIECE, plan.seeds.size()))), sums::pass);
+        context.encoders().get(adapters).features(context.tokenize(inputs), sums::pass);
         return IntStream.range(0, adapters.experts())
                 .filter(number -> !adapters.expert(number, architecture).isEmpty())
                 .mapToObj(number -> new RoundResult.Opening(
-                        catalog.taskNames().get(number),
+                        context.data().catalog().taskNames().get(number),
                         adapters.expert(number, architecture).stream()
                                 .mapToDouble(expert -> Math.abs(expert.opening(sums.sums()
                                         .get(expert.site().input().name())
@@ -269,15 +217,18 @@ final class Scoring implements Stage {
     }
 
     private LearnerState nextState(List<HeldOut> heldOut) {
-        LearnerState previous = plan.previous;
-        if (!plan.changesModel()) {
+        LearnerState previous = context.previous();
+        if (!context.changesModel()) {
             return new LearnerState(
                     previous.rounds(), previous.weights(), previous.statistics(), previous.memory(), heldOut);
         }
         ModelWeights weights = ModelWeights.of(
-                new ModelWeights.Header(plan.backbone.sha256(), plan.maxTokens(), catalog),
+                new ModelWeights.Header(
+                        context.backbone().sha256(),
+                        context.maxTokens(),
+                        context.data().catalog()),
                 adapters,
-                Classifier.tensors(catalog, classifier.shared().softened(calibration.temperature()), classifier.own()));
+                scorer.servedHeads(evidence));
 
         return new LearnerState(
                 previous.rounds() + 1, weights, learned.group(STATISTICS), learned.group(MEMORY), heldOut);

@@ -4,9 +4,8 @@ import com.google.common.math.IntMath;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.LinearHead;
 import dev.accrue.head.TrainingHead;
-import dev.accrue.tensor.Tape;
+import dev.accrue.method.Method;
 import dev.accrue.training.DivergedException;
-import dev.accrue.training.Example;
 import dev.accrue.training.Trainer;
 import java.math.RoundingMode;
 import java.util.Locale;
@@ -22,11 +21,14 @@ final class Training implements Stage {
     private static final int RECENT_SAMPLES = 320;
 
     private final Plan plan;
-    private final Trainer<Example> trainer;
+    private final Method method;
+    private final Trainer<Sample> trainer;
 
     Training(Plan plan, Tensors saved) {
         this.plan = plan;
-        trainer = new Trainer<>(plan.objective(plan.method), plan.schedule, saved);
+        method = plan.training().method();
+        trainer =
+                new Trainer<>(plan.training().objective(method), plan.training().schedule(), saved);
     }
 
     @Override
@@ -62,28 +64,26 @@ final class Training implements Stage {
     }
 
     Stage next() {
-        Tensors updates = trainer.read(plan.method::updates);
+        Tensors updates = trainer.read(method::updates);
         if (!updates.isFinite()) {
             throw new DivergedException("the adapter holds NaN or infinity");
         }
         // A cosine head bounds the loss, so a wrecked model shows as a fall to about chance, not as infinity.
         double first = mean(trainer.losses(), 0, steps(FIRST_SAMPLES, trainer.losses()));
         Double last = loss();
-        double chance = Math.log(plan.roundLabels.size());
+        double chance = plan.context().problem().chanceLoss(plan.training().labels());
         if (last != null && last > 1.5 * first + 0.25 && last > 0.9 * chance) {
             throw new DivergedException(String.format(Locale.ROOT, "the loss rose from %.2f to %.2f", first, last));
         }
-        LinearHead head =
-                trainer.read(tensors -> plan.head.current(tensors, Tape.none()).toLinear());
-        return plan.merger == null
-                ? Consolidating.start(
-                        plan, new Change(updates, head.toTensors(), trainer.read(plan.method::remember), null))
-                : Merging.start(plan, updates, head);
+        Tensors head = trainer.read(plan.context().problem()::trainedHead);
+        return plan instanceof Plan.Merge merge
+                ? Merging.trained(merge, updates, LinearHead.from(head))
+                : Consolidating.start(plan, new ModelUpdate.Trained(updates, head, trainer.read(method::remember)));
     }
 
     /** How many numbers the method can move, beside the head's. */
     long trainable() {
-        return plan.method.trainable(withoutHead(trainer.values()));
+        return method.trainable(withoutHead(trainer.values()));
     }
 
     static Tensors withoutHead(Tensors trained) {
@@ -93,7 +93,7 @@ final class Training implements Stage {
     /** The steps that hold that many samples, within half of those done. */
     private int steps(int samples, float[] losses) {
         return Math.min(
-                IntMath.divide(samples, plan.settings.get(Recipe.BATCH_SIZE), RoundingMode.CEILING),
+                IntMath.divide(samples, plan.context().settings().get(Recipe.BATCH_SIZE), RoundingMode.CEILING),
                 (losses.length + 1) / 2);
     }
 

@@ -3,7 +3,6 @@ package dev.accrue.training;
 import ai.djl.ndarray.NDArray;
 import com.google.common.base.Functions;
 import com.google.common.collect.Lists;
-import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteTerm;
 import dev.accrue.backbone.Tokens;
@@ -22,37 +21,35 @@ import java.util.Map;
 import java.util.function.Function;
 
 /**
- * The cross-entropy of a method's model over the round's own labels, and the method's penalties.
+ * The loss of a method's model, and the method's penalties.
  *
  * @param headRate the head's step size, as a multiple of the method's
  */
-public record RoundObjective(Encoder encoder, Method method, TrainingHead head, double headRate, int maxTokens)
-        implements Objective<Example> {
+public record RoundObjective<E>(Encoder encoder, Method method, Loss<E> loss, double headRate) implements Objective<E> {
     @Override
-    public float differentiate(
-            List<Example> batch, int step, Map<String, NDArray> tensors, Tape tape, Retained gradients) {
+    public float differentiate(List<E> batch, int step, Map<String, NDArray> tensors, Tape tape, Retained gradients) {
         Function<String, NDArray> named = Functions.forMap(tensors);
         Map<Site, ? extends SiteTerm> terms = method.terms(named, tape);
         Map<Integer, NDArray> prompts = new HashMap<>();
         method.prompts(named).forEach((layer, rows) -> prompts.put(layer, encoder.promptKeys(layer, rows, tape)));
-        TrainingHead.Current current = head.current(named, tape);
-        List<Tokens> sequences = batch.stream()
-                .map(example -> encoder.backbone().tokenize(example.input(), maxTokens))
-                .toList();
+        Loss.Current<E> current = loss.current(named, tape);
+        List<Tokens> sequences = batch.stream().map(loss::tokens).toList();
         // An even number of token matrices, which most core counts divide; it may not depend on the count itself.
-        float loss = tape.sum(gradients, TokenMatrix.partition(sequences, 2), 1f / batch.size(), (matrix, fork) -> {
-            float[] targets = Floats.toArray(Lists.transform(
-                    matrix.members(), member -> batch.get(member).target()));
-            return current.loss(
-                    fork,
-                    encoder.features(matrix, Pass.adapted(fork, terms, prompts).lean(method.isLean())),
-                    Transfer.vector(targets));
-        });
+        float total = tape.sum(
+                gradients,
+                TokenMatrix.partition(sequences, 2),
+                1f / batch.size(),
+                (matrix, fork) -> current.sum(
+                        Lists.transform(matrix.members(), batch::get),
+                        matrix,
+                        encoder,
+                        Pass.adapted(fork, terms, prompts).lean(method.isLean()),
+                        fork));
         for (NDArray penalty : method.penalties(named, tape)) {
             tape.accumulate(penalty, Transfer.scalar(1));
-            loss += penalty.getFloat();
+            total += penalty.getFloat();
         }
-        return loss;
+        return total;
     }
 
     @Override

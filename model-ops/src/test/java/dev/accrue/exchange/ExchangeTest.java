@@ -19,9 +19,9 @@ import dev.accrue.head.LinearHead;
 import dev.accrue.head.Logits;
 import dev.accrue.head.TaskHead;
 import dev.accrue.learner.LearnerState;
-import dev.accrue.learner.Material;
 import dev.accrue.learner.Offer;
 import dev.accrue.learner.Round;
+import dev.accrue.learner.RoundInput;
 import dev.accrue.learner.Rounds;
 import dev.accrue.merge.Expert;
 import dev.accrue.serving.ModelWeights;
@@ -188,7 +188,7 @@ class ExchangeTest {
         Expert expert = new ExpertFolder(model, "b", List.of("x", "y", "z"), false).read(backbone);
 
         assertThat(logits(Expert.fromBytes(expert.toBytes()))).containsExactly(wanted.values(), within(1e-4f));
-        Material offer = Material.of(new Offer("b", expert, List.of(new Input.Text("w9"))));
+        RoundInput offer = RoundInput.of(new Offer("b", expert, List.of(new Input.Text("w9"))));
         ModelWeights merged = Round.run(backbone, LearnerState.empty(), Rounds.recipe("method=average"), offer)
                 .state()
                 .weights();

@@ -35,12 +35,12 @@ class HeadTest {
     @Test
     void calibrationMakesConfidenceMatchAccuracy() {
         Logits overSure = new Logits(new float[] {20, 0});
-        Calibration rightFourTimesInFive = IntStream.range(0, 5)
-                .mapToObj(row -> Calibration.of(overSure, BOTH, row == 0 ? 1 : 0))
-                .reduce(Calibration.NONE, Calibration::plus);
+        TemperatureScaling rightFourTimesInFive = IntStream.range(0, 5)
+                .mapToObj(row -> TemperatureScaling.of(overSure, BOTH, row == 0 ? 1 : 0))
+                .reduce(TemperatureScaling.NONE, TemperatureScaling::plus);
 
         assertThat(Math.exp(overSure.logProbabilities(BOTH, rightFourTimesInFive.temperature())[0]))
                 .isCloseTo(0.8, within(0.03));
-        assertThat(Calibration.NONE.temperature()).isEqualTo(1);
+        assertThat(TemperatureScaling.NONE.temperature()).isEqualTo(1);
     }
 }

@@ -7,7 +7,7 @@ import com.google.common.collect.ObjectArrays;
 import dev.accrue.backbone.Input;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.head.ClassStatistics;
-import dev.accrue.head.Drift;
+import dev.accrue.head.FeatureShift;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Scope;
 import dev.accrue.tensor.Transfer;
@@ -73,7 +73,7 @@ class HeadsTest {
                 Transfer.download(Transfer.upload(rows).matMul(Transfer.upload(Draws.normal(new Random(2), 4, 4)))));
 
         ClassStatistics carried =
-                Drift.of(others, moved.apply(others)).carry(ClassStatistics.of(features, targets, 2), 1e-4);
+                FeatureShift.of(others, moved.apply(others)).apply(ClassStatistics.of(features, targets, 2), 1e-4);
 
         assertThat(carried.toTensors().flattened().values())
                 .containsExactly(

@@ -29,8 +29,8 @@ class MergingTest {
             .map(Sample::input)
             .toList();
 
-    private static LearnerState run(LearnerState previous, Recipe recipe, Material material) {
-        return Round.run(TinyBert.backbone(), previous, recipe, material).state();
+    private static LearnerState run(LearnerState previous, Recipe recipe, RoundInput input) {
+        return Round.run(TinyBert.backbone(), previous, recipe, input).state();
     }
 
     private static double accuracy(LearnerState state, List<Sample> samples, String task) {
@@ -48,11 +48,11 @@ class MergingTest {
 
     @Test
     void anOfferedExpertGivesTheSameModelAsOneThatTheRoundTrains() {
-        LearnerState first = run(LearnerState.empty(), MINGLE, Material.of(FIRST));
+        LearnerState first = run(LearnerState.empty(), MINGLE, RoundInput.of(FIRST));
 
-        assertThat(run(first, MINGLE, new Material(SECOND, new Offer("b", EXPERT, List.of())))
+        assertThat(run(first, MINGLE, new RoundInput(SECOND, new Offer("b", EXPERT, List.of())))
                         .toBytes())
-                .isEqualTo(run(first, MINGLE, Material.of(SECOND)).toBytes());
+                .isEqualTo(run(first, MINGLE, RoundInput.of(SECOND)).toBytes());
     }
 
     @ParameterizedTest
@@ -60,12 +60,12 @@ class MergingTest {
     void unlabelledSeedsAloneAddATaskThatIsFoundWithoutItsName(String before) {
         LearnerState first = Rounds.first(FIRST, "method=" + before).state();
 
-        LearnerState both = run(first, MINGLE, Material.of(new Offer("b", EXPERT, SEEDS)));
+        LearnerState both = run(first, MINGLE, RoundInput.of(new Offer("b", EXPERT, SEEDS)));
 
         assertThat(accuracy(both, SECOND, "b")).isGreaterThan(85);
         assertThat(accuracy(both, SECOND, null)).isGreaterThan(60);
         assertThat(accuracy(both, FIRST, null)).isGreaterThan(50);
-        assertThat(run(first, MINGLE, Material.of(new Offer("b", EXPERT, Lists.reverse(SEEDS))))
+        assertThat(run(first, MINGLE, RoundInput.of(new Offer("b", EXPERT, Lists.reverse(SEEDS))))
                         .toBytes())
                 .isEqualTo(both.toBytes());
     }
@@ -73,7 +73,7 @@ class MergingTest {
     @Test
     void reportedScoresAreThoseThatServingGives() {
         RoundResult result =
-                Round.run(TinyBert.backbone(), run(LearnerState.empty(), MINGLE, Material.of(FIRST)), MINGLE, SECOND);
+                Round.run(TinyBert.backbone(), run(LearnerState.empty(), MINGLE, RoundInput.of(FIRST)), MINGLE, SECOND);
         List<Sample> test =
                 FIRST.stream().filter(sample -> sample.split() == Split.TEST).toList();
 
@@ -88,11 +88,11 @@ class MergingTest {
         Architecture architecture = TinyBert.backbone().architecture();
         Recipe hasty = Rounds.recipe("method=mingle", "gate-steps=1", "gate-learning-rate=0");
         LearnerState shut = run(
-                run(LearnerState.empty(), hasty, Material.of(new Offer("b", EXPERT, SEEDS))),
+                run(LearnerState.empty(), hasty, RoundInput.of(new Offer("b", EXPERT, SEEDS))),
                 hasty,
-                Material.of(FIRST));
+                RoundInput.of(FIRST));
 
-        LearnerState fitted = run(shut, MINGLE, Material.of(new Offer("b", null, SEEDS)));
+        LearnerState fitted = run(shut, MINGLE, RoundInput.of(new Offer("b", null, SEEDS)));
 
         assertThat(fitted.weights().adapters().experts()).isEqualTo(2);
         assertThat(fitted.weights().adapters().expert(1, architecture))
@@ -103,9 +103,9 @@ class MergingTest {
     @Test
     void aTaskThatReturnsWithOtherLabelsKeepsAllOfThem() {
         LearnerState state = run(
-                run(LearnerState.empty(), MINGLE, Material.of(FIRST)),
+                run(LearnerState.empty(), MINGLE, RoundInput.of(FIRST)),
                 MINGLE,
-                Material.of(TinyBert.task("a", 9, 1, 20, Split.TRAIN)));
+                RoundInput.of(TinyBert.task("a", 9, 1, 20, Split.TRAIN)));
 
         assertThat(state.weights().labels()).hasSize(4);
         assertThat(accuracy(state, FIRST, "a")).isGreaterThan(60);
@@ -117,11 +117,11 @@ class MergingTest {
     void anOfferThatCannotBeMergedIsRefusedWithItsCause() {
         LearnerState plain = Rounds.first(FIRST).state();
 
-        assertThatThrownBy(() -> run(plain, MINGLE, Material.of(new Offer("a", null, SEEDS))))
+        assertThatThrownBy(() -> run(plain, MINGLE, RoundInput.of(new Offer("a", null, SEEDS))))
                 .hasMessageContaining("no gates to fit again");
-        assertThatThrownBy(() -> run(plain, MINGLE, Material.of(new Offer("b", EXPERT, List.of()))))
+        assertThatThrownBy(() -> run(plain, MINGLE, RoundInput.of(new Offer("b", EXPERT, List.of()))))
                 .hasMessageContaining("no seeds");
-        assertThatThrownBy(() -> run(plain, Rounds.recipe(), Material.of(new Offer("b", EXPERT, SEEDS))))
+        assertThatThrownBy(() -> run(plain, Rounds.recipe(), RoundInput.of(new Offer("b", EXPERT, SEEDS))))
                 .hasMessageContaining("a method that merges");
     }
 }

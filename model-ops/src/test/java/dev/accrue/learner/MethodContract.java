@@ -135,12 +135,12 @@ abstract class MethodContract {
         Set<Phase> stoppedIn = EnumSet.noneOf(Phase.class);
         double fraction = 0;
 
-        Round round = Round.begin(backbone, afterFirst, recipe, Material.of(second));
+        Round round = Round.begin(backbone, afterFirst, recipe, RoundInput.of(second));
         while (!round.done()) {
             byte[] snapshot = round.snapshot();
             round.close();
             round = Round.resume(
-                    backbone, LearnerState.fromBytes(afterFirst.toBytes()), recipe, Material.of(second), snapshot);
+                    backbone, LearnerState.fromBytes(afterFirst.toBytes()), recipe, RoundInput.of(second), snapshot);
             Progress progress = round.advance(Duration.ZERO);
             stoppedIn.add(progress.phase());
             assertThat(progress.fraction()).isBetween(fraction, 1.0);
@@ -178,7 +178,7 @@ abstract class MethodContract {
         int open = Torch.openArrays();
 
         medium.run(afterFirst, second, choice);
-        try (Round abandoned = Round.begin(backbone, afterFirst, Rounds.recipe(choice), Material.of(second))) {
+        try (Round abandoned = Round.begin(backbone, afterFirst, Rounds.recipe(choice), RoundInput.of(second))) {
             for (int slice = 0; slice < 5; slice++) {
                 abandoned.advance(Duration.ZERO);
                 abandoned.snapshot();

@@ -130,7 +130,7 @@ class RoundTest {
         Backbone other = Backbones.load(TinyBert.write(folder, TinyBert.weights(2)));
         LearnerState learned = Rounds.first(TRAIN).state();
 
-        assertThatThrownBy(() -> Round.begin(other, learned, Rounds.recipe(), Material.of(TRAIN)))
+        assertThatThrownBy(() -> Round.begin(other, learned, Rounds.recipe(), RoundInput.of(TRAIN)))
                 .isInstanceOf(InvalidInputException.class)
                 .hasMessageContaining("Use the first backbone");
         assertThatThrownBy(() -> Rounds.first(TEST)).hasMessageContaining("only test samples");

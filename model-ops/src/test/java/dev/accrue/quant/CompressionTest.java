@@ -18,10 +18,10 @@ import dev.accrue.exchange.ExpertFolder;
 import dev.accrue.exchange.Export;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.learner.LearnerState;
-import dev.accrue.learner.Material;
 import dev.accrue.learner.Medium;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
+import dev.accrue.learner.RoundInput;
 import dev.accrue.learner.Rounds;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.settings.Setting;
@@ -95,12 +95,12 @@ class CompressionTest {
         LearnerState before = LEARNED.get(medium);
         LearnerState undisturbed = compress(medium, settings);
         int open = Torch.openArrays();
-        Material material = Material.of(medium.task("calibration", 0, 32, 0));
-        Round round = Round.begin(medium.backbone(), before, recipe(settings), material);
+        RoundInput input = RoundInput.of(medium.task("calibration", 0, 32, 0));
+        Round round = Round.begin(medium.backbone(), before, recipe(settings), input);
         while (!round.done()) {
             byte[] snapshot = round.snapshot();
             round.close();
-            round = Round.resume(medium.backbone(), before, recipe(settings), material, snapshot);
+            round = Round.resume(medium.backbone(), before, recipe(settings), input, snapshot);
             round.advance(Duration.ZERO);
         }
         round.close();

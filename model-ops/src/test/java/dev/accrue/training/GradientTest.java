@@ -16,6 +16,7 @@ import dev.accrue.head.HeadKind;
 import dev.accrue.head.TrainingHead;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Medium;
+import dev.accrue.learner.Sample;
 import dev.accrue.method.Method;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Precision;
@@ -110,7 +111,7 @@ class GradientTest {
     }
 
     /** A loss, and a place away from its start. */
-    private record Point(Objective<Example> objective, List<Example> batch, Start at) {
+    private record Point(Objective<Sample> objective, List<Sample> batch, Start at) {
         static Point of(Medium medium, String choice, Encoder encoder) {
             String[] settings = ("learning-rate=0.001 method=" + choice).split(" ");
             // After a first round, so that there is something to protect, and a penalty.
@@ -122,11 +123,13 @@ class GradientTest {
             Start start = Medium.begin(method, before)
                     .with(head.start(ClassStatistics.of(
                             Draws.uniform(new Random(5), 0.2, 3, TinyBert.WIDTH), new int[] {0, 1, 2}, 3)));
-            List<Example> batch = medium.task("t", 0, 3, 0).stream()
-                    .map(sample -> new Example(sample.input(), sample.label().charAt(5) - '0'))
-                    .toList();
+            List<Sample> batch = medium.task("t", 0, 3, 0);
+            Loss<Sample> loss = new CrossEntropy<>(
+                    head,
+                    sample -> medium.backbone().tokenize(sample.input(), 64),
+                    sample -> sample.label().charAt(5) - '0');
             return new Point(
-                    new RoundObjective(encoder, method, head, 1, 64),
+                    new RoundObjective<>(encoder, method, loss, 1),
                     batch,
                     new Start(Medium.moved(start.trained(), 0.3), start.fixed()));
         }
@@ -136,7 +139,7 @@ class GradientTest {
         }
 
         Tensors gradients(int batchSize) {
-            try (Trainer<Example> trainer = measured(at.trained(), batchSize)) {
+            try (Trainer<Sample> trainer = measured(at.trained(), batchSize)) {
                 return trainer.meanGradients();
             }
         }
@@ -144,14 +147,14 @@ class GradientTest {
         double slope(String name, HostTensor direction) {
             Tensors nudge =
                     Tensors.NONE.with(name, direction.times((float) (NUDGE / Math.sqrt(direction.squaredLength()))));
-            try (Trainer<Example> above = measured(at.trained().plus(nudge, 1), batch.size());
-                    Trainer<Example> below = measured(at.trained().plus(nudge, -1), batch.size())) {
+            try (Trainer<Sample> above = measured(at.trained().plus(nudge, 1), batch.size());
+                    Trainer<Sample> below = measured(at.trained().plus(nudge, -1), batch.size())) {
                 return (above.losses()[0] - below.losses()[0]) / (2 * NUDGE);
             }
         }
 
-        private Trainer<Example> measured(Tensors trained, int batchSize) {
-            Trainer<Example> trainer = new Trainer<>(
+        private Trainer<Sample> measured(Tensors trained, int batchSize) {
+            Trainer<Sample> trainer = new Trainer<>(
                     objective,
                     new Schedule<>(batch, new Descent(batchSize, 1, 0, Descent.Shape.LINEAR, 0, 0), new Draws(0, 0)),
                     Trainer.start(new Start(trained, at.fixed())));

@@ -12,9 +12,9 @@ import dev.accrue.events.TaskEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.learner.LearnerState;
-import dev.accrue.learner.Material;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
+import dev.accrue.learner.RoundInput;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Split;
 import java.util.List;
@@ -65,7 +65,7 @@ class LimitsTest {
                 .state();
 
         assertThat(full.weights().labels()).hasSize(10_000);
-        assertThatThrownBy(() -> Round.begin(TinyBert.backbone(), full, recipe, Material.of(samples.subList(0, 2))))
+        assertThatThrownBy(() -> Round.begin(TinyBert.backbone(), full, recipe, RoundInput.of(samples.subList(0, 2))))
                 .hasMessageContaining("10001 labels");
     }
 }

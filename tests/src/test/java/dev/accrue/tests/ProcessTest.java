@@ -11,10 +11,10 @@ import dev.accrue.backbone.Input;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.exchange.ExpertFolder;
 import dev.accrue.learner.LearnerState;
-import dev.accrue.learner.Material;
 import dev.accrue.learner.Offer;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
+import dev.accrue.learner.RoundInput;
 import dev.accrue.learner.Sample;
 import dev.accrue.testing.Program;
 import dev.accrue.testing.Run;
@@ -114,7 +114,7 @@ class ProcessTest {
                 new ExpertFolder(folder.resolve("second"), "second", List.of(), false).read(TinyBert.backbone()),
                 seeds);
         String undisturbed = Round.run(
-                        TinyBert.backbone(), LearnerState.empty(), Recipe.of(settings), Material.of(offer))
+                        TinyBert.backbone(), LearnerState.empty(), Recipe.of(settings), RoundInput.of(offer))
                 .state()
                 .weights()
                 .sha256();

@@ -13,8 +13,8 @@ import dev.accrue.events.TaskEvent;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.learner.LearnerState;
-import dev.accrue.learner.Material;
 import dev.accrue.learner.Round;
+import dev.accrue.learner.RoundInput;
 import dev.accrue.testing.Program;
 import dev.accrue.testing.Run;
 import java.io.IOException;
@@ -101,7 +101,7 @@ class ReleasedStateTest {
         Backbone backbone = Backbones.load(unpack(folder).resolve("backbone"));
         byte[] snapshot = Files.readAllBytes(folder.resolve("round.safetensors"));
         try (Round round = Round.resume(
-                backbone, LearnerState.empty(), StateFixture.RECIPE, Material.of(Samples.FIRST), snapshot)) {
+                backbone, LearnerState.empty(), StateFixture.RECIPE, RoundInput.of(Samples.FIRST), snapshot)) {
             assertThat(round.advance(Duration.ZERO).step()).isEqualTo(StateFixture.STEPS + 1);
             round.advance(Duration.ofMinutes(1));
 

@@ -14,9 +14,9 @@ import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.monitor.Monitor;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.LearnerState;
-import dev.accrue.learner.Material;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
+import dev.accrue.learner.RoundInput;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Split;
 import dev.accrue.testing.Jvm;
@@ -73,7 +73,7 @@ public final class StateFixture {
         }
         Files.writeString(dir.resolve("format"), "1\n");
         try (Round round =
-                Round.begin(Backbones.load(backbone), LearnerState.empty(), RECIPE, Material.of(Samples.FIRST))) {
+                Round.begin(Backbones.load(backbone), LearnerState.empty(), RECIPE, RoundInput.of(Samples.FIRST))) {
             for (int step = 0; step < STEPS; ) {
                 step = round.advance(Duration.ZERO).step();
             }

@@ -36,7 +36,8 @@ public record ExpertOffer(
     public static ExpertOffer of(
             String model, String task, byte[] bytes, List<? extends Content> inputs, Map<String, String> settings) {
         Map<String, String> recipe = Recipe.of(settings).asMap();
-        int wanted = MergingMethods.SEEDS.parse(recipe.getOrDefault(MergingMethods.SEEDS.name(), ""));
+        int wanted = MergingMethods.ADAPTATION_INPUTS.parse(
+                recipe.getOrDefault(MergingMethods.ADAPTATION_INPUTS.name(), ""));
         List<String> adaptationInputs = inputs.stream()
                 .map(input -> Map.entry(Sequence.hash(input.content()), Inputs.of(input)))
                 .collect(Comparators.least(wanted, Map.Entry.<Long, Input>comparingByKey()))

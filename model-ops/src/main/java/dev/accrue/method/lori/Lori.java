@@ -52,7 +52,13 @@ public final class Lori extends LowRankMethod {
     public static final MethodType MERGED = new MethodType(
                     "lori-merge",
                     "Trains a sparse adapter from the backbone for each task, and adds a share of it to the weights.",
-                    settingsWith(SCALE, SPARSITY, TRIAL_SHARE, TRIAL_RATE, MergingMethods.SEEDS, MergingMethods.SCALE),
+                    settingsWith(
+                            SCALE,
+                            SPARSITY,
+                            TRIAL_SHARE,
+                            TRIAL_RATE,
+                            MergingMethods.ADAPTATION_INPUTS,
+                            MergingMethods.SCALE),
                     (weights, settings) -> new Lori(weights, settings, true))
             .presets(TUNED, PAPER)
             .merging(settings ->

@@ -15,12 +15,12 @@ import java.util.stream.Stream;
 
 /** The methods whose round trains an expert from the backbone, or is given one, and merges it into the model. */
 public final class MergingMethods {
-    public static final Setting<Integer> SEEDS =
+    public static final Setting<Integer> ADAPTATION_INPUTS =
             Setting.integer("seeds", 100, 1, 1000, "Unlabelled inputs of its task that an expert is merged with.");
 
     public static final Setting<Double> SCALE =
             Setting.decimal("merge-scale", 0.3, 0, 10, "The weight of each expert in the sum.");
-    private static final List<Setting<?>> COMMON = List.of(SiteMethod.RANK, SiteMethod.SITES, SEEDS);
+    private static final List<Setting<?>> COMMON = List.of(SiteMethod.RANK, SiteMethod.SITES, ADAPTATION_INPUTS);
     /** MINGLE's paper wraps all six layers. These four, at this rank, keep eight gated experts cheap to serve. */
     private static final String EXPERTS = "rank=8 sites=query,key,value,mlp-in learning-rate=0.005";
 

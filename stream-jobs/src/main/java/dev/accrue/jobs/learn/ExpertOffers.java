@@ -45,7 +45,8 @@ final class ExpertOffers {
             @JsonProperty("seeds") List<String> inputs,
             Map<String, String> recipe) {
         int wanted() {
-            return MergingMethods.SEEDS.parse(recipe.getOrDefault(MergingMethods.SEEDS.name(), ""));
+            return MergingMethods.ADAPTATION_INPUTS.parse(
+                    recipe.getOrDefault(MergingMethods.ADAPTATION_INPUTS.name(), ""));
         }
 
         /** Reads the bytes now, and leaves the parsing to whoever calls the result. */

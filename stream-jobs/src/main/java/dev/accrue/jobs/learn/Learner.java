@@ -14,10 +14,10 @@ import dev.accrue.jobs.Store;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.LearnerState;
-import dev.accrue.learner.Material;
 import dev.accrue.learner.Offer;
 import dev.accrue.learner.Progress;
 import dev.accrue.learner.Recipe;
+import dev.accrue.learner.RoundInput;
 import dev.accrue.learner.Sample;
 import dev.accrue.settings.InvalidInputException;
 import java.time.Duration;
@@ -311,9 +311,9 @@ final class Learner {
         List<SampleEvent> events = queued.samples().read(store);
         List<Sample> samples = events.stream().map(Inputs::sample).toList();
         Supplier<Offer> offer = queued.offer() == null ? null : queued.offer().read(store, shared.backbone());
-        Supplier<Material> material = () -> new Material(samples, offer == null ? null : offer.get());
+        Supplier<RoundInput> input = () -> new RoundInput(samples, offer == null ? null : offer.get());
         RunningRound.Arguments inputs = new RunningRound.Arguments(
-                shared.backbone(), history.state(), Recipe.of(queued.recipe()), material, store.get(SNAPSHOT));
+                shared.backbone(), history.state(), Recipe.of(queued.recipe()), input, store.get(SNAPSHOT));
         Duration betweenSnapshots = shared.settings().checkpointInterval().multipliedBy(CHECKPOINTS_PER_SNAPSHOT);
         return new Active(
                 new RunningRound(shared.rounds(), inputs, betweenSnapshots),

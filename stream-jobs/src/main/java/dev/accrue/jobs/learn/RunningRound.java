@@ -5,10 +5,10 @@ import com.google.common.collect.Comparators;
 import com.google.common.util.concurrent.Futures;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.learner.LearnerState;
-import dev.accrue.learner.Material;
 import dev.accrue.learner.Progress;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
+import dev.accrue.learner.RoundInput;
 import dev.accrue.learner.RoundResult;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.training.DivergedException;
@@ -46,7 +46,7 @@ final class RunningRound {
             Backbone backbone,
             byte @Nullable [] state,
             Recipe recipe,
-            Supplier<Material> material,
+            Supplier<RoundInput> input,
             byte @Nullable [] snapshot) {}
 
     /** How a round ended. */
@@ -74,12 +74,12 @@ final class RunningRound {
                         inputs.backbone(),
                         previous,
                         inputs.recipe(),
-                        inputs.material().get())
+                        inputs.input().get())
                 : Round.resume(
                         inputs.backbone(),
                         previous,
                         inputs.recipe(),
-                        inputs.material().get(),
+                        inputs.input().get(),
                         inputs.snapshot())) {
             Stopwatch unsaved = Stopwatch.createStarted();
             while (!round.done()) {

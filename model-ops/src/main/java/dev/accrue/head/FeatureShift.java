@@ -15,38 +15,38 @@ import java.util.Map;
  * @param before Σ f·fᵀ over the features before the round, [width, width]
  * @param across Σ f·(f′ − f)ᵀ, with f′ those after it
  */
-public record Drift(HostTensor before, HostTensor across) {
-    public static Drift none(int width) {
-        return new Drift(HostTensor.zeros(width, width), HostTensor.zeros(width, width));
+public record FeatureShift(HostTensor before, HostTensor across) {
+    public static FeatureShift none(int width) {
+        return new FeatureShift(HostTensor.zeros(width, width), HostTensor.zeros(width, width));
     }
 
     /** From the features [samples, width] of the same samples. */
-    public static Drift of(HostTensor before, HostTensor after) {
+    public static FeatureShift of(HostTensor before, HostTensor after) {
         return Scope.get(() -> {
             NDArray old = Transfer.upload(before);
-            return new Drift(
+            return new FeatureShift(
                     Transfer.download(Ops.gram(old)),
                     Transfer.download(
                             old.transpose().matMul(Transfer.upload(after).sub(old))));
         });
     }
 
-    public static Drift from(Tensors stored) {
-        return new Drift(stored.get("before"), stored.get("across"));
+    public static FeatureShift from(Tensors stored) {
+        return new FeatureShift(stored.get("before"), stored.get("across"));
     }
 
     public Tensors toTensors() {
         return Tensors.of(Map.of("before", before, "across", across));
     }
 
-    public Drift plus(Drift other) {
-        return new Drift(before.plus(other.before, 1), across.plus(other.across, 1));
+    public FeatureShift plus(FeatureShift other) {
+        return new FeatureShift(before.plus(other.before, 1), across.plus(other.across, 1));
     }
 
     /**
      * Through the ridge regression of f′ − f on f, so that directions which the round's samples lack stay as they are.
      */
-    public ClassStatistics carry(ClassStatistics earlier, double ridge) {
+    public ClassStatistics apply(ClassStatistics earlier, double ridge) {
         return Scope.get(() -> {
             NDArray identity = Transfer.identity(before.rows());
             NDArray map = Ops.solve(

@@ -16,11 +16,11 @@ import java.util.Map;
  * @param key from the id, or from the content and which copy of it this is
  * @param content from the label and the input
  */
-record Keyed(String key, String content, Sample sample) {
+record HashedSample(String key, String content, Sample sample) {
     /** The samples in key order. Of those that share task, split and id, the one whose content sorts first stays. */
-    static List<Keyed> canonical(Collection<Sample> samples) {
+    static List<HashedSample> canonical(Collection<Sample> samples) {
         Map<String, Integer> copies = new HashMap<>();
-        Map<String, Keyed> byKey = new HashMap<>();
+        Map<String, HashedSample> byKey = new HashMap<>();
         for (Sample sample : samples) {
             String content = hash(
                     sample,
@@ -32,10 +32,11 @@ record Keyed(String key, String content, Sample sample) {
             String key = id == null
                     ? hash(sample, content, String.valueOf(copies.merge(content, 1, Integer::sum)))
                     : hash(sample, id);
-            byKey.merge(key, new Keyed(key, content, sample), (a, b) -> a.content.compareTo(b.content) <= 0 ? a : b);
+            byKey.merge(
+                    key, new HashedSample(key, content, sample), (a, b) -> a.content.compareTo(b.content) <= 0 ? a : b);
         }
-        List<Keyed> ordered = new ArrayList<>(byKey.values());
-        ordered.sort(Comparator.comparing(Keyed::key));
+        List<HashedSample> ordered = new ArrayList<>(byKey.values());
+        ordered.sort(Comparator.comparing(HashedSample::key));
         return ordered;
     }
 

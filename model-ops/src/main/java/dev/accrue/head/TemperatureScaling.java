@@ -8,23 +8,23 @@ import dev.accrue.formats.HostTensor;
  *
  * @param losses the summed negative log-likelihood at each temperature of a fixed grid
  */
-public record Calibration(HostTensor losses) {
+public record TemperatureScaling(HostTensor losses) {
     private static final int TEMPERATURES = 25;
     private static final double GRID_STEP = 1.25;
 
-    public static final Calibration NONE = new Calibration(HostTensor.zeros(TEMPERATURES));
+    public static final TemperatureScaling NONE = new TemperatureScaling(HostTensor.zeros(TEMPERATURES));
 
     /** The evidence of one sample whose right label is {@code target}; {@code labels} are all indices in order. */
-    public static Calibration of(Logits logits, int[] labels, int target) {
+    public static TemperatureScaling of(Logits logits, int[] labels, int target) {
         float[] losses = new float[TEMPERATURES];
         for (int i = 0; i < TEMPERATURES; i++) {
             losses[i] = (float) -logits.logProbabilities(labels, temperature(i))[target];
         }
-        return new Calibration(HostTensor.vector(losses));
+        return new TemperatureScaling(HostTensor.vector(losses));
     }
 
-    public Calibration plus(Calibration other) {
-        return new Calibration(losses.plus(other.losses, 1));
+    public TemperatureScaling plus(TemperatureScaling other) {
+        return new TemperatureScaling(losses.plus(other.losses, 1));
     }
 
     /** The best temperature, never below 1; 1 where there is no evidence. */

@@ -1,0 +1,101 @@
+package dev.accrue.learner;
+
+import ai.djl.ndarray.NDArray;
+import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.formats.HostTensor;
+import dev.accrue.formats.Tensors;
+import dev.accrue.head.FeatureShift;
+import dev.accrue.settings.Settings;
+import dev.accrue.tensor.Start;
+import dev.accrue.training.Loss;
+import java.util.List;
+import java.util.Optional;
+import java.util.function.Function;
+
+/**
+ * What a model predicts: its targets, loss, head and score. The stages of a round ask this and assume nothing else of
+ * it, so a further kind of prediction is a further implementation.
+ *
+ * <p>A head's <i>statistics</i> are sums over samples. The stages only add and store them.
+ */
+sealed interface ProblemType permits SingleLabel {
+    static ProblemType of(Backbone backbone, Settings settings) {
+        return new SingleLabel(backbone, settings);
+    }
+
+    // Targets
+
+    /** The labels that a training sample adds to the model's catalog. */
+    List<String> labelsOf(Sample sample);
+
+    /** The first {@code count} samples of each label, in their order. */
+    List<Sample> firstOfEachLabel(List<Sample> samples, int count);
+
+    // Loss
+
+    /** Whether samples with these labels give training anything to learn. */
+    boolean hasGradient(List<String> labels);
+
+    /** The loss of a round with these labels. */
+    Loss<Sample> loss(List<String> labels, int maxTokens);
+
+    /** The mean loss of a model that guesses. */
+    double chanceLoss(List<String> labels);
+
+    // Head
+
+    /** The statistics of no sample. */
+    Tensors noStatistics(List<String> labels);
+
+    /** The statistics of {@code samples}, whose features are [samples, width]. */
+    Tensors statistics(List<String> labels, List<Sample> samples, HostTensor features);
+
+    /** The first tensors of the head that a round trains through. */
+    Start startHead(List<String> labels, Tensors statistics);
+
+    /** That head in the form that is kept, from the trainer's tensors. Needs an open scope. */
+    Tensors trainedHead(Function<String, NDArray> tensors);
+
+    /** Whether the trained head predicts, so that training pays even on a frozen backbone. */
+    boolean keepsTrainedHead();
+
+    /** How many samples {@link #fitHeads} wants read both before and after the round; may be 0. */
+    int featureShiftSamples();
+
+    /**
+     * Fits the heads that predict.
+     *
+     * @param statistics of the round's samples on the updated model, over all of the model's labels
+     * @param shift how the round moved the features, if that was measured
+     */
+    Heads fitHeads(Plan plan, ModelUpdate update, Tensors statistics, Optional<FeatureShift> shift);
+
+    /**
+     * @param tensors for {@link ModelWeights#heads}
+     * @param statistics what the next round fits its own heads from
+     */
+    record Heads(Tensors tensors, Tensors statistics) {}
+
+    // Score
+
+    Scorer scorer(RoundContext context, Tensors heads);
+
+    /** Scores held-out rows under one set of heads. Several threads call it at once. */
+    interface Scorer {
+        /** The {@link Scores#evidence} of no row. */
+        HostTensor noEvidence();
+
+        /** Scores {@code rows}, which belong to {@code set}. */
+        Scores score(Encoder encoder, HeldOut set, List<HeldOut.Row> rows);
+
+        /** The heads to serve, with their confidences fitted to the summed evidence. */
+        Tensors servedHeads(HostTensor evidence);
+    }
+
+    /** @param evidence what probe rows say about the heads' confidence, as sums; test rows must add nothing */
+    record Scores(List<RowScore> rows, HostTensor evidence) {}
+
+    /** Whether a row is right among all labels, among those of its task, and among those known before the round. */
+    record RowScore(boolean right, boolean rightInTask, boolean rightAmongEarlier) {}
+}

@@ -1,0 +1,235 @@
+package dev.accrue.learner;
+
+import ai.djl.ndarray.NDArray;
+import com.google.common.collect.Lists;
+import com.google.common.primitives.Ints;
+import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.formats.HostTensor;
+import dev.accrue.formats.Tensors;
+import dev.accrue.head.ClassStatistics;
+import dev.accrue.head.FeatureShift;
+import dev.accrue.head.HeadKind;
+import dev.accrue.head.LinearHead;
+import dev.accrue.head.Logits;
+import dev.accrue.head.TaskHead;
+import dev.accrue.head.TemperatureScaling;
+import dev.accrue.head.TrainingHead;
+import dev.accrue.serving.Catalog;
+import dev.accrue.serving.Classifier;
+import dev.accrue.serving.ModelWeights;
+import dev.accrue.settings.Settings;
+import dev.accrue.tensor.Start;
+import dev.accrue.tensor.Tape;
+import dev.accrue.training.CrossEntropy;
+import dev.accrue.training.Loss;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.function.Function;
+import java.util.function.ToIntFunction;
+import java.util.stream.IntStream;
+
+/** Each input has exactly one label: cross-entropy, a {@link Classifier}, and accuracy. */
+final class SingleLabel implements ProblemType {
+    /** Beside the class statistics, a {@link HeadKind#LINEAR} head keeps its rows as they were trained. */
+    private static final String TRAINED = "trained";
+
+    private final Backbone backbone;
+    private final Settings settings;
+    private final TrainingHead head;
+
+    SingleLabel(Backbone backbone, Settings settings) {
+        this.backbone = backbone;
+        this.settings = settings;
+        head = new TrainingHead(settings.get(Recipe.HEAD), settings.get(Recipe.TEMPERATURE));
+        if (head.kind() == HeadKind.ZERO_SHOT) {
+            // Refuses another backbone now, and not after the training.
+            backbone.textTower();
+        }
+    }
+
+    @Override
+    public List<String> labelsOf(Sample sample) {
+        return List.of(sample.label());
+    }
+
+    @Override
+    public List<Sample> firstOfEachLabel(List<Sample> samples, int count) {
+        Map<String, Integer> seen = new HashMap<>();
+        return samples.stream()
+                .filter(sample -> seen.merge(sample.label(), 1, Integer::sum) <= count)
+                .toList();
+    }
+
+    /** With one label there is nothing to tell apart, and the head alone learns it. */
+    @Override
+    public boolean hasGradient(List<String> labels) {
+        return labels.size() > 1;
+    }
+
+    @Override
+    public Loss<Sample> loss(List<String> labels, int maxTokens) {
+        return new CrossEntropy<>(head, sample -> backbone.tokenize(sample.input(), maxTokens), indexIn(labels));
+    }
+
+    @Override
+    public double chanceLoss(List<String> labels) {
+        return Math.log(labels.size());
+    }
+
+    @Override
+    public Tensors noStatistics(List<String> labels) {
+        return ClassStatistics.zero(labels.size(), width()).toTensors();
+    }
+
+    @Override
+    public Tensors statistics(List<String> labels, List<Sample> samples, HostTensor features) {
+        int[] targets = samples.stream().mapToInt(indexIn(labels)).toArray();
+        return ClassStatistics.of(features, targets, labels.size()).toTensors();
+    }
+
+    @Override
+    public Start startHead(List<String> labels, Tensors statistics) {
+        return head.kind() == HeadKind.ZERO_SHOT
+                ? TrainingHead.fixed(backbone.textTower().weights(labels))
+                : head.start(ClassStatistics.from(statistics));
+    }
+
+    @Override
+    public Tensors trainedHead(Function<String, NDArray> tensors) {
+        return head.current(tensors, Tape.none()).toLinear().toTensors();
+    }
+
+    @Override
+    public boolean keepsTrainedHead() {
+        return head.kind() == HeadKind.LINEAR;
+    }
+
+    @Override
+    public int featureShiftSamples() {
+        return head.kind() == HeadKind.DISCRIMINANT ? settings.get(Recipe.SHIFT_SAMPLES) : 0;
+    }
+
+    @Override
+    public Heads fitHeads(Plan plan, ModelUpdate update, Tensors statistics, Optional<FeatureShift> shift) {
+        RoundContext context = plan.context();
+        List<String> labels = context.labels();
+        ClassStatistics earlier = context.previous().statistics(width());
+        ClassStatistics all = shift.map(measured -> measured.apply(earlier, settings.get(Recipe.SHIFT_RIDGE)))
+                .orElse(earlier)
+                .grownTo(labels.size())
+                .plus(ClassStatistics.from(statistics));
+        LinearHead shared =
+                switch (head.kind()) {
+                    case DISCRIMINANT -> all.fit(settings.get(Recipe.SHRINKAGE));
+                    case ZERO_SHOT ->
+                        new LinearHead(backbone.textTower().weights(labels), HostTensor.zeros(labels.size()));
+                    case LINEAR -> trainedRows(plan, update, all);
+                };
+        return new Heads(
+                context.changesModel()
+                        ? Classifier.tensors(context.data().catalog(), shared, taskHeads(plan, update))
+                        : context.previous().weights().heads(),
+                keepsTrainedHead() ? all.toTensors().withGroup(TRAINED, shared.toTensors()) : all.toTensors());
+    }
+
+    /** A label that no round has trained keeps the row that it would have started from. */
+    private static LinearHead trainedRows(Plan plan, ModelUpdate update, ClassStatistics statistics) {
+        LinearHead rows = TrainingHead.untrained(statistics);
+        Tensors kept = plan.context().previous().statistics().group(TRAINED);
+        if (!kept.isEmpty()) {
+            LinearHead earlier = LinearHead.from(kept);
+            rows = rows.with(IntStream.range(0, earlier.bias().rows()).toArray(), earlier);
+        }
+        if (update instanceof ModelUpdate.Trained trained && !trained.head().isEmpty()) {
+            int[] own = plan.training().labels().stream()
+                    .mapToInt(plan.context().labels()::indexOf)
+                    .toArray();
+            rows = rows.with(own, LinearHead.from(trained.head()));
+        }
+        return rows;
+    }
+
+    /** A task that is learned again loses its own head, unless a new expert brings one with all of its labels. */
+    private static Map<String, TaskHead> taskHeads(Plan plan, ModelUpdate update) {
+        ModelWeights before = plan.context().previous().weights();
+        Map<String, TaskHead> heads = new HashMap<>(
+                before.labels().isEmpty() ? Map.of() : before.classifier().own());
+        Catalog catalog = plan.context().data().catalog();
+        for (String task : plan.context().data().learnedTasks()) {
+            heads.remove(task);
+            int[] rows = Arrays.stream(catalog.labelsOf(task))
+                    .map(label ->
+                            plan.training().labels().indexOf(catalog.labels().get(label)))
+                    .toArray();
+            if (update instanceof ModelUpdate.Merged merged && !Ints.contains(rows, -1)) {
+                heads.put(task, merged.head().select(rows));
+            }
+        }
+        return heads;
+    }
+
+    @Override
+    public Scorer scorer(RoundContext context, Tensors heads) {
+        Catalog catalog = context.data().catalog();
+        return new AccuracyScorer(context, new Classifier(catalog, heads), catalog.labelIndex());
+    }
+
+    private int width() {
+        return backbone.architecture().features();
+    }
+
+    private static ToIntFunction<Sample> indexIn(List<String> labels) {
+        Map<String, Integer> index = new HashMap<>();
+        labels.forEach(label -> index.put(label, index.size()));
+        return sample -> Objects.requireNonNull(index.get(sample.label()));
+    }
+
+    /** A row is right if its label scores highest. The evidence is that of {@link TemperatureScaling}. */
+    private record AccuracyScorer(RoundContext context, Classifier classifier, Map<String, Integer> labelIndex)
+            implements Scorer {
+        @Override
+        public HostTensor noEvidence() {
+            return TemperatureScaling.NONE.losses();
+        }
+
+        @Override
+        public Scores score(Encoder encoder, HeldOut set, List<HeldOut.Row> rows) {
+            Catalog catalog = context.data().catalog();
+            int[] all = catalog.allLabels();
+            int[] earlier = Arrays.copyOf(
+                    all, Math.max(1, context.previous().weights().labels().size()));
+            // A task that has sent only test samples has no labels of its own.
+            String task = catalog.taskNames().contains(set.task()) ? set.task() : null;
+            int[] own = task == null ? all : catalog.labelsOf(task);
+            HostTensor readings = encoder.readings(context.tokenize(Lists.transform(rows, HeldOut.Row::input)));
+            List<RowScore> scores = new ArrayList<>();
+            TemperatureScaling evidence = TemperatureScaling.NONE;
+            for (int row = 0; row < rows.size(); row++) {
+                int target = labelIndex.getOrDefault(rows.get(row).label(), -1);
+                Logits logits = classifier.logits(readings, row, null);
+                scores.add(new RowScore(
+                        logits.best(all) == target,
+                        classifier.logits(readings, row, task).best(own) == target,
+                        logits.best(earlier) == target));
+                if (set.kind() == HeldOut.Kind.PROBE) {
+                    evidence = evidence.plus(
+                            TemperatureScaling.of(classifier.shared().logits(readings, row), all, target));
+                }
+            }
+            return new Scores(scores, evidence.losses());
+        }
+
+        @Override
+        public Tensors servedHeads(HostTensor evidence) {
+            double temperature = new TemperatureScaling(evidence).temperature();
+            return Classifier.tensors(
+                    context.data().catalog(), classifier.shared().softened(temperature), classifier.own());
+        }
+    }
+}
