@@ -27,7 +27,8 @@ import picocli.CommandLine.Option;
 /** The {@code accrue} command. It exits with 0 on success, 2 for the user's mistake, and 1 otherwise. */
 @Command(
         name = "accrue",
-        description = "Keeps a pretrained transformer learning from Kafka topics, task after task, without forgetting.",
+        description = "Continual learning on Kafka and Flink: a pretrained transformer learns from topics, task"
+                + " after task.",
         footer = "%nStart with 'accrue demo'. 'accrue COMMAND --help' says more.",
         versionProvider = Accrue.Version.class,
         synopsisSubcommandLabel = "COMMAND",

@@ -68,7 +68,7 @@ final class CommonOptions {
             names = "--seed",
             paramLabel = "N",
             scope = ScopeType.INHERIT,
-            description = "Decides every random draw (default: 0).")
+            description = "The random seed (default: 0).")
     private @Nullable String seed;
 
     @Option(
@@ -82,7 +82,7 @@ final class CommonOptions {
             names = "--config",
             paramLabel = "FILE",
             scope = ScopeType.INHERIT,
-            description = "Settings as KEY=VALUE lines or a JSON object; options outrank them.")
+            description = "Settings as KEY=VALUE lines or a JSON object; options override them.")
     private @Nullable Path config;
 
     @Option(

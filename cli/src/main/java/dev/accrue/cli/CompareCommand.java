@@ -34,7 +34,7 @@ import picocli.CommandLine.Parameters;
         name = "compare",
         description = {
             "Learn a file with several methods, and print a table and write an HTML report.",
-            "Each method and seed is a model of its own. Run again, it does only what is missing."
+            "Trains a separate model for each method and seed. A second run trains only the missing ones."
         },
         footer = "%nExample: accrue compare tickets.csv --methods nullspace,frozen,lora:rank=4 --seeds 3")
 final class CompareCommand extends Subcommand {

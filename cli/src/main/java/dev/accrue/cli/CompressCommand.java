@@ -44,13 +44,16 @@ import picocli.CommandLine.Option;
         },
         footer = "%nExample: accrue compress --bits 4 --data tickets.csv")
 final class CompressCommand extends Subcommand {
-    @Option(names = "--bits", paramLabel = "B", description = "Of each weight's code, from 2 to 8 (default: 4).")
+    @Option(
+            names = "--bits",
+            paramLabel = "B",
+            description = "Bits of each quantized weight, from 2 to 8 (default: 4).")
     private @Nullable String bits;
 
     @Option(
             names = "--data",
             paramLabel = "FILE",
-            description = "Its train rows calibrate, and its test rows give the accuracy before and after.")
+            description = "Training rows to calibrate on, and test rows to measure the accuracy before and after.")
     private @Nullable Path data;
 
     @Mixin

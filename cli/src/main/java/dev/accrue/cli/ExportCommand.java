@@ -18,14 +18,14 @@ import picocli.CommandLine.Parameters;
         name = "export",
         description = {
             "Write a version as a PEFT LoRA folder or a whole Hugging Face model, with head and labels.",
-            "A model that neither holds exactly is written as Accrue's own safetensors."
+            "A model that fits neither format is written as Accrue's own safetensors."
         },
         footer = "%nExample: accrue export my-adapter --version 3")
 final class ExportCommand extends Subcommand {
     @Parameters(paramLabel = "OUT", description = "A new or empty folder.")
     private Path out = Path.of("");
 
-    @Option(names = "--full", description = "Write a whole model, also where a LoRA would do.")
+    @Option(names = "--full", description = "Write a whole model, even if it could be written as a LoRA.")
     private boolean full;
 
     @Option(names = "--version", paramLabel = "N", description = "The version to write (default: the served one).")

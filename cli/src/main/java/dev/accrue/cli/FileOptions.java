@@ -61,7 +61,7 @@ final class FileOptions {
     @Option(
             names = "--labels-per-task",
             paramLabel = "N",
-            description = "Deal the labels of a file without tasks, in name order, into tasks of N.")
+            description = "For a file without tasks: make a task of every N labels, in name order.")
     private @Nullable Integer labelsPerTask;
 
     @Option(

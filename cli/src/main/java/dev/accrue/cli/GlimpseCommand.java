@@ -32,7 +32,7 @@ import picocli.CommandLine.Parameters;
         },
         footer = "%nExample: accrue glimpse scene.png --backbone my-canvit --confidence 0.9")
 final class GlimpseCommand extends Subcommand {
-    @Parameters(paramLabel = "IMAGE", arity = "1..*", description = "A scene; the square in its middle is looked at.")
+    @Parameters(paramLabel = "IMAGE", arity = "1..*", description = "An image; its central square is the scene.")
     private List<Path> images = new ArrayList<>();
 
     @Option(
@@ -50,10 +50,13 @@ final class GlimpseCommand extends Subcommand {
     @Option(
             names = "--confidence",
             paramLabel = "P",
-            description = "Stop once the label is surer than this, from 0 to 1 (default: never).")
+            description = "Stop once the label's confidence exceeds this, from 0 to 1 (default: never).")
     private double confidence = 1;
 
-    @Option(names = "--canvas", paramLabel = "N", description = "Cells a side (default: as in pretraining).")
+    @Option(
+            names = "--canvas",
+            paramLabel = "N",
+            description = "Cells along each side of the canvas (default: as in pretraining).")
     private @Nullable Integer canvas;
 
     @Option(

@@ -21,7 +21,8 @@ final class HttpOptions {
     @Option(
             names = "--host",
             paramLabel = "ADDRESS",
-            description = "The address that they listen on; nobody has to log in (default: ${DEFAULT-VALUE}).")
+            description = "The address of the dashboard and the API, which have no authentication (default:"
+                    + " ${DEFAULT-VALUE}).")
     private String host = "127.0.0.1";
 
     Monitor start(Stack stack, JobSettings settings) throws IOException {

@@ -10,9 +10,7 @@ import picocli.CommandLine.Parameters;
 
 @Command(
         name = "inspect",
-        description = {
-            "Print a file's samples as they are understood, as JSON Lines.",
-            "Starts nothing and stores nothing."
+        description = {"Print a file's samples as they are parsed, as JSON Lines.", "Starts nothing and stores nothing."
         },
         footer = "%nExample: accrue inspect export.xlsx --label-column reason")
 final class InspectCommand extends Subcommand {

@@ -15,7 +15,7 @@ import picocli.CommandLine.Parameters;
         name = "learn",
         description = {
             "Learn a file's tasks, in order, and print the accuracy matrix.",
-            "Run it again after a kill and it resumes. Another file adds to the model."
+            "If it is killed, run it again to resume. Another file adds to the same model."
         },
         footer = "%nExample: accrue learn tickets.csv --set epochs=3 --report run.json")
 final class LearnCommand extends Subcommand {

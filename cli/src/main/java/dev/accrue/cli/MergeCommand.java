@@ -43,8 +43,8 @@ final class MergeCommand extends Subcommand {
     @Option(
             names = "--seeds",
             paramLabel = "FILE",
-            description = "Unlabelled texts or images of the task. Without them, the expert waits for "
-                    + "requests that name its task.")
+            description = "Adaptation inputs: unlabelled texts or images of the task. Without them, the merge waits"
+                    + " for requests that name the task.")
     private @Nullable Path adaptationFile;
 
     @Option(
@@ -54,7 +54,9 @@ final class MergeCommand extends Subcommand {
             description = "The names of the head's outputs, in order.")
     private List<String> labels = new ArrayList<>();
 
-    @Option(names = "--same-base", description = "The adapter's base model is the backbone, though their names differ.")
+    @Option(
+            names = "--same-base",
+            description = "Accept an adapter whose base model is the backbone under another name.")
     private boolean sameBase;
 
     @Mixin

@@ -50,7 +50,7 @@ final class PredictCommand extends Subcommand {
             names = "--labels",
             paramLabel = "A,B",
             split = ",",
-            description = "With a CLIP backbone, choose among these by their names; nothing need have been learned.")
+            description = "With a CLIP backbone, choose among these label names, without training (zero-shot).")
     private List<String> labels = new ArrayList<>();
 
     @Option(names = "--version", paramLabel = "N", description = "Answer with this version (default: the served one).")

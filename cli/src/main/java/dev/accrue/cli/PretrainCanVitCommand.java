@@ -29,7 +29,7 @@ import picocli.CommandLine.Parameters;
         name = "canvit",
         description = {
             "Train a small CanViT to predict a frozen ViT's features from glimpses, and fit its linear heads.",
-            "Run it again after a kill and it resumes. Give the folder as --backbone."
+            "If it is killed, run it again to resume. Give the folder as --backbone."
         },
         footer = "%nExample: accrue pretrain canvit photos --teacher my-vit --out my-canvit")
 final class PretrainCanVitCommand extends Subcommand {
@@ -69,19 +69,19 @@ final class PretrainCanVitCommand extends Subcommand {
     @Option(
             names = "--steps",
             paramLabel = "N",
-            description = "Of the distillation, each on 16 scenes (default: ${DEFAULT-VALUE}).")
+            description = "Distillation steps, each on 16 scenes (default: ${DEFAULT-VALUE}).")
     private String steps = String.valueOf(USUAL.steps());
 
     @Option(
             names = "--teacher-steps",
             paramLabel = "N",
-            description = "Of a teacher that is trained here (default: ${DEFAULT-VALUE}).")
+            description = "Training steps for the teacher, if there is no --teacher (default: ${DEFAULT-VALUE}).")
     private String teacherSteps = String.valueOf(USUAL.teacherSteps());
 
     @Option(
             names = "--learning-rate",
             paramLabel = "R",
-            description = "AdamW's highest step size (default: ${DEFAULT-VALUE}).")
+            description = "AdamW's peak learning rate (default: ${DEFAULT-VALUE}).")
     private String rate = String.valueOf(USUAL.learningRate());
 
     @Option(

@@ -4,7 +4,7 @@ import picocli.CommandLine.Command;
 
 @Command(
         name = "pretrain",
-        description = "Train a small backbone from nothing.",
+        description = "Train a small backbone from scratch.",
         synopsisSubcommandLabel = "KIND",
         subcommands = {PretrainVitCommand.class, PretrainCanVitCommand.class})
 final class PretrainCommand {}

@@ -50,22 +50,25 @@ final class PretrainVitCommand extends Subcommand {
     @Option(
             names = "--epochs",
             paramLabel = "N",
-            description = "Passes over the images (default: as many as show 250,000, from 1 to 100).")
+            description = "Passes over the images (default: enough to see 250,000 images, within 1 to 100 passes).")
     private @Nullable String epochs;
 
     @Option(
             names = "--learning-rate",
             paramLabel = "R",
-            description = "AdamW's highest step size (default: ${DEFAULT-VALUE}).")
+            description = "AdamW's peak learning rate (default: ${DEFAULT-VALUE}).")
     private String rate = "0.001";
 
-    @Option(names = "--image-size", paramLabel = "N", description = "Pixels a side (default: ${DEFAULT-VALUE}).")
+    @Option(
+            names = "--image-size",
+            paramLabel = "N",
+            description = "Width and height of the input, in pixels (default: ${DEFAULT-VALUE}).")
     private int imageSide = 32;
 
     @Option(
             names = "--patch-size",
             paramLabel = "N",
-            description = "Pixels a side of each patch (default: a quarter of the image).")
+            description = "Width and height of a patch, in pixels (default: a quarter of the image's).")
     private @Nullable Integer patchSide;
 
     @Option(names = "--width", paramLabel = "N", description = "The hidden size (default: ${DEFAULT-VALUE}).")

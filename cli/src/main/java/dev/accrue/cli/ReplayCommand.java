@@ -26,7 +26,7 @@ import picocli.CommandLine.Parameters;
         name = "replay",
         description = {
             "Run a recording through the topics again, and compare each version's hash.",
-            "With --method, --seed or --set, show what those would have made of it."
+            "With --method, --seed or --set, replay with those settings and compare the accuracy."
         },
         footer = "%nExample: accrue replay monday.avro --method frozen")
 final class ReplayCommand extends Subcommand {

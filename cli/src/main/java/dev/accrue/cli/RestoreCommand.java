@@ -19,15 +19,15 @@ abstract class RestoreCommand extends Subcommand {
     @Command(
             name = "rollback",
             description = {
-                "Serve version N again, and learn on from it.",
-                "The learner's whole state goes back, after any rounds that are already closed."
+                "Serve version N again, and continue learning from it.",
+                "Restores the model's whole state, once the rounds that are already queued have run."
             },
             footer = "%nExample: accrue rollback 3")
     static final class Rollback extends RestoreCommand {}
 
     @Command(
             name = "promote",
-            description = "Serve and learn on from version N, although the gate holds it.",
+            description = "Release version N although the gate holds it, and continue learning from it.",
             footer = "%nExample: accrue promote 4")
     static final class Promote extends RestoreCommand {}
 

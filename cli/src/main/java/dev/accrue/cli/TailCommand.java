@@ -35,7 +35,7 @@ final class TailCommand extends Subcommand {
 
     @Option(
             names = {"-f", "--follow"},
-            description = "Go on printing what comes, until stopped.")
+            description = "Keep printing new records until stopped.")
     private boolean follow;
 
     @Override

@@ -20,7 +20,7 @@ import picocli.CommandLine.Option;
 
 @Command(name = "versions", description = "List the versions of every model, or of the one that --model names.")
 final class VersionsCommand extends Subcommand {
-    @Option(names = "--json", description = "Print all that is known of each, as JSON Lines.")
+    @Option(names = "--json", description = "Print every field of each version, as JSON Lines.")
     private boolean json;
 
     @Override

@@ -29,7 +29,7 @@ import picocli.CommandLine.Option;
 @Command(
         name = "vision",
         description = {
-            "Train a small CanViT from nothing, and show its rollouts on unseen scenes.",
+            "Train a small CanViT from scratch, and show its rollouts on unseen scenes.",
             "The first run takes 10 to 15 minutes on two cores, and keeps the model under --dir."
         },
         footer = "%nExample: accrue demo vision --data fashion-mnist")
