@@ -10,6 +10,7 @@ import dev.accrue.learner.Recipe;
 import java.nio.file.Path;
 import java.util.LinkedHashMap;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.TreeMap;
 import java.util.function.Supplier;
@@ -121,6 +122,22 @@ final class CommonOptions {
     private StackSpec checked(Map<String, String> settings) {
         JobSettings.of(settings);
         return new StackSpec(dir, access.get(), backbone, settings);
+    }
+
+    /** The round settings among the options, unchecked. */
+    Map<String, String> roundSettings() {
+        return Maps.filterKeys(given(), Recipe.settingNames()::contains);
+    }
+
+    /** The random seed. Checks every setting. */
+    long seed() {
+        return seedOf(spec().settings().recipe());
+    }
+
+    /** The random seed of these round settings, with the default where they name none. */
+    static long seedOf(Map<String, String> roundSettings) {
+        return Long.parseLong(
+                Objects.requireNonNull(Recipe.of(roundSettings).asMap().get("seed")));
     }
 
     /** The settings of all options, unchecked. */

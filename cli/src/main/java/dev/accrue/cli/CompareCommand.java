@@ -74,9 +74,8 @@ final class CompareCommand extends Subcommand {
                 ? List.of("nullspace", "frozen", "lora")
                 : methods.stream().map(String::strip).distinct().toList();
         Map<String, Map<String, String>> settings = Maps.toMap(entries, this::settings);
-        for (String shared : options().given().keySet()) {
-            if (Recipe.settingNames().contains(shared)
-                    && settings.values().stream().noneMatch(own -> own.containsKey(shared))) {
+        for (String shared : options().roundSettings().keySet()) {
+            if (settings.values().stream().noneMatch(own -> own.containsKey(shared))) {
                 throw new InvalidInputException(
                         "None of these methods has the setting '%s'. Leave it out.".formatted(shared));
             }
@@ -116,15 +115,13 @@ final class CompareCommand extends Subcommand {
                     StringUtils.substringBefore(pair, "="),
                     StringUtils.substringAfter(pair, "=").replace('+', ','));
         }
-        return Recipe.layered(Maps.filterKeys(options().given(), Recipe.settingNames()::contains), own);
+        return Recipe.layered(options().roundSettings(), own);
     }
 
     /** One after the other, so that each run's time is its own. Empty if a round was discarded. */
     private Optional<Report> learn(LearnRun learning, String entry, Map<String, String> given, int run) {
         Map<String, String> own = new HashMap<>(given);
-        own.put(
-                "seed",
-                String.valueOf(Long.parseLong(own.getOrDefault("seed", "0").strip()) + run));
+        own.put("seed", String.valueOf(CommonOptions.seedOf(own) + run));
         Recipe recipe = Recipe.of(own);
         long identity =
                 Sequence.hash(learning.sequence().fingerprint(), recipe.asMap().toString());

@@ -1,7 +1,6 @@
 package dev.accrue.cli;
 
 import com.google.common.collect.Lists;
-import com.google.common.collect.Maps;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.cli.client.LearnClient;
 import dev.accrue.cli.client.SampleGroups;
@@ -78,8 +77,7 @@ final class CompressCommand extends Subcommand {
 
     @Override
     public Integer call() throws IOException {
-        Map<String, String> settings =
-                new TreeMap<>(Maps.filterKeys(options().given(), Recipe.settingNames()::contains));
+        Map<String, String> settings = new TreeMap<>(options().roundSettings());
         Optional.ofNullable(settings.remove("method"))
                 .ifPresent(method -> settings.put(Compression.METHOD.name(), method));
         Optional.ofNullable(bits).ifPresent(given -> settings.put(Compression.BITS.name(), given));

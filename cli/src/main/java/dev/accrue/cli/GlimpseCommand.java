@@ -78,8 +78,7 @@ final class GlimpseCommand extends Subcommand {
                 budget,
                 confidence,
                 Objects.requireNonNullElse(canvas, reader.shape().grid()),
-                Long.parseLong(
-                        spec.settings().recipe().getOrDefault("seed", "0").strip()));
+                options().seed());
         Rollout.begin(reader, rules);
         List<RolloutPrinter.SceneFile> scenes = new ArrayList<>();
         for (Path image : images) {

@@ -116,12 +116,7 @@ final class PretrainCanVitCommand extends Subcommand {
                 whole("--width", width, 1024),
                 whole("--layers", layers, 24),
                 Setting.decimal("--learning-rate", 0, 0, 1, "").parse(rate),
-                Long.parseLong(options()
-                        .spec()
-                        .settings()
-                        .recipe()
-                        .getOrDefault("seed", "0")
-                        .strip()));
+                options().seed());
         // Refuses a bad size now, and not after the teacher's training.
         CanVitShape.small(effort.width(), effort.layers(), SceneSet.USUAL_SIDE, 1);
         if (!Pretraining.isUnderWay(out)) {

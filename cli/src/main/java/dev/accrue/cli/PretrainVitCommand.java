@@ -140,7 +140,7 @@ final class PretrainVitCommand extends Subcommand {
                     WARM_UP,
                     WEIGHT_DECAY);
             try (VitPretraining run =
-                    new VitPretraining(vit, train, descent, Long.parseLong(checked.get("seed")), !unmirrored)) {
+                    new VitPretraining(vit, train, descent, options().seed(), !unmirrored)) {
                 train(run.trainer());
                 Tensors trained = run.trainer().values();
                 vit.write(out, trained);

@@ -1,7 +1,6 @@
 package dev.accrue.cli;
 
 import com.fasterxml.jackson.annotation.JsonUnwrapped;
-import com.google.common.collect.Maps;
 import dev.accrue.cli.client.LearnClient;
 import dev.accrue.cli.client.Report;
 import dev.accrue.cli.replay.Recording;
@@ -9,7 +8,6 @@ import dev.accrue.cli.replay.Replay;
 import dev.accrue.cli.stack.Stack;
 import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
-import dev.accrue.learner.Recipe;
 import dev.accrue.settings.Setting;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -53,7 +51,7 @@ final class ReplayCommand extends Subcommand {
                     case "recorded" -> 1;
                     default -> Setting.decimal("--speed", 1, 1e-3, 1e9, "").parse(speed);
                 };
-        Map<String, String> whatIf = Maps.filterKeys(options().given(), Recipe.settingNames()::contains);
+        Map<String, String> whatIf = options().roundSettings();
         report.requireWritable();
         try (Recording recording = Recording.read(file)) {
             List<String> models = options().namedModel().map(List::of).orElseGet(recording::models);

@@ -7,8 +7,10 @@ import dev.accrue.events.SampleEvent;
 import dev.accrue.formats.Images;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Split;
+import dev.accrue.method.merging.MergingMethods;
 import dev.accrue.settings.InvalidInputException;
 import java.util.Base64;
+import java.util.Map;
 import org.apache.commons.lang3.StringUtils;
 
 /** Converts the content of events to the learning library's types. */
@@ -43,8 +45,14 @@ public final class Inputs {
                     : new Input.Text(encoded);
         } catch (IllegalArgumentException text) {
             throw new InvalidInputException(
-                    "The backbone reads images, so each seed must be an image file in base64.", text);
+                    "The backbone reads images, so each adaptation input (seeds) must be an image file in base64.",
+                    text);
         }
+    }
+
+    /** How many adaptation inputs a merge wants, given every setting of its round. */
+    public static int adaptationInputCount(Map<String, String> recipe) {
+        return MergingMethods.ADAPTATION_INPUTS.parse(recipe.getOrDefault(MergingMethods.ADAPTATION_INPUTS.name(), ""));
     }
 
     public static Sample sample(SampleEvent event) {

@@ -10,8 +10,13 @@ import com.tngtech.archunit.core.domain.JavaClasses;
 import com.tngtech.archunit.core.domain.JavaMethodCall;
 import com.tngtech.archunit.core.importer.ClassFileImporter;
 import com.tngtech.archunit.core.importer.ImportOption;
+import com.tngtech.archunit.library.dependencies.SliceAssignment;
+import com.tngtech.archunit.library.dependencies.SliceIdentifier;
 import dev.accrue.backbone.family.ModelFamily;
+import dev.accrue.method.Methods;
 import dev.accrue.tensor.Tape;
+import java.util.function.Function;
+import org.apache.commons.lang3.StringUtils;
 import org.junit.jupiter.api.Test;
 
 class ArchitectureTest {
@@ -42,6 +47,45 @@ class ArchitectureTest {
                 .dependOnClassesThat()
                 .haveFullyQualifiedName("dev.accrue.backbone.Family")
                 .check(PRODUCT);
+    }
+
+    /** The backbone counts as one package, because its promised classes are a facade over its subpackages. */
+    @Test
+    void noPackagesFormACycle() {
+        slices().assignedFrom(slicedBy(
+                        "packages",
+                        type -> SliceIdentifier.of(type.getPackageName().replaceFirst("(\\.backbone)\\..*", "$1"))))
+                .should()
+                .beFreeOfCycles()
+                // The list of methods names each method, and each method uses the interface beside the list.
+                .ignoreDependency(JavaClass.Predicates.belongToAnyOf(Methods.class), DescribedPredicate.alwaysTrue())
+                .check(PRODUCT);
+    }
+
+    @Test
+    void noClassesOfTheJobsFormACycle() {
+        slices().assignedFrom(slicedBy(
+                        "the jobs' top-level classes",
+                        type -> type.getPackageName().startsWith("dev.accrue.jobs")
+                                ? SliceIdentifier.of(StringUtils.substringBefore(type.getName(), "$"))
+                                : SliceIdentifier.ignore()))
+                .should()
+                .beFreeOfCycles()
+                .check(PRODUCT);
+    }
+
+    private static SliceAssignment slicedBy(String description, Function<JavaClass, SliceIdentifier> slice) {
+        return new SliceAssignment() {
+            @Override
+            public SliceIdentifier getIdentifierOf(JavaClass type) {
+                return type.getPackageName().startsWith("dev.accrue") ? slice.apply(type) : SliceIdentifier.ignore();
+            }
+
+            @Override
+            public String getDescription() {
+                return description;
+            }
+        };
     }
 
     @Test

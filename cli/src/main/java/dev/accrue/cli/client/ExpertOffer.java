@@ -9,7 +9,6 @@ import dev.accrue.events.Content;
 import dev.accrue.events.ExpertEvent;
 import dev.accrue.jobs.Inputs;
 import dev.accrue.learner.Recipe;
-import dev.accrue.method.merging.MergingMethods;
 import java.util.ArrayList;
 import java.util.HexFormat;
 import java.util.List;
@@ -36,8 +35,7 @@ public record ExpertOffer(
     public static ExpertOffer of(
             String model, String task, byte[] bytes, List<? extends Content> inputs, Map<String, String> settings) {
         Map<String, String> recipe = Recipe.of(settings).asMap();
-        int wanted = MergingMethods.ADAPTATION_INPUTS.parse(
-                recipe.getOrDefault(MergingMethods.ADAPTATION_INPUTS.name(), ""));
+        int wanted = Inputs.adaptationInputCount(recipe);
         List<String> adaptationInputs = inputs.stream()
                 .map(input -> Map.entry(Sequence.hash(input.content()), Inputs.of(input)))
                 .collect(Comparators.least(wanted, Map.Entry.<Long, Input>comparingByKey()))

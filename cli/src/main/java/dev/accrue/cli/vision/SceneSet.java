@@ -40,7 +40,7 @@ import org.jspecify.annotations.Nullable;
  */
 public record SceneSet(String identity, Scenes training, Scenes unseen, int unseenCount) {
     public static final int USUAL_SIDE = 64;
-    public static final Path FASHION = Path.of("/usr/share/datasets/fashion-mnist");
+    private static final Path FASHION = Path.of("/usr/share/datasets/fashion-mnist");
 
     private static final int TESTED = 500;
     private static final int DEMO_ITEMS = 1500;

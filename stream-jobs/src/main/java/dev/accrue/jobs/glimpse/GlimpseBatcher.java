@@ -3,7 +3,6 @@ package dev.accrue.jobs.glimpse;
 import com.google.common.cache.Cache;
 import com.google.common.cache.CacheBuilder;
 import com.google.common.collect.Streams;
-import com.google.common.util.concurrent.Futures;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.glimpse.Glimpser;
@@ -35,8 +34,6 @@ final class GlimpseBatcher implements AutoCloseable {
     /** Bounds the canvases on the heap to about 128 MB. */
     private static final long MAX_CANVAS_FLOATS = 32 << 20;
 
-    private static final Duration FOLLOW_EVERY = Duration.ofMillis(100);
-
     private final Backbone backbone;
     private final Precision precision;
     private final VersionArchive archive;
@@ -64,9 +61,7 @@ final class GlimpseBatcher implements AutoCloseable {
 
     /** Throws what ended the thread, if anything has. */
     void requireRunning() {
-        if (running.isDone()) {
-            Futures.getUnchecked(running);
-        }
+        Threads.requireRunning(running);
     }
 
     private boolean run() throws InterruptedException {
@@ -75,7 +70,7 @@ final class GlimpseBatcher implements AutoCloseable {
             archive.catchUp();
             while (!thread.isShutdown()) {
                 if (active.isEmpty()) {
-                    Optional.ofNullable(arrived.poll(FOLLOW_EVERY.toMillis(), TimeUnit.MILLISECONDS))
+                    Optional.ofNullable(arrived.poll(VersionArchive.FOLLOW_INTERVAL.toMillis(), TimeUnit.MILLISECONDS))
                             .ifPresent(active::add);
                 }
                 while (!arrived.isEmpty()

@@ -35,6 +35,9 @@ import org.slf4j.LoggerFactory;
  * snapshot on. For one thread.
  */
 public final class VersionArchive implements AutoCloseable {
+    /** How often an idle job looks for new versions. */
+    public static final Duration FOLLOW_INTERVAL = Duration.ofMillis(100);
+
     private static final Logger LOG = LoggerFactory.getLogger(VersionArchive.class);
 
     /** Twice the most that a learner keeps, counted back from a snapshot that is served. */

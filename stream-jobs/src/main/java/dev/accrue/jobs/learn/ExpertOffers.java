@@ -10,7 +10,6 @@ import dev.accrue.jobs.Inputs;
 import dev.accrue.jobs.Store;
 import dev.accrue.learner.Offer;
 import dev.accrue.merge.Expert;
-import dev.accrue.method.merging.MergingMethods;
 import dev.accrue.settings.InvalidInputException;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -45,8 +44,7 @@ final class ExpertOffers {
             @JsonProperty("seeds") List<String> inputs,
             Map<String, String> recipe) {
         int wanted() {
-            return MergingMethods.ADAPTATION_INPUTS.parse(
-                    recipe.getOrDefault(MergingMethods.ADAPTATION_INPUTS.name(), ""));
+            return Inputs.adaptationInputCount(recipe);
         }
 
         /** Reads the bytes now, and leaves the parsing to whoever calls the result. */

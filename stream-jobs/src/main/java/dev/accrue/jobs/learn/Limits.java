@@ -10,7 +10,7 @@ import java.util.stream.Stream;
 /** What one model may have waiting. Each check fails with {@link InvalidInputException}, and so with a reject. */
 public final class Limits {
     /** This and the next two bound the schedule, which is written whole at each change. */
-    public static final int MAX_ROUNDS = 2000;
+    static final int MAX_ROUNDS = 2000;
 
     public static final int MAX_OPEN_TASKS = 1000;
     private static final int MAX_TASK_SETTINGS = 10_000;

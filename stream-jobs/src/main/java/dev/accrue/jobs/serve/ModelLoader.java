@@ -1,6 +1,5 @@
 package dev.accrue.jobs.serve;
 
-import com.google.common.util.concurrent.Futures;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.jobs.Deployment;
@@ -22,7 +21,6 @@ import org.jspecify.annotations.Nullable;
 
 /** Follows the adapters topic and loads versions, on its own thread so that no request waits for it. */
 final class ModelLoader implements AutoCloseable {
-    private static final Duration FOLLOW_EVERY = Duration.ofMillis(100);
 
     private final Backbone backbone;
     private final Precision precision;
@@ -49,7 +47,7 @@ final class ModelLoader implements AutoCloseable {
                     provisional.follow();
                 },
                 0,
-                FOLLOW_EVERY.toMillis(),
+                VersionArchive.FOLLOW_INTERVAL.toMillis(),
                 TimeUnit.MILLISECONDS);
     }
 
@@ -93,9 +91,7 @@ final class ModelLoader implements AutoCloseable {
 
     /** Throws the failure that stopped the thread, if any, so that stale versions are never served silently. */
     void requireFollowing() {
-        if (following.isDone()) {
-            Futures.getUnchecked(following);
-        }
+        Threads.requireRunning(following);
     }
 
     @Override

@@ -179,24 +179,20 @@ public record JobSettings(
                 values.get(PARALLELISM),
                 values.get(THREADS),
                 values.get(BUFFER_SIZE),
-                seconds(values.get(QUIET)),
-                seconds(values.get(CLOSE_TIMEOUT)),
-                seconds(values.get(CHECKPOINT)),
+                Durations.ofSeconds(values.get(QUIET)),
+                Durations.ofSeconds(values.get(CLOSE_TIMEOUT)),
+                Durations.ofSeconds(values.get(CHECKPOINT)),
                 values.get(SERVE_PRECISION),
                 values.get(LOADED_MODELS),
-                seconds(values.get(SCENE_TTL)),
+                Durations.ofSeconds(values.get(SCENE_TTL)),
                 RoundTriggers.of(values),
                 values.get(FAST_SAMPLES),
                 values.get(KEPT_VERSIONS),
                 values.get(MAX_MODELS),
                 (long) values.get(BACKLOG) << 20,
-                seconds(values.get(TIME_SLICE)),
-                seconds(values.get(FEEDBACK_TTL)),
+                Durations.ofSeconds(values.get(TIME_SLICE)),
+                Durations.ofSeconds(values.get(FEEDBACK_TTL)),
                 Recipe.layered(Map.of(), Maps.filterKeys(given, name -> !ours.contains(name))));
-    }
-
-    static Duration seconds(double seconds) {
-        return Duration.ofMillis(Math.round(seconds * 1000));
     }
 
     private static String topicName(String text) {

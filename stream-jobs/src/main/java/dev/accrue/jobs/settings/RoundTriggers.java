@@ -44,9 +44,9 @@ public record RoundTriggers(boolean includesNamedTasks, int samples, Duration ag
         return new RoundTriggers(
                 values.get(STREAMS) == Scope.ALL,
                 values.get(SAMPLES),
-                JobSettings.seconds(values.get(AGE)),
+                Durations.ofSeconds(values.get(AGE)),
                 values.get(DRIFT) == Switch.ON,
-                JobSettings.seconds(values.get(OPEN)));
+                Durations.ofSeconds(values.get(OPEN)));
     }
 
     public boolean isStream(String task) {
