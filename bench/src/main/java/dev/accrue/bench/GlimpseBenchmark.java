@@ -111,7 +111,9 @@ final class GlimpseBenchmark implements Callable<Integer> {
     private Figures measure() throws IOException {
         SceneSet scenes = SceneSet.forDemo(data, Bench.TERMINAL::remark);
         Backbone backbone = Backbones.load(
-                folder == null ? CanVitCache.model(dir, scenes, Pretraining.Effort.USUAL, Bench.TERMINAL) : folder);
+                folder == null
+                        ? CanVitCache.model(dir, scenes, Pretraining.Hyperparameters.DEFAULT, Bench.TERMINAL)
+                        : folder);
         CanVitShape shape = GlimpseReader.of(backbone).shape();
         Map<String, List<Quality>> qualities = new LinkedHashMap<>();
         for (Policy policy : Policy.values()) {
@@ -187,12 +189,13 @@ final class GlimpseBenchmark implements Callable<Integer> {
      */
     private static Passive passive(Scenes training, List<Scenes.Scene> unseen, CanVitShape shape) {
         Bench.TERMINAL.remark("Training the passive ViT");
-        Pretraining.Effort effort = Pretraining.Effort.USUAL;
+        Pretraining.Hyperparameters hyperparameters = Pretraining.Hyperparameters.DEFAULT;
         UntrainedVit.Size size = SceneVit.sizeFor(shape.glimpse());
         SceneVit vit = new SceneVit(size, training);
         try (Trainer<Integer> trainer = new Trainer<>(
                 vit,
-                Pretraining.schedule(effort.teacherSteps() + effort.steps(), effort.learningRate(), 0),
+                Pretraining.schedule(
+                        hyperparameters.teacherSteps() + hyperparameters.steps(), hyperparameters.learningRate(), 0),
                 Trainer.start(vit.start(new Draws(0, 0))))) {
             while (trainer.fraction() < 1) {
                 trainer.step();

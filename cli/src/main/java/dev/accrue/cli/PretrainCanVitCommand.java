@@ -33,7 +33,7 @@ import picocli.CommandLine.Parameters;
         },
         footer = "%nExample: accrue pretrain canvit photos --teacher my-vit --out my-canvit")
 final class PretrainCanVitCommand extends Subcommand {
-    private static final Pretraining.Effort USUAL = Pretraining.Effort.USUAL;
+    private static final Pretraining.Hyperparameters DEFAULT = Pretraining.Hyperparameters.DEFAULT;
 
     @Parameters(
             paramLabel = "DATA",
@@ -70,28 +70,28 @@ final class PretrainCanVitCommand extends Subcommand {
             names = "--steps",
             paramLabel = "N",
             description = "Distillation steps, each on 16 scenes (default: ${DEFAULT-VALUE}).")
-    private String steps = String.valueOf(USUAL.steps());
+    private String steps = String.valueOf(DEFAULT.steps());
 
     @Option(
             names = "--teacher-steps",
             paramLabel = "N",
             description = "Training steps for the teacher, if there is no --teacher (default: ${DEFAULT-VALUE}).")
-    private String teacherSteps = String.valueOf(USUAL.teacherSteps());
+    private String teacherSteps = String.valueOf(DEFAULT.teacherSteps());
 
     @Option(
             names = "--learning-rate",
             paramLabel = "R",
             description = "AdamW's peak learning rate (default: ${DEFAULT-VALUE}).")
-    private String rate = String.valueOf(USUAL.learningRate());
+    private String rate = String.valueOf(DEFAULT.learningRate());
 
     @Option(
             names = "--width",
             paramLabel = "N",
             description = "The hidden size, a multiple of 32 (default: ${DEFAULT-VALUE}).")
-    private String width = String.valueOf(USUAL.width());
+    private String width = String.valueOf(DEFAULT.width());
 
     @Option(names = "--layers", paramLabel = "N", description = "Blocks (default: ${DEFAULT-VALUE}).")
-    private String layers = String.valueOf(USUAL.layers());
+    private String layers = String.valueOf(DEFAULT.layers());
 
     @Mixin
     private final ReportOption report = new ReportOption();
@@ -110,7 +110,7 @@ final class PretrainCanVitCommand extends Subcommand {
 
     @Override
     public Integer call() throws IOException {
-        Pretraining.Effort effort = new Pretraining.Effort(
+        Pretraining.Hyperparameters hyperparameters = new Pretraining.Hyperparameters(
                 whole("--teacher-steps", teacherSteps, 10_000_000),
                 whole("--steps", steps, 10_000_000),
                 whole("--width", width, 1024),
@@ -118,7 +118,7 @@ final class PretrainCanVitCommand extends Subcommand {
                 Setting.decimal("--learning-rate", 0, 0, 1, "").parse(rate),
                 options().seed());
         // Refuses a bad size now, and not after the teacher's training.
-        CanVitShape.small(effort.width(), effort.layers(), SceneSet.USUAL_SIDE, 1);
+        CanVitShape.small(hyperparameters.width(), hyperparameters.layers(), SceneSet.USUAL_SIDE, 1);
         if (!Pretraining.isUnderWay(out)) {
             Export.requireUnused(out);
         }
@@ -133,7 +133,7 @@ final class PretrainCanVitCommand extends Subcommand {
         double loss = new Pretraining(
                         scenes.training(),
                         scenes.identity() + (frozen == null ? "" : frozen.sha256()),
-                        effort,
+                        hyperparameters,
                         out,
                         CanVitCache.bars(terminal()))
                 .run(frozen);
@@ -148,7 +148,7 @@ final class PretrainCanVitCommand extends Subcommand {
                         Policy.C2F,
                         GlimpseReader.of(trained).shape().grid()));
         Figures figures = new Figures(
-                effort.steps(),
+                hyperparameters.steps(),
                 loss,
                 trained.parameters(),
                 accrue().running.elapsed().toMillis() / 1000.0,

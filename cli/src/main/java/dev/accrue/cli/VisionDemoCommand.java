@@ -53,12 +53,12 @@ final class VisionDemoCommand extends Subcommand {
     @Override
     public Integer call() throws IOException {
         StackSpec given = options().spec();
-        Pretraining.Effort effort = steps == null
-                ? Pretraining.Effort.USUAL
-                : Pretraining.Effort.USUAL.withSteps(
+        Pretraining.Hyperparameters hyperparameters = steps == null
+                ? Pretraining.Hyperparameters.DEFAULT
+                : Pretraining.Hyperparameters.DEFAULT.withSteps(
                         Setting.integer("--steps", 1, 1, 10_000_000, "").parse(steps));
         SceneSet scenes = SceneSet.forDemo(data, terminal()::remark);
-        Path folder = CanVitCache.model(given.dir(), scenes, effort, terminal());
+        Path folder = CanVitCache.model(given.dir(), scenes, hyperparameters, terminal());
         Backbone backbone = Backbones.load(folder);
         int grid = GlimpseReader.of(backbone).shape().grid();
         if (scenes.unseenCount() > 0) {

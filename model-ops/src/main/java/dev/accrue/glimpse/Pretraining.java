@@ -39,17 +39,23 @@ public final class Pretraining {
     private static final int BATCH_SIZE = 16;
 
     private final Scenes scenes;
-    private final Effort effort;
+    private final Hyperparameters hyperparameters;
     private final Path out;
     private final String identity;
     private final Listener listener;
 
     /** The steps of the teacher and of the student, the student's size and highest step size, and the seed. */
-    public record Effort(int teacherSteps, int steps, int width, int layers, double learningRate, long seed) {
-        public static final Effort USUAL = new Effort(2500, 3200, 64, 4, 0.004, 0);
+    public record Hyperparameters(int teacherSteps, int steps, int width, int layers, double learningRate, long seed) {
+        public static final Hyperparameters DEFAULT = new Hyperparameters(2500, 3200, 64, 4, 0.004, 0);
 
-        public Effort withSteps(int each) {
-            return new Effort(each, each, width, layers, learningRate, seed);
+        public Hyperparameters withSteps(int each) {
+            return new Hyperparameters(each, each, width, layers, learningRate, seed);
+        }
+
+        /** Stored runs are found again by a hash of this text, so its spelling never changes. */
+        public String identity() {
+            return "Effort[teacherSteps=%s, steps=%s, width=%s, layers=%s, learningRate=%s, seed=%s]"
+                    .formatted(teacherSteps, steps, width, layers, learningRate, seed);
         }
     }
 
@@ -61,12 +67,14 @@ public final class Pretraining {
     private record Header(String identity, String stage) {}
 
     /** {@code data} tells these scenes from any others, so that another run's progress is never taken up. */
-    public Pretraining(Scenes scenes, String data, Effort effort, Path out, Listener listener) {
+    public Pretraining(Scenes scenes, String data, Hyperparameters hyperparameters, Path out, Listener listener) {
         this.scenes = scenes;
-        this.effort = effort;
+        this.hyperparameters = hyperparameters;
         this.out = out;
         this.listener = listener;
-        identity = Hashing.sha256().hashUnencodedChars(data + effort).toString();
+        identity = Hashing.sha256()
+                .hashUnencodedChars(data + hyperparameters.identity())
+                .toString();
     }
 
     /** Whether the folder holds a run that has not ended. */
@@ -83,15 +91,16 @@ public final class Pretraining {
         Backbone teacher = givenTeacher == null ? ownTeacher() : givenTeacher;
         Preprocessing steps = teacher.preprocessing();
         UntrainedCanVit student = new UntrainedCanVit(
-                CanVitShape.small(effort.width(), effort.layers(), steps.side(), steps.side() / steps.patch()),
+                CanVitShape.small(
+                        hyperparameters.width(), hyperparameters.layers(), steps.side(), steps.side() / steps.patch()),
                 teacher.architecture().width());
-        Start start = student.start(new Draws(effort.seed(), 0));
-        int sampled = Math.min(4096, BATCH_SIZE * effort.steps());
-        try (Distillation distillation = new Distillation(student, teacher, scenes, sampled, effort.seed());
-                Trainer<Integer> trainer =
-                        train("distilling", distillation, start, effort.steps(), effort.learningRate())) {
+        Start start = student.start(new Draws(hyperparameters.seed(), 0));
+        int sampled = Math.min(4096, BATCH_SIZE * hyperparameters.steps());
+        try (Distillation distillation = new Distillation(student, teacher, scenes, sampled, hyperparameters.seed());
+                Trainer<Integer> trainer = train(
+                        "distilling", distillation, start, hyperparameters.steps(), hyperparameters.learningRate())) {
             Tensors all = trainer.values().with(start.fixed());
-            LinearHeads probes = new Probing(student, scenes, effort.seed())
+            LinearHeads probes = new Probing(student, scenes, hyperparameters.seed())
                     .fit(
                             all,
                             Math.min(2048, sampled),
@@ -110,9 +119,9 @@ public final class Pretraining {
             try (Trainer<Integer> trainer = train(
                     "teaching",
                     vit,
-                    vit.start(new Draws(effort.seed(), 0)),
-                    effort.teacherSteps(),
-                    Effort.USUAL.learningRate())) {
+                    vit.start(new Draws(hyperparameters.seed(), 0)),
+                    hyperparameters.teacherSteps(),
+                    Hyperparameters.DEFAULT.learningRate())) {
                 vit.vit().write(folder, trainer.values());
             }
         }
@@ -132,7 +141,7 @@ public final class Pretraining {
         StoredFormat.Content<Header> saved = saved();
         Trainer<Integer> trainer = new Trainer<>(
                 objective,
-                schedule(steps, rate, effort.seed()),
+                schedule(steps, rate, hyperparameters.seed()),
                 saved.header().stage().equals(stage) ? saved.tensors() : Trainer.start(start));
         try {
             for (Stopwatch unsaved = Stopwatch.createUnstarted(); trainer.fraction() < 1; ) {

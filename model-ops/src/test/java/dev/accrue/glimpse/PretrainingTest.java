@@ -21,17 +21,20 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.CancellationException;
 import java.util.stream.IntStream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
+@Tag("slow")
 class PretrainingTest {
-    private static final Pretraining.Effort EFFORT = new Pretraining.Effort(3, 3, 32, 2, 0.003, 0);
+    private static final Pretraining.Hyperparameters HYPERPARAMETERS =
+            new Pretraining.Hyperparameters(3, 3, 32, 2, 0.003, 0);
 
     @TempDir
     Path folder;
 
     private void run(String name, String data, String stopAt) throws IOException {
-        new Pretraining(TinyCanVit.SCENES, data, EFFORT, folder.resolve(name), (stage, fraction, losses) -> {
+        new Pretraining(TinyCanVit.SCENES, data, HYPERPARAMETERS, folder.resolve(name), (stage, fraction, losses) -> {
                     if (stage.equals(stopAt)) {
                         throw new CancellationException();
                     }

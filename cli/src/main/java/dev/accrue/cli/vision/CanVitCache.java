@@ -15,16 +15,16 @@ public final class CanVitCache {
     private CanVitCache() {}
 
     /** The folder under {@code dir} of the usual model for these scenes, which is trained unless it is there. */
-    public static Path model(Path dir, SceneSet scenes, Pretraining.Effort effort, Terminal terminal)
+    public static Path model(Path dir, SceneSet scenes, Pretraining.Hyperparameters hyperparameters, Terminal terminal)
             throws IOException {
         Path folder = dir.resolve("vision")
-                .resolve("canvit-%08x".formatted((int) Sequence.hash(scenes.identity(), effort.toString())));
+                .resolve("canvit-%08x".formatted((int) Sequence.hash(scenes.identity(), hyperparameters.identity())));
         if (Files.exists(folder.resolve("config.json"))) {
             terminal.remark("The CanViT is the one in " + folder);
         } else {
             terminal.remark("Training a teacher, then a CanViT from it, into %s. Stopped and run again, this goes on."
                     .formatted(folder));
-            new Pretraining(scenes.training(), scenes.identity(), effort, folder, bars(terminal)).run(null);
+            new Pretraining(scenes.training(), scenes.identity(), hyperparameters, folder, bars(terminal)).run(null);
         }
         return folder;
     }
