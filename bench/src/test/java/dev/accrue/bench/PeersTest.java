@@ -19,9 +19,11 @@ import dev.accrue.tensor.Transfer;
 import java.io.IOException;
 import java.util.List;
 import java.util.stream.IntStream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** A comparison is fair only if the peers do the same work. */
+@Tag("slow")
 class PeersTest {
     private static final List<Input> TEXTS = List.of(
             new Input.Text("a thick soup of lentils and smoked bacon"),

@@ -17,10 +17,12 @@ import java.util.Set;
 import java.util.function.BiFunction;
 import java.util.function.IntFunction;
 import java.util.stream.IntStream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
+@Tag("slow")
 class GateTest {
     private static final LearnerState LEARNED =
             Rounds.first(TinyBert.task("a", 0, 4, 200, Split.TRAIN), "epochs=4").state();

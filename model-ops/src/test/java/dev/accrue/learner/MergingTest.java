@@ -15,10 +15,12 @@ import dev.accrue.serving.Query;
 import dev.accrue.tensor.Precision;
 import java.util.List;
 import java.util.stream.IntStream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
+@Tag("slow")
 class MergingTest {
     private static final Recipe MINGLE =
             Rounds.recipe("method=mingle", "epochs=6", "gate-learning-rate=0.01", "gate-steps=30");

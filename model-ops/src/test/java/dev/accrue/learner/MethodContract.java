@@ -31,9 +31,11 @@ import java.util.Map;
 import java.util.Set;
 import java.util.function.Function;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** What every registered method must do, on texts and on images: a class for each, to run side by side. */
+@Tag("slow")
 abstract class MethodContract {
     private static final Map<String, LearnerState> AFTER_FIRST = new HashMap<>();
     private static final Map<Medium, Double> HEAD_ALONE = new EnumMap<>(Medium.class);

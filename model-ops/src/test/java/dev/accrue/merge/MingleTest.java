@@ -34,11 +34,13 @@ import java.util.Map;
 import java.util.Random;
 import java.util.function.BiFunction;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
 /** The invariants of MINGLE's steps. */
+@Tag("slow")
 class MingleTest {
     private static final List<String> TEXTS =
             List.of("w1 w50 w60", "w70 w4", "w9 w8 w7 w6 w100 w101 w102 w103 w104 w105 w106");

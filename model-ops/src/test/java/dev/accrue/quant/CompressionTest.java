@@ -43,6 +43,7 @@ import java.util.function.BiFunction;
 import java.util.function.Function;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -52,6 +53,7 @@ import org.junit.jupiter.params.provider.MethodSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** Whole models, of texts and of images. */
+@Tag("slow")
 class CompressionTest {
     private static final Map<Medium, LearnerState> LEARNED =
             Maps.toMap(List.of(Medium.values()), medium -> medium.run(LearnerState.empty(), medium.task("a", 0, 60, 10))

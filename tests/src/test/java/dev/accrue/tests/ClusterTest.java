@@ -19,9 +19,11 @@ import java.time.Instant;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** The short form of {@code bin/bench faults}, through the distribution's own command. */
+@Tag("slow")
 class ClusterTest {
     private static final Duration TRANSACTION_TIMEOUT = Duration.ofSeconds(5);
     private static final List<String> MODELS = List.of("a", "b", "c");

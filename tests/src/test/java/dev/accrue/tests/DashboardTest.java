@@ -33,6 +33,7 @@ import java.util.Optional;
 import java.util.concurrent.Callable;
 import java.util.function.Function;
 import java.util.function.Predicate;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.openqa.selenium.By;
 import org.openqa.selenium.Dimension;
@@ -43,6 +44,7 @@ import org.openqa.selenium.chrome.ChromeOptions;
 import org.openqa.selenium.logging.LogType;
 
 /** The monitor beside a real run. Screenshots are left in target/stacks-N. */
+@Tag("slow")
 class DashboardTest {
     private static final String MARKUP = "<img src=x onerror=\"document.title='run'\">";
     private static final HttpClient HTTP = HttpClient.newHttpClient();

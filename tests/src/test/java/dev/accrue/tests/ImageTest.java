@@ -30,10 +30,12 @@ import java.util.Map;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
 /** Images through the commands and both jobs, on a tiny CLIP. */
+@Tag("slow")
 class ImageTest {
     private static final List<Sample> FIRST = Medium.IMAGES.task("task-2", 0, 20, 5);
     private static final List<Sample> SECOND = Medium.IMAGES.task("task-10", 3, 20, 5);

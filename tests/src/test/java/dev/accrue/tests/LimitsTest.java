@@ -20,8 +20,10 @@ import dev.accrue.learner.Split;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.IntStream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
+@Tag("slow")
 class LimitsTest {
     @Test
     void aModelLearnsBesideFourWhoseRoundsHaveNoEndAndOneTooManyIsRejected() {

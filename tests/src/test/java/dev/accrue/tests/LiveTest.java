@@ -32,10 +32,12 @@ import java.util.function.Function;
 import java.util.function.IntUnaryOperator;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
 /** Streams, the fast lane, the gate, rollback and replay. */
+@Tag("slow")
 class LiveTest {
     private static final String MODEL = Event.DEFAULT;
 

@@ -25,10 +25,12 @@ import java.util.Map;
 import java.util.function.Function;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
 /** Experts through the topics: exported from one model, and offered to others. */
+@Tag("slow")
 class MergeTest {
     private static final List<String> SEEDS = Samples.SECOND.stream()
             .limit(30)

@@ -49,12 +49,14 @@ import org.assertj.core.api.ThrowingConsumer;
 import org.dhatim.fastexcel.Workbook;
 import org.dhatim.fastexcel.Worksheet;
 import org.junit.jupiter.api.Named;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 
 /** Every file that a user can name, under {@link Fuzzer}. Events, images and tensors are in their modules' tests. */
+@Tag("slow")
 class ParsersTest {
     private static final FileLayout LAYOUT =
             new FileLayout(Set.of(ColumnRole.TEXT, ColumnRole.LABEL), Map.of(), null, null);

@@ -50,12 +50,14 @@ import org.apache.kafka.clients.producer.Producer;
 import org.apache.kafka.clients.producer.ProducerRecord;
 import org.apache.kafka.common.serialization.ByteArraySerializer;
 import org.junit.jupiter.api.AutoClose;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** The other side is Avro's own writer and reader, with the frame of Confluent's documentation. */
+@Tag("slow")
 class RegistryTest {
     /** A schema of the user's own, with every type that Avro has. */
     private static final Schema TICKET = new Schema.Parser().parse("""

@@ -27,6 +27,7 @@ import java.util.regex.MatchResult;
 import java.util.stream.Stream;
 import java.util.zip.ZipEntry;
 import java.util.zip.ZipInputStream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -34,6 +35,7 @@ import org.junit.jupiter.api.io.TempDir;
  * What format 1 stored, as {@link StateFixture} wrote it. Its files never change: a later format adds its own, and
  * must still pass these tests.
  */
+@Tag("slow")
 class ReleasedStateTest {
     @TempDir
     private Path folder;

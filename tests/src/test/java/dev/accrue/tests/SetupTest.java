@@ -24,12 +24,14 @@ import java.util.function.BiFunction;
 import org.apache.kafka.clients.admin.Admin;
 import org.apache.kafka.clients.admin.NewTopic;
 import org.apache.kafka.common.security.plain.PlainLoginModule;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** What is said before a job starts, of topics, client settings and clusters that do not fit. */
+@Tag("slow")
 class SetupTest {
     private static final JobSettings SETTINGS = JobSettings.of(Map.of("partitions", "2"));
 

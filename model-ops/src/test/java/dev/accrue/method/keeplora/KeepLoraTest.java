@@ -21,8 +21,10 @@ import dev.accrue.tensor.Transfer;
 import java.util.List;
 import java.util.Random;
 import java.util.function.Function;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
+@Tag("slow")
 class KeepLoraTest {
     private static final Site SITE = TwoRounds.SITE;
     private static final TwoRounds ROUNDS = TwoRounds.of("keeplora rank=4 weight-energy=0.2 feature-energy=0.7");

@@ -16,8 +16,10 @@ import dev.accrue.tensor.Scope;
 import dev.accrue.tensor.Transfer;
 import java.util.List;
 import java.util.stream.IntStream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
+@Tag("slow")
 class OsftTest {
     private static final Site SITE = TwoRounds.SITE;
 
