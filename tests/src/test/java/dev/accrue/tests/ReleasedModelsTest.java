@@ -27,10 +27,11 @@ import org.junit.jupiter.params.provider.MethodSource;
  * and layouts are a format too. Arithmetic differs a little between CPUs, so answers are compared and not hashes.
  */
 class ReleasedModelsTest {
-    private static final double SERVING_ERROR = 1e-3;
+    /** Ten times the most that PyTorch's plain kernels moved a probability, against its vectorised ones. */
+    private static final double ERROR = 0.003;
 
-    /** Adam and rounding to a few bits both amplify a difference in the last place. */
-    private static final double LEARNING_ERROR = 0.02;
+    /** EQuA rounds activations, which amplifies a difference in the last place: there it was 0.014. */
+    private static final double EQUA_ERROR = 0.05;
 
     @TempDir
     private static Path folder;
@@ -55,12 +56,12 @@ class ReleasedModelsTest {
 
         assertThat(folder.resolve(model.name())).hasBinaryContent(state.toBytes());
         assertThat(state.weights().sha256()).isEqualTo(model.weightsSha256());
-        assertAnswers(state, model.answer(), SERVING_ERROR);
+        assertAnswers(model, state, model.answer());
         assertAnswers(
+                model,
                 Round.run(TinyBert.backbone(), state, Recipe.of(model.nextSettings()), ModelFixture.SECOND)
                         .state(),
-                model.nextAnswer(),
-                LEARNING_ERROR);
+                model.nextAnswer());
     }
 
     @ParameterizedTest
@@ -75,11 +76,12 @@ class ReleasedModelsTest {
             while (!round.done()) {
                 round.advance(Duration.ofMinutes(1));
             }
-            assertAnswers(round.result().state(), model.answer(), LEARNING_ERROR);
+            assertAnswers(model, round.result().state(), model.answer());
         }
     }
 
-    private static void assertAnswers(LearnerState state, Map<String, Double> expected, double error) {
+    private static void assertAnswers(ModelFixture.Model model, LearnerState state, Map<String, Double> expected) {
+        double error = model.name().endsWith("equa") ? EQUA_ERROR : ERROR;
         Map<String, Double> answer = ModelFixture.answer(state);
         assertThat(answer).containsOnlyKeys(expected.keySet());
         expected.forEach(
