@@ -12,6 +12,7 @@ import dev.accrue.cli.files.Sequence;
 import dev.accrue.cli.stack.Stack;
 import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
+import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.Recipe;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
@@ -106,7 +107,7 @@ final class CompareCommand extends Subcommand {
         }
     }
 
-    /** The entry's own, on top of those of the options that its method has. */
+    /** The entry's own, on top of those of the options that its method uses. */
     private Map<String, String> settings(String entry) {
         List<String> parts = Splitter.on(':').splitToList(entry);
         Map<String, String> own = new HashMap<>(Map.of("method", parts.get(0)));
@@ -115,7 +116,11 @@ final class CompareCommand extends Subcommand {
                     StringUtils.substringBefore(pair, "="),
                     StringUtils.substringAfter(pair, "=").replace('+', ','));
         }
-        return Recipe.layered(options().roundSettings(), own);
+        Map<String, String> all =
+                IgnoredSettings.refuse(Maps.filterKeys(options().given(), Recipe.settingNames()::contains), own);
+        Recipe recipe = Recipe.of(all);
+        return Map.copyOf(Maps.filterKeys(
+                all, name -> IgnoredSettings.explain(recipe, name).isEmpty()));
     }
 
     /** One after the other, so that each run's time is its own. Empty if a round was discarded. */

@@ -15,6 +15,7 @@ import dev.accrue.events.TaskEvent;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.jobs.Inputs;
 import dev.accrue.jobs.kafka.VersionArchive;
+import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
 import dev.accrue.quant.Compression;
@@ -81,7 +82,7 @@ final class CompressCommand extends Subcommand {
         Optional.ofNullable(settings.remove("method"))
                 .ifPresent(method -> settings.put(Compression.METHOD.name(), method));
         Optional.ofNullable(bits).ifPresent(given -> settings.put(Compression.BITS.name(), given));
-        Recipe recipe = Recipe.of(Recipe.compressing(settings));
+        Recipe recipe = Recipe.of(IgnoredSettings.refuse(Map.of(), Recipe.compressing(settings)));
         if (data == null && recipe.needsCalibration()) {
             throw new InvalidInputException(
                     "%s calibrates on samples. Give a file of them as --data.".formatted(recipe.title()));

@@ -8,7 +8,7 @@ import dev.accrue.cli.client.SampleGroups;
 import dev.accrue.cli.files.Sequence;
 import dev.accrue.events.Metric;
 import dev.accrue.events.VersionEvent;
-import dev.accrue.learner.Recipe;
+import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -40,7 +40,7 @@ record LearnRun(Accrue accrue, LearnClient client, Sequence sequence) {
         }
         requireKind(status, sequence.hasImages());
         SampleGroups groups = new SampleGroups(
-                sequence, model, Recipe.layered(Map.of("method", status.method()), given), status.bufferSize());
+                sequence, model, IgnoredSettings.refuse(Map.of("method", status.method()), given), status.bufferSize());
         // With a model's first file no served version needs protecting, and the matrix should show what the method
         // does.
         return groups.areAllOf(client.versions(model)) ? groups.withGateOff() : groups;

@@ -9,6 +9,7 @@ import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.Metric;
 import dev.accrue.exchange.ExpertFolder;
+import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.Recipe;
 import dev.accrue.method.MethodType;
 import dev.accrue.method.merging.MergingMethods;
@@ -66,7 +67,7 @@ final class MergeCommand extends Subcommand {
     public Integer call() throws IOException {
         StackSpec spec = options().spec(Map.of("method", "mingle"));
         Map<String, String> settings = spec.settings().recipe();
-        if (Recipe.of(settings).method().merger() == null) {
+        if (Recipe.of(IgnoredSettings.refuse(Map.of(), settings)).method().merger() == null) {
             throw Names.unknown(
                     "merging method",
                     settings.getOrDefault("method", ""),

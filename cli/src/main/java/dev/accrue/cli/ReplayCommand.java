@@ -56,7 +56,7 @@ final class ReplayCommand extends Subcommand {
         try (Recording recording = Recording.read(file)) {
             List<String> models = options().namedModel().map(List::of).orElseGet(recording::models);
             recording.requireReplayable(models);
-            recording.steps().forEach(step -> Replay.settings(step, whatIf));
+            Replay.requireUsed(recording.steps(), whatIf);
             // No round may be cut where the recording has none.
             StackSpec given = options().stackSpec();
             Map<String, String> settings = new HashMap<>(given.given());

@@ -3,6 +3,7 @@ package dev.accrue.api;
 import com.fasterxml.jackson.annotation.JsonProperty;
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.formats.Tensors;
+import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Recipe;
 import dev.accrue.settings.InvalidInputException;
@@ -44,7 +45,7 @@ record SavedModel(String backbone, Map<String, String> chosen, Recipe recipe, lo
     }
 
     static SavedModel empty(String backbone, Map<String, String> chosen) {
-        Recipe recipe = Recipe.of(Recipe.layered(Map.of(), chosen));
+        Recipe recipe = Recipe.of(IgnoredSettings.refuse(Map.of(), chosen));
         return new SavedModel(absolute(backbone), Map.copyOf(chosen), recipe, 0, LearnerState.empty());
     }
 
@@ -54,7 +55,7 @@ record SavedModel(String backbone, Map<String, String> chosen, Recipe recipe, lo
 
     /** Another method or preset brings its own defaults. */
     SavedModel withSettings(Map<String, String> changes) {
-        Map<String, String> nowChosen = Recipe.layered(chosen, changes);
+        Map<String, String> nowChosen = IgnoredSettings.refuse(chosen, changes);
         boolean otherDefaults = changes.containsKey("method") || changes.containsKey("preset");
         Recipe next = Recipe.of(otherDefaults ? nowChosen : Recipe.layered(recipe.asMap(), changes));
         return new SavedModel(backbone, nowChosen, next, released, state);

@@ -30,13 +30,13 @@ public final class Recipe {
     static final Setting<Integer> BATCH_SIZE = Setting.integer("batch-size", 32, 1, 4096, "Samples in each step.");
     static final Setting<Double> LEARNING_RATE =
             Setting.decimal("learning-rate", 2e-3, 0, 1e6, "Adam's highest step size in a round.");
-    private static final Setting<Descent.Shape> SCHEDULE = Setting.choice(
+    static final Setting<Descent.Shape> SCHEDULE = Setting.choice(
             "schedule",
             Descent.Shape.LINEAR,
             "How the step size falls; steps is tenfold at half and at four fifths of the round.");
-    private static final Setting<Double> WARM_UP =
+    static final Setting<Double> WARM_UP =
             Setting.decimal("warm-up", 0, 0, 0.9, "Share of the steps over which the step size rises from zero.");
-    private static final Setting<Double> WEIGHT_DECAY =
+    static final Setting<Double> WEIGHT_DECAY =
             Setting.decimal("weight-decay", 0, 0, 1, "AdamW's decay of what a round trains.");
     static final Setting<HeadKind> HEAD = Setting.choice(
             "head",
@@ -47,7 +47,7 @@ public final class Recipe {
             Setting.decimal("head-rate", 1, 0, 1e6, "The head's step size, as a multiple of learning-rate.");
     static final Setting<Double> TEMPERATURE =
             Setting.decimal("temperature", 1, 1e-3, 1e3, "Divides the logits of the linear head.");
-    private static final Setting<Preset> PRESET = Setting.choice(
+    static final Setting<Preset> PRESET = Setting.choice(
             "preset", Preset.TUNED, "Whose defaults a method has: those tuned for small models, or its paper's.");
     static final Setting<Integer> MAX_TOKENS = Setting.integer(
             "max-tokens", 64, 3, 8192, "Texts are cut to this many tokens, or to the backbone's own limit.");
@@ -90,7 +90,7 @@ public final class Recipe {
             Recipe::trainingPrecision,
             Setting::word);
 
-    private static final Setting<Purpose> PURPOSE = Setting.choice(
+    static final Setting<Purpose> PURPOSE = Setting.choice(
             "round",
             Purpose.LEARN,
             "What the round does with its samples: learns them, or calibrates a compression on them.");
@@ -123,12 +123,12 @@ public final class Recipe {
 
     private final Settings settings;
 
-    private enum Preset {
+    enum Preset {
         TUNED,
         PAPER
     }
 
-    private enum Purpose {
+    enum Purpose {
         LEARN,
         COMPRESS
     }

@@ -19,6 +19,7 @@ import org.jspecify.annotations.Nullable;
  * @param paper its paper's values, which {@code preset=paper} puts on top
  * @param poolsTasks whether a sequence is to be learned as one round
  * @param merger where there is one, {@code factory} trains an expert from the backbone, and this merges it
+ * @param relaxes whether it has protection that {@link Method#relax} loosens
  */
 public record MethodType(
         String name,
@@ -28,7 +29,21 @@ public record MethodType(
         Map<String, String> paper,
         boolean poolsTasks,
         BiFunction<Weights, Settings, Method> factory,
-        @Nullable Function<Settings, Merger> merger) {
+        @Nullable Function<Settings, Merger> merger,
+        boolean relaxes) {
+
+    public MethodType(
+            String name,
+            String summary,
+            List<Setting<?>> settings,
+            Map<String, String> tuned,
+            Map<String, String> paper,
+            boolean poolsTasks,
+            BiFunction<Weights, Settings, Method> factory,
+            @Nullable Function<Settings, Merger> merger) {
+        this(name, summary, settings, tuned, paper, poolsTasks, factory, merger, false);
+    }
+
     public MethodType(
             String name, String summary, List<Setting<?>> settings, BiFunction<Weights, Settings, Method> factory) {
         this(name, summary, settings, Map.of(), Map.of(), false, factory, null);
@@ -38,14 +53,26 @@ public record MethodType(
     public MethodType presets(String tunedPairs, String paperPairs) {
         Splitter.MapSplitter pairs = Splitter.on(' ').omitEmptyStrings().withKeyValueSeparator('=');
         return new MethodType(
-                name, summary, settings, pairs.split(tunedPairs), pairs.split(paperPairs), poolsTasks, factory, merger);
+                name,
+                summary,
+                settings,
+                pairs.split(tunedPairs),
+                pairs.split(paperPairs),
+                poolsTasks,
+                factory,
+                merger,
+                relaxes);
     }
 
     public MethodType pooling() {
-        return new MethodType(name, summary, settings, tuned, paper, true, factory, merger);
+        return new MethodType(name, summary, settings, tuned, paper, true, factory, merger, relaxes);
     }
 
     public MethodType merging(Function<Settings, Merger> how) {
-        return new MethodType(name, summary, settings, tuned, paper, poolsTasks, factory, how);
+        return new MethodType(name, summary, settings, tuned, paper, poolsTasks, factory, how, relaxes);
+    }
+
+    public MethodType relaxing() {
+        return new MethodType(name, summary, settings, tuned, paper, poolsTasks, factory, merger, true);
     }
 }

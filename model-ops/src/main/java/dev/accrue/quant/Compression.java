@@ -4,6 +4,7 @@ import dev.accrue.backbone.Adapters;
 import dev.accrue.settings.Setting;
 import dev.accrue.settings.Settings;
 import dev.accrue.settings.Switch;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.stream.Stream;
@@ -95,6 +96,28 @@ public enum Compression {
             case LORDS -> settings.get(QAT) == Switch.ON;
             case EFFICIENTQAT, EQUA, QR_ADAPTOR -> true;
         };
+    }
+
+    /** Whether the setting of that name, one of {@link #SETTINGS}, has an effect on this compression. */
+    public boolean reads(String name, Settings settings) {
+        List<Setting<?>> read = new ArrayList<>(List.of(BITS, EMBEDDING_BITS));
+        read.addAll(
+                switch (this) {
+                    case RTN -> List.of(GROUP);
+                    case LQER -> List.of(RANK, WEIGH);
+                    case LORAQ -> List.of(RANK, STEPS);
+                    case LORDS -> List.of(GROUP, STEPS, QAT);
+                    case EFFICIENTQAT -> List.of(GROUP, STEPS);
+                    case EQUA -> List.of(STEPS, ACTIVATION_BITS);
+                    case QR_ADAPTOR -> List.of(STEPS, EVALUATIONS, ALLOWANCE, GUIDED);
+                });
+        if (needsSamples(settings)) {
+            read.add(SAMPLES);
+        }
+        if (settings.get(EMBEDDING_BITS) > 1) {
+            read.add(GROUP);
+        }
+        return read.stream().anyMatch(setting -> setting.name().equals(name));
     }
 
     /** Whether this has made those adapters' packed weights. */

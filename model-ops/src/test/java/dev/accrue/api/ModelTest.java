@@ -117,6 +117,7 @@ class ModelTest {
     void mistakesAreRefusedWithTheRemedy() throws IOException {
         assertThatThrownBy(() -> builder().epochs(0).build()).hasMessageContaining("from 1 to 1000");
         assertThatThrownBy(() -> builder().set("round", "compress").build()).hasMessageContaining("compress-every");
+        assertThatThrownBy(() -> builder().method("frozen").epochs(3).build()).hasMessageContaining("no effect");
         assertThatThrownBy(() -> Accrue.load(folder)).hasMessageContaining("holds no saved model");
         assertThatThrownBy(() -> Sample.of("text", " ")).hasMessageContaining("label is blank");
 

@@ -18,6 +18,7 @@ import dev.accrue.events.Metric;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.events.TaskEvent;
 import dev.accrue.events.VersionEvent;
+import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.Recipe;
 import dev.accrue.method.Methods;
 import dev.accrue.quant.Compression;
@@ -71,6 +72,22 @@ public final class Replay {
         this.client = client;
         this.whatIf = whatIf;
         this.terminal = terminal;
+    }
+
+    /** Fails if a setting of {@code whatIf} does not fit a step, or every round would ignore it. */
+    public static void requireUsed(List<JournalEvent> steps, Map<String, String> whatIf) {
+        List<Recipe> recipes = steps.stream()
+                .filter(step -> step.action() != JournalEvent.Action.RESTORE)
+                .map(step -> Recipe.of(settings(step, whatIf)))
+                .toList();
+        for (String name : whatIf.keySet()) {
+            List<String> reasons = recipes.stream()
+                    .flatMap(recipe -> IgnoredSettings.explain(recipe, name).stream())
+                    .toList();
+            if (!reasons.isEmpty() && reasons.size() == recipes.size()) {
+                throw new InvalidInputException(reasons.get(0));
+            }
+        }
     }
 
     /** Under another method or preset, what was merely the default of the recorded one gives way to its own. */

@@ -71,6 +71,7 @@ public final class Cnsp implements Method {
                             + "attention alone. Changes no weight.",
                     List.of(PROMPTS, CUT, SHARE, SLOW, BLEND, SPREAD_LOSS, DECAY, SiteMethod.PROTECTION),
                     Cnsp::new)
+            .relaxing()
             .presets(
                     "learning-rate=0.03",
                     "prompts=4 protected-share=0 slow-steps=on spread-loss=1 prompt-decay=5e-5 "

@@ -55,6 +55,7 @@ public final class KeepLora extends LowRankMethod {
                             + "earlier tasks' main directions.",
                     settingsWith(SCALE, WEIGHT_ENERGY, FEATURE_ENERGY, GRADIENT_SAMPLES, PROTECTION),
                     KeepLora::new)
+            .relaxing()
             .presets(
                     "learning-rate=0.001",
                     "rank=16 scale=0.0625 weight-energy=0.85 feature-energy=0.99 "

@@ -37,10 +37,11 @@ public final class NullSpace extends LowRankMethod {
             "Share of earlier tasks' input energy that the free directions may hold. More learns and forgets more.");
 
     public static final MethodType TYPE = new MethodType(
-            NAME,
-            "Trains low-rank adapters in the directions that earlier tasks leave free. The default.",
-            settingsWith(FREE_ENERGY),
-            NullSpace::new);
+                    NAME,
+                    "Trains low-rank adapters in the directions that earlier tasks leave free. The default.",
+                    settingsWith(FREE_ENERGY),
+                    NullSpace::new)
+            .relaxing();
 
     private static final String BASIS = "basis.";
 

@@ -41,6 +41,7 @@ public final class SplitLora extends LowRankMethod {
                             + "space shrinks with each task.",
                     settingsWith(PLASTICITY, PROTECTION),
                     SplitLora::new)
+            .relaxing()
             .presets(
                     "learning-rate=0.005",
                     "rank=10 plasticity=20 sites=key,value learning-rate=0.001 head-rate=10 "

@@ -2,6 +2,7 @@ package dev.accrue.jobs.learn;
 
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.jobs.Store;
+import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.Recipe;
 import dev.accrue.settings.InvalidInputException;
 import java.util.HashMap;
@@ -28,9 +29,9 @@ final class RecipeStore {
         ofTasks = new HashMap<>(saved.ofTasks());
     }
 
-    /** Sets those of a task or, with none, of the model. Like the others, fails if one is unknown or out of range. */
+    /** Sets those of a task or, with none, of the model. Like the others, fails if one is unknown, out of range or useless. */
     void open(@Nullable String task, Map<String, String> given) {
-        Recipe.layered(task == null ? ofStack : modelDefaults(), given);
+        IgnoredSettings.refuseInDefaults(task == null ? ofStack : modelDefaults(), given);
         if (task == null) {
             ofModel = given;
         } else if (given.isEmpty()) {
@@ -49,15 +50,15 @@ final class RecipeStore {
 
     Map<String, String> forRound(BufferKey key, Map<String, String> given) {
         Map<String, String> opened = key.group() ? Map.of() : ofTasks.getOrDefault(key.name(), Map.of());
-        return Recipe.of(Recipe.layered(inherit(modelDefaults(), opened), given))
+        return Recipe.of(IgnoredSettings.refuse(inherit(modelDefaults(), opened), given))
                 .asMap();
     }
 
     /** With mingle, unless {@code given} or the model's settings name another method that merges. */
     Map<String, String> forOffer(Map<String, String> given) {
         boolean merges = Recipe.of(modelDefaults()).method().merger() != null;
-        Recipe recipe = Recipe.of(
-                Recipe.layered(inherit(modelDefaults(), merges ? Map.of() : Map.of("method", "mingle")), given));
+        Recipe recipe = Recipe.of(IgnoredSettings.refuse(
+                inherit(modelDefaults(), merges ? Map.of() : Map.of("method", "mingle")), given));
         if (recipe.method().merger() == null) {
             throw new InvalidInputException("The method '%s' merges nothing. Choose mingle, or leave it out."
                     .formatted(recipe.method().name()));

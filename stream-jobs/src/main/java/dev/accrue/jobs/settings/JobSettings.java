@@ -4,6 +4,7 @@ import com.google.common.base.Preconditions;
 import com.google.common.collect.Maps;
 import com.google.common.collect.Sets;
 import dev.accrue.events.Wire;
+import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.Recipe;
 import dev.accrue.settings.Names;
 import dev.accrue.settings.Setting;
@@ -192,7 +193,7 @@ public record JobSettings(
                 (long) values.get(BACKLOG) << 20,
                 Durations.ofSeconds(values.get(TIME_SLICE)),
                 Durations.ofSeconds(values.get(FEEDBACK_TTL)),
-                Recipe.layered(Map.of(), Maps.filterKeys(given, name -> !ours.contains(name))));
+                IgnoredSettings.refuseInDefaults(Map.of(), Maps.filterKeys(given, name -> !ours.contains(name))));
     }
 
     private static String topicName(String text) {
