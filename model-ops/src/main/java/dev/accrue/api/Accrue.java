@@ -51,7 +51,10 @@ public final class Accrue {
 
         private Builder() {}
 
-        /** The pretrained model to learn on, as {@link Backbones#named} finds it. The default is all-MiniLM-L6-v2. */
+        /**
+         * The pretrained model to learn on: a folder, or {@code OWNER/NAME[@REVISION]} on Hugging Face, as {@link
+         * Backbones#load(String)} finds it. A saved model keeps to the commit. The default is all-MiniLM-L6-v2.
+         */
         public Builder backbone(String name) {
             backbone = Objects.requireNonNull(name, "name");
             return this;

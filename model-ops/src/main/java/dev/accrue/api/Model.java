@@ -42,8 +42,8 @@ public final class Model implements AutoCloseable {
     private @Nullable Predictor predictor;
 
     Model(SavedModel start) {
-        backbone = Backbones.named(start.backbone());
-        current = start;
+        backbone = Backbones.load(start.backbone());
+        current = start.withBackbone(backbone.source().pinned());
         predictor = open(start);
     }
 

@@ -7,7 +7,6 @@ import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Recipe;
 import dev.accrue.settings.InvalidInputException;
-import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -21,7 +20,7 @@ import java.util.UUID;
 /**
  * All that a {@link Model} needs to go on, and the file that holds it.
  *
- * @param backbone for {@link Backbones#named}
+ * @param backbone for {@link Backbones#load(String)}; a model saves it as an absolute path, or with its commit
  * @param chosen the settings that the user gave
  * @param recipe those with the defaults of the day, so that a later default cannot change a model under way
  * @param released the number of learning rounds that the gate has released
@@ -46,11 +45,11 @@ record SavedModel(String backbone, Map<String, String> chosen, Recipe recipe, lo
 
     static SavedModel empty(String backbone, Map<String, String> chosen) {
         Recipe recipe = Recipe.of(IgnoredSettings.refuse(Map.of(), chosen));
-        return new SavedModel(absolute(backbone), Map.copyOf(chosen), recipe, 0, LearnerState.empty());
+        return new SavedModel(backbone, Map.copyOf(chosen), recipe, 0, LearnerState.empty());
     }
 
     SavedModel withBackbone(String moved) {
-        return new SavedModel(absolute(moved), chosen, recipe, released, state);
+        return new SavedModel(moved, chosen, recipe, released, state);
     }
 
     /** Another method or preset brings its own defaults. */
@@ -68,12 +67,6 @@ record SavedModel(String backbone, Map<String, String> chosen, Recipe recipe, lo
     /** After one more learning round. */
     SavedModel next(LearnerState learned) {
         return new SavedModel(backbone, chosen, recipe, released + 1, learned);
-    }
-
-    /** A folder must still be found from another working directory. */
-    private static String absolute(String backbone) {
-        File folder = new File(backbone);
-        return folder.isDirectory() ? folder.getAbsolutePath() : backbone;
     }
 
     static SavedModel read(Path folder) throws IOException {

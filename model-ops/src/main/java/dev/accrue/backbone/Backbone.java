@@ -3,26 +3,31 @@ package dev.accrue.backbone;
 import dev.accrue.backbone.family.Checkpoint;
 import dev.accrue.backbone.family.Definition;
 import dev.accrue.backbone.input.ImageReader;
+import dev.accrue.backbone.loading.BackboneSource;
 import dev.accrue.settings.InvalidInputException;
 import java.util.function.Supplier;
 
 /** A frozen pretrained transformer. {@link Backbones} loads each once, and all models in the JVM share it. */
 public final class Backbone {
-    private final String name;
+    private final BackboneSource source;
     private final String sha256;
     private final Definition definition;
     private final PretrainedWeights weights;
 
     @Internal
     public Backbone(String name, Checkpoint checkpoint) {
-        this.name = name;
+        this(BackboneSource.withoutFiles(name), checkpoint);
+    }
+
+    Backbone(BackboneSource source, Checkpoint checkpoint) {
+        this.source = source;
         sha256 = checkpoint.sha256();
         definition = checkpoint.definition();
         weights = new PretrainedWeights(definition.architecture(), checkpoint.weights());
     }
 
     public String name() {
-        return name.substring(name.lastIndexOf('/') + 1);
+        return hubName().substring(hubName().lastIndexOf('/') + 1);
     }
 
     /**
@@ -94,10 +99,15 @@ public final class Backbone {
         return weights.size();
     }
 
-    /** The name under which others know it. */
+    /** The name under which others know it: {@code OWNER/NAME}, or else that of its folder. */
     @Internal
     public String hubName() {
-        return name;
+        return source.hubName();
+    }
+
+    @Internal
+    public BackboneSource source() {
+        return source;
     }
 
     @Internal

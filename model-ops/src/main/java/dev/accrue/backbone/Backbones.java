@@ -1,10 +1,12 @@
 package dev.accrue.backbone;
 
 import com.google.common.base.Suppliers;
+import dev.accrue.backbone.loading.BackboneSource;
 import dev.accrue.backbone.loading.BuiltInModel;
 import dev.accrue.backbone.loading.ModelFamilies;
+import dev.accrue.hub.DownloadListener;
+import dev.accrue.hub.Hub;
 import dev.accrue.settings.InvalidInputException;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
@@ -16,7 +18,7 @@ public final class Backbones {
 
     private static final Supplier<Backbone> BUILT_IN =
             Suppliers.memoize(() -> new Backbone(BUILT_IN_NAME, BuiltInModel.read()));
-    private static final Map<Path, Backbone> FOLDERS = new ConcurrentHashMap<>();
+    private static final Map<BackboneSource, Backbone> LOADED = new ConcurrentHashMap<>();
 
     private Backbones() {}
 
@@ -25,21 +27,36 @@ public final class Backbones {
         return BUILT_IN.get();
     }
 
-    /** The one that a user's text stands for: {@link #BUILT_IN_NAME}, or the path of a folder. */
-    public static Backbone named(String name) {
-        return name.equals(BUILT_IN_NAME) ? builtIn() : load(Path.of(name));
+    /**
+     * The model in an existing folder, or else the one that Hugging Face publishes as {@code OWNER/NAME[@REVISION]}. That
+     * is downloaded into the cache that Python uses too. {@link #BUILT_IN_NAME} needs no download.
+     *
+     * @throws InvalidInputException if there is no such model, it is not supported, or it cannot be downloaded
+     */
+    public static Backbone load(String nameOrFolder) {
+        return load(pin(nameOrFolder, DownloadListener.NONE));
     }
 
-    /** A BERT, ViT or CLIP from a Hugging Face or sentence-transformers folder. */
+    /** The model in a Hugging Face or sentence-transformers folder. */
     public static Backbone load(Path folder) {
-        if (!Files.isDirectory(folder)) {
-            throw new InvalidInputException(
-                    "The backbone '%s' is not a folder. Download the model first, then name its folder."
-                            .formatted(folder));
+        return load(BackboneSource.of(folder));
+    }
+
+    /** Finds and downloads as {@link #load(String)} does, but reads no weights. */
+    @Internal
+    public static BackboneSource pin(String nameOrFolder, DownloadListener listener) {
+        return BackboneSource.find(nameOrFolder, new Hub(System.getenv()), listener);
+    }
+
+    @Internal
+    public static Backbone load(BackboneSource source) {
+        Path folder = source.folder();
+        if (folder == null) {
+            return builtIn();
         }
-        return FOLDERS.computeIfAbsent(folder.toAbsolutePath().normalize(), path -> {
+        return LOADED.computeIfAbsent(source, key -> {
             try {
-                return new Backbone(String.valueOf(path.getFileName()), ModelFamilies.read(path));
+                return new Backbone(source, ModelFamilies.read(folder));
             } catch (InvalidInputException unfit) {
                 throw new InvalidInputException(
                         "Cannot use the backbone in %s. %s".formatted(folder, unfit.getMessage()), unfit);

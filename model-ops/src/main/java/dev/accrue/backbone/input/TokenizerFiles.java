@@ -4,6 +4,7 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.fasterxml.jackson.databind.node.MissingNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
+import dev.accrue.backbone.family.FileSource;
 import dev.accrue.formats.Json;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
@@ -17,6 +18,13 @@ public final class TokenizerFiles {
     private static final List<String> SPECIAL = List.of("[CLS]", "[SEP]", "[UNK]");
 
     private TokenizerFiles() {}
+
+    public static void fetch(FileSource files) {
+        if (!files.fetch(DEFINITION)) {
+            files.fetchAll("vocab.txt", "added_tokens.json");
+        }
+        files.fetchAll("tokenizer_config.json", "special_tokens_map.json", "sentence_bert_config.json");
+    }
 
     public static JsonNode read(Path folder) {
         Path definition = folder.resolve(DEFINITION);

@@ -10,6 +10,7 @@ import dev.accrue.backbone.Site;
 import dev.accrue.backbone.encoder.Network;
 import dev.accrue.backbone.family.Checkpoint;
 import dev.accrue.backbone.family.Definition;
+import dev.accrue.backbone.family.FileSource;
 import dev.accrue.backbone.family.ModelFamily;
 import dev.accrue.backbone.family.ModelFiles;
 import dev.accrue.backbone.family.TensorLayout;
@@ -56,6 +57,11 @@ public final class CanVit implements ModelFamily {
     @Override
     public boolean describes(JsonNode config) {
         return CanVitConfig.describesOne(config);
+    }
+
+    @Override
+    public void fetchFiles(FileSource files) {
+        files.fetch(LinearHeads.FILE);
     }
 
     @Override

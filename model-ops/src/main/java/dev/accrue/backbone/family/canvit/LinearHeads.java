@@ -21,7 +21,7 @@ import org.jspecify.annotations.Nullable;
 public record LinearHeads(@Nullable Head scene, @Nullable Head cells) {
     public static final LinearHeads NONE = new LinearHeads(null, null);
 
-    private static final String FILE = "probes.safetensors";
+    static final String FILE = "probes.safetensors";
     private static final StoredFormat<Header> FORMAT = new StoredFormat<>("CanViT probes", 1, Header.class);
     private static final String SCENE = "scene";
     private static final String CELLS = "cells";

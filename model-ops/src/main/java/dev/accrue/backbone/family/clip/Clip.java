@@ -15,6 +15,7 @@ import dev.accrue.backbone.encoder.SequenceNetwork;
 import dev.accrue.backbone.family.Checkpoint;
 import dev.accrue.backbone.family.Config;
 import dev.accrue.backbone.family.Definition;
+import dev.accrue.backbone.family.FileSource;
 import dev.accrue.backbone.family.ImageProcessor;
 import dev.accrue.backbone.family.ModelFamily;
 import dev.accrue.backbone.family.ModelFiles;
@@ -41,6 +42,12 @@ public final class Clip implements ModelFamily {
     @Override
     public FamilyTraits traits() {
         return TRAITS;
+    }
+
+    @Override
+    public void fetchFiles(FileSource files) {
+        ModelFamily.super.fetchFiles(files);
+        ClipTokenizer.fetch(files);
     }
 
     @Override

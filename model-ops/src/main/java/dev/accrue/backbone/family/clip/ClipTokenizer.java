@@ -3,6 +3,7 @@ package dev.accrue.backbone.family.clip;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.fasterxml.jackson.databind.node.ObjectNode;
+import dev.accrue.backbone.family.FileSource;
 import dev.accrue.backbone.input.TokenizerFiles;
 import dev.accrue.formats.Json;
 import dev.accrue.settings.InvalidInputException;
@@ -18,6 +19,13 @@ final class ClipTokenizer {
     private static final String WORD = "'(s|t|re|ve|m|ll|d)|\\p{L}+|\\p{N}|[^\\s\\p{L}\\p{N}]+";
 
     private ClipTokenizer() {}
+
+    static void fetch(FileSource files) {
+        if (!files.fetch(TokenizerFiles.DEFINITION)) {
+            files.fetchAll("vocab.json", "merges.txt");
+        }
+        files.fetchAll("tokenizer_config.json", "special_tokens_map.json");
+    }
 
     /** Empty where the folder has none. */
     static Optional<JsonNode> read(Path folder) {
