@@ -79,7 +79,7 @@ class MergeTest {
     }
 
     @Test
-    void anExpertWithItsSeedsIsMergedOnceAndServedLikeAnyVersion() throws IOException {
+    void anExpertWithAdaptationInputsIsMergedOnceAndServedLikeAnyVersion() throws IOException {
         stack.teach("both", Samples.FIRST);
         versions("both", 1);
         String seeds = Files.write(folder.resolve("seeds.txt"), SEEDS).toString();
@@ -102,7 +102,7 @@ class MergeTest {
     }
 
     @Test
-    void anExpertWithoutSeedsWaitsVisiblyAcrossARestartForRequestsOfItsTask() throws IOException {
+    void anExpertWithoutInputsWaitsVisiblyAcrossARestartForRequestsOfItsTask() throws IOException {
         assertThat(merge(exported.toString(), "--model", "live").succeeded().out())
                 .contains("waits for requests");
         stack.send(RequestEvent.ofText("live", null, "w1", "another", null, null));

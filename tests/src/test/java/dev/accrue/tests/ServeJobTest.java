@@ -46,7 +46,7 @@ class ServeJobTest {
     }
 
     @Test
-    void aRequestThatCannotBeAnsweredIsRejectedWithItsIdAndItsBatchMatesAreAnswered() {
+    void anUnanswerableRequestIsRejectedWithItsIdAndTheRestOfItsMicroBatchIsAnswered() {
         try (LiveStack stack = new LiveStack(Map.of())) {
             stack.teach(MODEL, Samples.FIRST);
             stack.versions(1);

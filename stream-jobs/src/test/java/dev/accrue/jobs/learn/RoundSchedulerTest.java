@@ -145,7 +145,7 @@ class RoundSchedulerTest {
     }
 
     @Test
-    void aBatchThatIsSentAgainAtAnyPointIsLearnedOnce() {
+    void aSampleGroupThatIsSentAgainAtAnyPointIsLearnedOnce() {
         add(GROUP, 0, "a", "b");
         for (int attempt = 0; attempt < 2; attempt++) {
             scheduler = restored();
@@ -223,7 +223,7 @@ class RoundSchedulerTest {
     }
 
     @Test
-    void aStreamIsCutByCountAndByAgeAndANamedTaskOnlyAfterLong() {
+    void aStreamStartsRoundsByCountAndByAgeAndANamedTaskOnlyAfterLong() {
         BufferKey stream = BufferKey.of(null, null);
         add(CARDS, 0, "w", "x", "y", "z");
         add(stream, 0, "a", "b", "c");

@@ -118,7 +118,7 @@ class MonitorTopologyTest {
     }
 
     @Test
-    void badFeedbackIsRejectedAndABoardStaysBounded() {
+    void badFeedbackIsRejectedAndTheDashboardStoreStaysBounded() {
         send(TOPICS.name(Topic.FEEDBACK), "{\"id\":\"r\"}".getBytes(StandardCharsets.UTF_8));
         send(TOPICS.name(Topic.METRICS), new byte[] {7});
         IntStream.range(0, 700).forEach(second -> send(new Metric.Backlog("a/1", second, 0, 1000L * second)));

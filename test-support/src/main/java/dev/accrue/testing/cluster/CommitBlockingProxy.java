@@ -20,7 +20,7 @@ final class CommitBlockingProxy implements AutoCloseable {
     private final ServerSocket server = new ServerSocket(0, 50, InetAddress.getLoopbackAddress());
     private final ExecutorService threads = Executors.newCachedThreadPool(Threads.named("proxy"));
     private final int brokerPort;
-    private volatile CompletableFuture<Void> sprung;
+    private volatile CompletableFuture<Void> commitReached;
 
     CommitBlockingProxy(int brokerPort) throws IOException {
         this.brokerPort = brokerPort;
@@ -33,12 +33,12 @@ final class CommitBlockingProxy implements AutoCloseable {
 
     /** Lets no commit reach the broker from the next one on, until {@code fault} has happened. */
     void atNextCommit(Runnable fault) throws Exception {
-        sprung = new CompletableFuture<>();
+        commitReached = new CompletableFuture<>();
         try {
-            sprung.get(Cluster.TIMEOUT.toSeconds(), TimeUnit.SECONDS);
+            commitReached.get(Cluster.TIMEOUT.toSeconds(), TimeUnit.SECONDS);
             fault.run();
         } finally {
-            sprung = null;
+            commitReached = null;
         }
     }
 
@@ -63,7 +63,7 @@ final class CommitBlockingProxy implements AutoCloseable {
             DataInputStream requests = new DataInputStream(client.getInputStream());
             while (true) {
                 byte[] request = requests.readNBytes(requests.readInt());
-                CompletableFuture<Void> armed = sprung;
+                CompletableFuture<Void> armed = commitReached;
                 if (armed != null && ByteBuffer.wrap(request).getShort() == ApiKeys.END_TXN.id) {
                     armed.complete(null);
                     return null;
