@@ -165,7 +165,7 @@ final class CompressBenchmark extends Benchmark {
                 .weights()
                 .adapters();
         Method method = new Equa(new Weights(backbone, packed), Equa.SLICE.defaultValue());
-        Start start = method.begin(new Method.Outset(Tensors.NONE, new Draws(0, 0), List.of(), Tensors.NONE));
+        Start start = method.begin(new Method.RoundStart(Tensors.NONE, new Draws(0, 0), List.of(), Tensors.NONE));
         List<TokenMatrix> matrices = TokenMatrix.partition(
                 Lists.transform(
                         train.subList(0, Math.min(32, train.size())),

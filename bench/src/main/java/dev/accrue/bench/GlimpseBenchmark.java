@@ -18,15 +18,15 @@ import dev.accrue.cli.ReportOption;
 import dev.accrue.cli.vision.CanVitCache;
 import dev.accrue.cli.vision.SceneSet;
 import dev.accrue.formats.HostTensor;
+import dev.accrue.glimpse.GlimpseResult;
 import dev.accrue.glimpse.Policy;
 import dev.accrue.glimpse.Pretraining;
-import dev.accrue.glimpse.Quality;
 import dev.accrue.glimpse.Rollout;
-import dev.accrue.glimpse.Scatter;
+import dev.accrue.glimpse.ScatteredScenes;
+import dev.accrue.glimpse.SceneMetrics;
 import dev.accrue.glimpse.SceneVit;
 import dev.accrue.glimpse.Scenes;
 import dev.accrue.glimpse.Shapes;
-import dev.accrue.glimpse.Sight;
 import dev.accrue.serving.LabelScore;
 import dev.accrue.settings.Setting;
 import dev.accrue.tensor.Draws;
@@ -115,11 +115,12 @@ final class GlimpseBenchmark implements Callable<Integer> {
                         ? CanVitCache.model(dir, scenes, Pretraining.Hyperparameters.DEFAULT, Bench.TERMINAL)
                         : folder);
         CanVitShape shape = GlimpseReader.of(backbone).shape();
-        Map<String, List<Quality>> qualities = new LinkedHashMap<>();
+        Map<String, List<SceneMetrics>> qualities = new LinkedHashMap<>();
         for (Policy policy : Policy.values()) {
             Bench.TERMINAL.remark("Rolling out " + Setting.word(policy));
             qualities.put(
-                    Setting.word(policy), Quality.byGlimpse(backbone, scenes.unseen(), count, policy, shape.grid()));
+                    Setting.word(policy),
+                    SceneMetrics.byGlimpse(backbone, scenes.unseen(), count, policy, shape.grid()));
         }
         List<Scenes.Scene> unseen = draw(scenes.unseen(), 0, count);
         // More scenes, because a point of accuracy is at stake.
@@ -141,8 +142,8 @@ final class GlimpseBenchmark implements Callable<Integer> {
                 threshold, labels(backbone, stopped), stopped, scenes.unseen().labels());
         return new Figures(
                 count,
-                Maps.transformValues(qualities, all -> Lists.transform(all, Quality::meanIou)),
-                Maps.transformValues(qualities, all -> Lists.transform(all, Quality::accuracy)),
+                Maps.transformValues(qualities, all -> Lists.transform(all, SceneMetrics::meanIou)),
+                Maps.transformValues(qualities, all -> Lists.transform(all, SceneMetrics::accuracy)),
                 passive(scenes.training(), unseen, shape),
                 stopping,
                 shape.flops(shape.grid()),
@@ -156,12 +157,12 @@ final class GlimpseBenchmark implements Callable<Integer> {
     /** By glimpse, then by scene. */
     private static List<List<LabelScore>> labels(Backbone backbone, List<Scenes.Scene> scenes) {
         List<List<LabelScore>> all = new ArrayList<>();
-        Quality.roll(
+        SceneMetrics.roll(
                 backbone,
                 scenes,
                 Policy.C2F,
                 GlimpseReader.of(backbone).shape().grid(),
-                sights -> all.add(sights.stream().map(Sight::label).toList()));
+                results -> all.add(results.stream().map(GlimpseResult::label).toList()));
         return all;
     }
 
@@ -200,7 +201,7 @@ final class GlimpseBenchmark implements Callable<Integer> {
             while (trainer.fraction() < 1) {
                 trainer.step();
             }
-            Quality quality = new Quality(training.regions().size());
+            SceneMetrics quality = new SceneMetrics(training.regions().size());
             Streams.forEachPair(
                     unseen.stream(),
                     vit.read(unseen, trainer.values()).stream(),
@@ -214,7 +215,7 @@ final class GlimpseBenchmark implements Callable<Integer> {
     private static Path writeRandomBase(Path folder) throws IOException {
         CanVitShape shape = CanVitShape.BASE;
         int teacherWidth = 6;
-        Scenes scenes = new Scatter(Shapes.draw(1, new Random(0)), 32, 0);
+        Scenes scenes = new ScatteredScenes(Shapes.draw(1, new Random(0)), 32, 0);
         HostTensor ones = HostTensor.filled(1, 1 + shape.grid() * shape.grid(), teacherWidth);
         UntrainedCanVit model = new UntrainedCanVit(shape, teacherWidth);
         model.write(
@@ -235,14 +236,14 @@ final class GlimpseBenchmark implements Callable<Integer> {
         Path folder = Files.createTempDirectory("canvit-b");
         try {
             Backbone backbone = Backbones.load(writeRandomBase(folder));
-            List<Scenes.Scene> scenes = draw(new Scatter(Shapes.draw(1, new Random(0)), 512, 0), 0, 4);
+            List<Scenes.Scene> scenes = draw(new ScatteredScenes(Shapes.draw(1, new Random(0)), 512, 0), 0, 4);
             List<Double> seconds = new ArrayList<>();
             int[] bytes = {0};
             for (int together : List.of(1, 4)) {
                 List<Long> ends = new ArrayList<>();
-                Quality.roll(backbone, scenes.subList(0, together), Policy.C2F, 32, sights -> {
+                SceneMetrics.roll(backbone, scenes.subList(0, together), Policy.C2F, 32, results -> {
                     ends.add(System.nanoTime());
-                    bytes[0] = bytes[0] == 0 ? sights.get(0).rollout().toBytes().length : bytes[0];
+                    bytes[0] = bytes[0] == 0 ? results.get(0).rollout().toBytes().length : bytes[0];
                 });
                 seconds.add((ends.get(BUDGET - 1) - ends.get(0)) / 1e9 / (BUDGET - 1) / together);
             }

@@ -23,7 +23,7 @@ import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Precision;
 import dev.accrue.tensor.Workers;
 import dev.accrue.training.CrossEntropy;
-import dev.accrue.training.Descent;
+import dev.accrue.training.OptimizerConfig;
 import dev.accrue.training.RoundObjective;
 import dev.accrue.training.Schedule;
 import dev.accrue.training.Trainer;
@@ -144,8 +144,11 @@ final class TrainingComparison {
                                 example -> backbone.tokenize(example.input(), Workload.MAX_TOKENS),
                                 Example::target),
                         1),
-                new Schedule<>(examples, new Descent(BATCH_SIZE, epochs, 2e-3, Descent.Shape.LINEAR, 0, 0), draws),
-                Trainer.start(method.begin(new Method.Outset(Tensors.NONE, draws, List.of(), Tensors.NONE))
+                new Schedule<>(
+                        examples,
+                        new OptimizerConfig(BATCH_SIZE, epochs, 2e-3, OptimizerConfig.Shape.LINEAR, 0, 0),
+                        draws),
+                Trainer.start(method.begin(new Method.RoundStart(Tensors.NONE, draws, List.of(), Tensors.NONE))
                         .with(head.start(statistics))));
     }
 }

@@ -12,7 +12,7 @@ import dev.accrue.cli.vision.SceneSet;
 import dev.accrue.exchange.Export;
 import dev.accrue.glimpse.Policy;
 import dev.accrue.glimpse.Pretraining;
-import dev.accrue.glimpse.Quality;
+import dev.accrue.glimpse.SceneMetrics;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 import java.io.IOException;
@@ -139,9 +139,9 @@ final class PretrainCanVitCommand extends Subcommand {
                 .run(frozen);
 
         Backbone trained = Backbones.load(out);
-        Quality quality = scenes.unseenCount() == 0
+        SceneMetrics quality = scenes.unseenCount() == 0
                 ? null
-                : Iterables.getLast(Quality.byGlimpse(
+                : Iterables.getLast(SceneMetrics.byGlimpse(
                         trained,
                         scenes.unseen(),
                         scenes.unseenCount(),

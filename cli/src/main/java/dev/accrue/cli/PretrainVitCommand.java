@@ -14,7 +14,7 @@ import dev.accrue.formats.Tensors;
 import dev.accrue.jobs.Inputs;
 import dev.accrue.learner.Recipe;
 import dev.accrue.settings.InvalidInputException;
-import dev.accrue.training.Descent;
+import dev.accrue.training.OptimizerConfig;
 import dev.accrue.training.Trainer;
 import dev.accrue.training.VitPretraining;
 import java.io.IOException;
@@ -132,15 +132,15 @@ final class PretrainVitCommand extends Subcommand {
             int passes = given.containsKey("epochs")
                     ? Integer.parseInt(checked.get("epochs"))
                     : Ints.constrainToRange(250_000 / train.size(), 1, 100);
-            Descent descent = new Descent(
+            OptimizerConfig optimizer = new OptimizerConfig(
                     BATCH_SIZE,
                     passes,
                     Double.parseDouble(checked.get("learning-rate")),
-                    Descent.Shape.COSINE,
+                    OptimizerConfig.Shape.COSINE,
                     WARM_UP,
                     WEIGHT_DECAY);
             try (VitPretraining run =
-                    new VitPretraining(vit, train, descent, options().seed(), !unmirrored)) {
+                    new VitPretraining(vit, train, optimizer, options().seed(), !unmirrored)) {
                 train(run.trainer());
                 Tensors trained = run.trainer().values();
                 vit.write(out, trained);

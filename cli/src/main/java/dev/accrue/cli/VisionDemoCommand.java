@@ -13,8 +13,8 @@ import dev.accrue.cli.vision.SceneSet;
 import dev.accrue.formats.Images;
 import dev.accrue.glimpse.Policy;
 import dev.accrue.glimpse.Pretraining;
-import dev.accrue.glimpse.Quality;
 import dev.accrue.glimpse.Rollout;
+import dev.accrue.glimpse.SceneMetrics;
 import dev.accrue.glimpse.Scenes;
 import dev.accrue.settings.Setting;
 import java.io.IOException;
@@ -101,9 +101,10 @@ final class VisionDemoCommand extends Subcommand {
         terminal().print("On %d unseen scenes, in percent:".formatted(scenes.unseenCount()));
         TextTable table = new TextTable(List.of("policy", "glimpses", "mIoU", "accuracy"));
         for (Policy policy : List.of(Policy.C2F, Policy.FULL)) {
-            List<Quality> qualities = Quality.byGlimpse(backbone, scenes.unseen(), scenes.unseenCount(), policy, grid);
+            List<SceneMetrics> qualities =
+                    SceneMetrics.byGlimpse(backbone, scenes.unseen(), scenes.unseenCount(), policy, grid);
             for (int glimpses : List.of(1, 5, Rollout.Rules.USUAL_BUDGET)) {
-                Quality quality = qualities.get(glimpses - 1);
+                SceneMetrics quality = qualities.get(glimpses - 1);
                 table.add(List.of(
                         Setting.word(policy),
                         String.valueOf(glimpses),

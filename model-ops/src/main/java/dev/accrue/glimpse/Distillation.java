@@ -35,11 +35,11 @@ import java.util.function.IntFunction;
 import java.util.stream.IntStream;
 
 /** CanViT's pretraining: after every glimpse, predict the features that a frozen teacher has of the whole scene. */
-public final class Distillation implements Objective<Integer>, AutoCloseable {
+final class Distillation implements Objective<Integer>, AutoCloseable {
     /** Glimpses through which a gradient flows. */
     private static final int CHUNK = 2;
 
-    private static final int SCENES_PER_PIECE = 8;
+    private static final int SCENES_PER_CHUNK = 8;
 
     /**
      * Of the steps, in which the rollouts first take some glimpses without a gradient. The paper has none of these, but
@@ -60,15 +60,15 @@ public final class Distillation implements Objective<Integer>, AutoCloseable {
     private record Seen(List<Pixels> pixels, HostTensor features) {}
 
     /** The teacher's features are standardised with statistics from the first {@code sampled} scenes. */
-    public Distillation(UntrainedCanVit student, Backbone teacher, Scenes scenes, int sampled, long seed) {
+    Distillation(UntrainedCanVit student, Backbone teacher, Scenes scenes, int sampled, long seed) {
         this.student = student;
         this.scenes = scenes;
         this.seed = seed;
         reader = student.scenes();
         this.teacher = new Encoder(teacher, Adapters.NONE, Precision.AUTO.forTraining());
         Tensors sums = Workers.LEARNING
-                .map(Lists.partition(IntStream.range(0, sampled).boxed().toList(), 16 * SCENES_PER_PIECE), piece -> {
-                    NDArray features = Transfer.upload(teach(piece).features());
+                .map(Lists.partition(IntStream.range(0, sampled).boxed().toList(), 16 * SCENES_PER_CHUNK), chunk -> {
+                    NDArray features = Transfer.upload(teach(chunk).features());
                     return Tensors.of(Map.of(
                             "sum",
                             Transfer.download(features.sum(new int[] {0})),
@@ -76,7 +76,7 @@ public final class Distillation implements Objective<Integer>, AutoCloseable {
                             Transfer.download(features.square().sum(new int[] {0}))));
                 })
                 .stream()
-                .reduce(Tensors.NONE, (all, piece) -> all.plus(piece, 1));
+                .reduce(Tensors.NONE, (all, chunk) -> all.plus(chunk, 1));
         HostTensor mean = sums.get("sum").times(1f / sampled);
         statistics = new UntrainedCanVit.Statistics(
                 mean,
@@ -117,11 +117,11 @@ public final class Distillation implements Objective<Integer>, AutoCloseable {
     @Override
     public float differentiate(
             List<Integer> batch, int step, Map<String, NDArray> tensors, Tape tape, Retained gradients) {
-        List<Seen> seen = Workers.LEARNING.map(Lists.partition(batch, SCENES_PER_PIECE), this::teach);
+        List<Seen> seen = Workers.LEARNING.map(Lists.partition(batch, SCENES_PER_CHUNK), this::teach);
         List<Pixels> pixels =
-                seen.stream().flatMap(piece -> piece.pixels().stream()).toList();
+                seen.stream().flatMap(chunk -> chunk.pixels().stream()).toList();
         NDArray features = NDArrays.concat(new NDList(
-                seen.stream().map(piece -> Transfer.upload(piece.features())).toList()));
+                seen.stream().map(chunk -> Transfer.upload(chunk.features())).toList()));
         NDArray targets = features.sub(Transfer.upload(statistics.mean()))
                 .div(Transfer.upload(statistics.variance())
                         .add(Transfer.scalar((float) LEAST_VARIANCE))

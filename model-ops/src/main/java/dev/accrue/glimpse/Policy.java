@@ -31,9 +31,9 @@ public enum Policy {
 
     /**
      * @param finest the least scale of a random view
-     * @param doubt [grid, grid]: the entropy of each cell, which {@link #ENTROPY} needs after its first glimpse
+     * @param entropy [grid, grid]: the entropy of each cell, which {@link #ENTROPY} needs after its first glimpse
      */
-    Viewpoint next(long seed, int budget, double finest, List<Viewpoint> seen, @Nullable HostTensor doubt) {
+    Viewpoint next(long seed, int budget, double finest, List<Viewpoint> seen, @Nullable HostTensor entropy) {
         int step = seen.size();
         return switch (this) {
             case FULL -> Viewpoint.FULL;
@@ -48,7 +48,7 @@ public enum Policy {
                 Collections.max(
                         Viewpoint.tiles(level(step)),
                         Comparator.comparing((Viewpoint tile) -> !seen.contains(tile))
-                                .thenComparingDouble(tile -> doubt == null ? 0 : meanWithin(doubt, tile)));
+                                .thenComparingDouble(tile -> entropy == null ? 0 : meanWithin(entropy, tile)));
         };
     }
 

@@ -16,8 +16,8 @@ import dev.accrue.formats.Tensors;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Start;
-import dev.accrue.training.Descent;
 import dev.accrue.training.Objective;
+import dev.accrue.training.OptimizerConfig;
 import dev.accrue.training.Schedule;
 import dev.accrue.training.Trainer;
 import java.io.IOException;
@@ -28,7 +28,7 @@ import java.time.Duration;
 import org.jspecify.annotations.Nullable;
 
 /**
- * From scenes to a CanViT's folder: a teacher unless one is given, the distillation, and the probes. Stopped at any
+ * From scenes to a CanViT's folder: a teacher unless one is given, the distillation, and the linear heads. Stopped at any
  * point and run again on the same folder, it goes on, and ends with the same bytes.
  */
 public final class Pretraining {
@@ -100,12 +100,12 @@ public final class Pretraining {
                 Trainer<Integer> trainer = train(
                         "distilling", distillation, start, hyperparameters.steps(), hyperparameters.learningRate())) {
             Tensors all = trainer.values().with(start.fixed());
-            LinearHeads probes = new Probing(student, scenes, hyperparameters.seed())
+            LinearHeads heads = new LinearHeadFitter(student, scenes, hyperparameters.seed())
                     .fit(
                             all,
                             Math.min(2048, sampled),
                             fraction -> listener.progress("probing", fraction, new float[0]));
-            student.write(out, all, distillation.statistics(), probes);
+            student.write(out, all, distillation.statistics(), heads);
             Files.delete(out.resolve(PROGRESS));
             float[] losses = trainer.losses();
             return Stats.meanOf(Floats.asList(losses).subList(losses.length * 9 / 10, losses.length));
@@ -132,7 +132,7 @@ public final class Pretraining {
     public static Schedule<Integer> schedule(int steps, double rate, long seed) {
         return new Schedule<>(
                 ContiguousSet.closedOpen(0, steps * BATCH_SIZE).asList(),
-                new Descent(BATCH_SIZE, 1, rate, Descent.Shape.LINEAR, 0.03, 1e-4),
+                new OptimizerConfig(BATCH_SIZE, 1, rate, OptimizerConfig.Shape.LINEAR, 0.03, 1e-4),
                 new Draws(seed, 0));
     }
 

@@ -39,23 +39,28 @@ public record Rollout(
         public static final int USUAL_BUDGET = 21;
 
         /** Five levels. */
-        public static final int LARGEST_BUDGET = 341;
+        public static final int MAX_BUDGET = 341;
 
         public Rules {
             if (budget < 1
-                    || budget > LARGEST_BUDGET
+                    || budget > MAX_BUDGET
                     || !(confidence >= 0 && confidence <= 1)
                     || grid < 1
                     || grid > CanVitShape.LARGEST_GRID) {
                 throw new InvalidInputException(
                         ("The budget must be from 1 to %d, the confidence from 0 to 1, and the canvas "
                                         + "from 1 to %d, but they are %d, %s and %d.")
-                                .formatted(LARGEST_BUDGET, CanVitShape.LARGEST_GRID, budget, confidence, grid));
+                                .formatted(MAX_BUDGET, CanVitShape.LARGEST_GRID, budget, confidence, grid));
             }
         }
 
-        Viewpoint next(CanVitShape shape, List<Viewpoint> seen, @Nullable HostTensor doubt) {
-            return policy.next(seed, budget, finest(shape), seen, doubt);
+        /** The usual budget, used up however sure the model is. */
+        static Rules whole(Policy policy, int grid, long seed) {
+            return new Rules(policy, USUAL_BUDGET, 1, grid, seed);
+        }
+
+        Viewpoint next(CanVitShape shape, List<Viewpoint> seen, @Nullable HostTensor entropy) {
+            return policy.next(seed, budget, finest(shape), seen, entropy);
         }
 
         /** The least scale of a random view: the paper's 0.05, or in a small scene what still spans about 13 pixels. */
@@ -67,11 +72,11 @@ public record Rollout(
     private record Header(
             Rules rules, List<Viewpoint> seen, @Nullable Viewpoint next) {}
 
-    /** Fails with {@link InvalidInputException} if the model lacks the probe that the policy needs. */
+    /** Fails with {@link InvalidInputException} if the model lacks the linear head that the policy needs. */
     public static Rollout begin(GlimpseReader scenes, Rules rules) {
         if (rules.policy() == Policy.ENTROPY && scenes.heads().cells() == null) {
             throw new InvalidInputException(
-                    "The policy entropy needs a segmentation probe, and this CanViT has none. Choose c2f.");
+                    "The policy entropy needs a segmentation head, and this CanViT has none. Choose c2f.");
         }
         return new Rollout(rules, List.of(), rules.next(scenes.shape(), List.of(), null), Tensors.NONE);
     }

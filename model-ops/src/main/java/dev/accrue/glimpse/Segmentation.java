@@ -42,14 +42,14 @@ public record Segmentation(List<String> labels, HostTensor logits) {
     }
 
     /** The entropy of each cell, [grid, grid]. */
-    HostTensor doubt() {
+    HostTensor entropy() {
         int[] all = IntStream.range(0, labels.size()).toArray();
-        HostTensor doubt = HostTensor.zeros(grid(), grid());
+        HostTensor entropy = HostTensor.zeros(grid(), grid());
         for (int cell = 0; cell < logits.rows(); cell++) {
             for (double log : new Logits(logits.part(cell).values()).logProbabilities(all, 1)) {
-                doubt.values()[cell] -= (float) (log * StrictMath.exp(log));
+                entropy.values()[cell] -= (float) (log * StrictMath.exp(log));
             }
         }
-        return doubt;
+        return entropy;
     }
 }

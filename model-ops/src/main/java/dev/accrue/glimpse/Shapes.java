@@ -10,7 +10,7 @@ import java.util.Random;
 import java.util.function.BiPredicate;
 import java.util.stream.Stream;
 
-/** Drawn items, for a {@link Scatter} where no pictures are at hand. */
+/** Drawn items, for a {@link ScatteredScenes} where no pictures are at hand. */
 public final class Shapes {
     private static final int SIDE = 32;
 

@@ -77,7 +77,8 @@ public record ClassStatistics(HostTensor counts, HostTensor sums, HostTensor out
             NDArray means = means();
             NDArray weight = weight(means, covariance(shrinkage));
             NDArray bias = bias(weight, means);
-            // An expert can bring a label that none of its seeds has. Only its own head then chooses that one.
+            // An expert can bring a label that none of its adaptation inputs has. Only its own head then chooses that
+            // one.
             NDArray seen = Transfer.upload(counts).minimum(1f);
             return new LinearHead(
                     Transfer.download(weight.mul(seen.expandDims(1))),

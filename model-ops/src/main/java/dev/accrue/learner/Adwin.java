@@ -11,8 +11,8 @@ import java.util.stream.IntStream;
  * means differ by more than chance allows (ADWIN; Bifet and Gavaldà, 2007, Eq. 3.1).
  */
 public final class Adwin {
-    private static final int LONGEST_WINDOW = 2000;
-    private static final int SHORTEST_PART = 16;
+    private static final int MAX_WINDOW = 2000;
+    private static final int MIN_PART = 16;
 
     /** Bounds the chance of a false alarm. */
     private static final double DELTA = 0.002;
@@ -22,7 +22,7 @@ public final class Adwin {
     /** Adds errors in the order of their arrival, and returns whether the rate has risen. */
     public boolean add(List<Boolean> errors) {
         window.addAll(errors);
-        while (window.size() > LONGEST_WINDOW) {
+        while (window.size() > MAX_WINDOW) {
             window.remove();
         }
         int size = window.size();
@@ -37,7 +37,7 @@ public final class Adwin {
         for (boolean error : window) {
             older++;
             inOlder += error ? 1 : 0;
-            if (Math.min(older, size - older) >= SHORTEST_PART) {
+            if (Math.min(older, size - older) >= MIN_PART) {
                 double inverse = 1.0 / older + 1.0 / (size - older);
                 double change = (total - inOlder) / (size - older) - inOlder / older;
                 double strength = Math.abs(change) / (Math.sqrt(2 * inverse * variance * log) + 2 * inverse * log / 3);

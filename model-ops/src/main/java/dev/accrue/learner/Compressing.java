@@ -3,8 +3,8 @@ package dev.accrue.learner;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Weights;
 import dev.accrue.formats.Tensors;
+import dev.accrue.quant.CompressionContext;
 import dev.accrue.quant.Compressor;
-import dev.accrue.quant.Source;
 import java.util.function.BooleanSupplier;
 
 /** See {@link Phase#COMPRESSING}. */
@@ -13,13 +13,13 @@ final class Compressing implements Stage {
 
     Compressing(Plan.Compress plan, Tensors saved) {
         RoundContext context = plan.context();
-        Source source = new Source(
+        CompressionContext input = new CompressionContext(
                 new Weights(context.backbone(), context.adapters()),
                 context.tokenize(plan.calibration()),
                 context.settings(),
                 context.precision(),
                 context.draws());
-        compressor = new Compressor(plan.compression(), source, saved);
+        compressor = new Compressor(plan.compression(), input, saved);
     }
 
     @Override

@@ -20,7 +20,7 @@ import java.util.TreeMap;
  */
 record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> right) {
     /** Only large images come near it. The learner's state is held in memory, and written whole after each round. */
-    private static final long MOST_BYTES = 32L << 20;
+    private static final long MAX_BYTES = 32L << 20;
 
     enum Kind {
         PROBE,
@@ -46,7 +46,7 @@ record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> 
         List<Row> kept = new ArrayList<>();
         long bytes = 0;
         for (Row row : byKey.values()) {
-            if (kept.size() < limit && bytes < MOST_BYTES) {
+            if (kept.size() < limit && bytes < MAX_BYTES) {
                 kept.add(row);
                 bytes += row.input().bytes().length;
             }

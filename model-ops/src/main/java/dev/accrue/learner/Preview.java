@@ -34,10 +34,10 @@ import java.util.stream.Stream;
 
 /** What a model makes of samples that no round has learned yet. It changes nothing of the model. For one thread. */
 public final class Preview implements AutoCloseable {
-    private static final int MOST_PROBE_ROWS = 512;
+    private static final int MAX_PROBE_ROWS = 512;
 
     /** A new label waits for its round if it takes this share of the probe rows of any known one, and two or more. */
-    private static final double MOST_TAKEN = 1 / 3.0;
+    private static final double MAX_TAKEN = 1 / 3.0;
 
     private final Backbone backbone;
     private final ModelWeights weights;
@@ -62,7 +62,7 @@ public final class Preview implements AutoCloseable {
                 .filter(set -> set.kind() == HeldOut.Kind.PROBE)
                 .flatMap(set -> set.rows().stream())
                 .sorted(Comparator.comparing(HeldOut.Row::key))
-                .limit(MOST_PROBE_ROWS)
+                .limit(MAX_PROBE_ROWS)
                 .toList();
         encoder = Encoder.forServing(
                 backbone, weights.adapters(), settings.get(Recipe.PRECISION).forTraining());
@@ -145,7 +145,7 @@ public final class Preview implements AutoCloseable {
         return IntStream.range(0, taken.size())
                 .filter(label -> taken.get(label).entrySet().stream()
                         .noneMatch(from ->
-                                strict || from.getCount() >= Math.max(2, MOST_TAKEN * right.count(from.getElement()))))
+                                strict || from.getCount() >= Math.max(2, MAX_TAKEN * right.count(from.getElement()))))
                 .toArray();
     }
 

@@ -10,7 +10,7 @@ import dev.accrue.settings.Setting;
 import dev.accrue.settings.Settings;
 import dev.accrue.settings.Switch;
 import dev.accrue.tensor.Precision;
-import dev.accrue.training.Descent;
+import dev.accrue.training.OptimizerConfig;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -30,9 +30,9 @@ public final class Recipe {
     static final Setting<Integer> BATCH_SIZE = Setting.integer("batch-size", 32, 1, 4096, "Samples in each step.");
     static final Setting<Double> LEARNING_RATE =
             Setting.decimal("learning-rate", 2e-3, 0, 1e6, "Adam's highest step size in a round.");
-    static final Setting<Descent.Shape> SCHEDULE = Setting.choice(
+    static final Setting<OptimizerConfig.Shape> SCHEDULE = Setting.choice(
             "schedule",
-            Descent.Shape.LINEAR,
+            OptimizerConfig.Shape.LINEAR,
             "How the step size falls; steps is tenfold at half and at four fifths of the round.");
     static final Setting<Double> WARM_UP =
             Setting.decimal("warm-up", 0, 0, 0.9, "Share of the steps over which the step size rises from zero.");
@@ -58,9 +58,9 @@ public final class Recipe {
             0,
             0,
             1_000_000,
-            "Samples that are also read as before the round, to move the head's statistics of earlier labels along.");
+            "Samples on which a round's feature shift is measured, to correct the head's statistics of earlier labels; 0 corrects nothing.");
     static final Setting<Double> SHIFT_RIDGE = Setting.decimal(
-            "drift-ridge", 0.01, 1e-4, 1e6, "Ridge of the map that moves them; more trusts the round's samples less.");
+            "drift-ridge", 0.01, 1e-4, 1e6, "Ridge penalty of that correction; a larger one corrects less.");
     static final Setting<Integer> PROBE_SIZE = Setting.integer(
             "probe-size",
             64,
@@ -71,9 +71,17 @@ public final class Recipe {
     public static final Setting<Switch> GATE =
             Setting.choice("gate", Switch.ON, "Holds back a version that harms an earlier task's probe.");
     static final Setting<Double> GATE_MARGIN = Setting.decimal(
-            "gate-margin", 5, 0, 100, "Points that a probe may lose among the labels known before, beyond its noise.");
+            "gate-margin",
+            5,
+            0,
+            100,
+            "Points of accuracy that a probe may lose, beyond its noise, among the labels known before the round.");
     static final Setting<Double> GATE_MARGIN_NEW = Setting.decimal(
-            "gate-margin-new", 25, 0, 100, "The same among all labels, where each new one is a fair rival.");
+            "gate-margin-new",
+            25,
+            0,
+            100,
+            "Points that a probe may lose, beyond its noise, when the new labels can be predicted too.");
     static final Setting<Double> LEAST_FREE = Setting.decimal(
             "least-free",
             0.05,
@@ -239,8 +247,8 @@ public final class Recipe {
         return settings.asMap();
     }
 
-    Descent descent() {
-        return new Descent(
+    OptimizerConfig optimizer() {
+        return new OptimizerConfig(
                 settings.get(BATCH_SIZE),
                 settings.get(EPOCHS),
                 settings.get(LEARNING_RATE),

@@ -36,7 +36,7 @@ record RoundData(
         int trained,
         int tested) {
     private static final int SAMPLES_PER_PROBE_ROW = 10;
-    private static final int MOST_NAMES = 10_000;
+    private static final int MAX_NAMES = 10_000;
 
     /** Each further round of a task adds a quarter of probe-size to its probe, up to this many times that size. */
     private static final int PROBE_GROWTH = 8;
@@ -106,11 +106,11 @@ record RoundData(
         if (offer != null && offer.expert() != null) {
             labels.addAll(offer.expert().labels());
         }
-        if (Math.max(labels.size(), tasks.size()) > MOST_NAMES) {
+        if (Math.max(labels.size(), tasks.size()) > MAX_NAMES) {
             throw new InvalidInputException(
                     ("The model would have %d labels and %d tasks, but may have %d of each. Check that these are "
                                     + "no texts or ids, or spread them over several models.")
-                            .formatted(labels.size(), tasks.size(), MOST_NAMES));
+                            .formatted(labels.size(), tasks.size(), MAX_NAMES));
         }
     }
 

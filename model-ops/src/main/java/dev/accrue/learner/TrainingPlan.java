@@ -10,8 +10,8 @@ import dev.accrue.method.Trial;
 import dev.accrue.method.frozen.Frozen;
 import dev.accrue.settings.Settings;
 import dev.accrue.tensor.Draws;
-import dev.accrue.training.Descent;
 import dev.accrue.training.Objective;
+import dev.accrue.training.OptimizerConfig;
 import dev.accrue.training.RoundObjective;
 import dev.accrue.training.Schedule;
 import dev.accrue.training.Trainer;
@@ -43,7 +43,7 @@ final class TrainingPlan {
         boolean hasParameters = !(method instanceof Frozen) || problem.keepsTrainedHead();
         samples = hasParameters && problem.hasGradient(labels) ? given : List.of();
         headSamples = problem.firstOfEachLabel(samples, HEAD_SAMPLES_PER_LABEL);
-        schedule = new Schedule<>(samples, context.recipe().descent(), draws);
+        schedule = new Schedule<>(samples, context.recipe().optimizer(), draws);
 
         Tensors before = context.previous().memory();
         List<String> crowded = method.freeSpace(before).stream()
@@ -103,13 +103,13 @@ final class TrainingPlan {
 
     /** The samples are in hash order, so the first few are a fair draw. */
     Schedule<Sample> schedule(Trial trial) {
-        Descent descent = context.recipe().descent();
+        OptimizerConfig optimizer = context.recipe().optimizer();
         if (trial instanceof Trial.Training run) {
             int count = (int) Math.ceil(run.share() * samples.size());
-            return new Schedule<>(samples.subList(0, count), descent.scaled(descent.epochs(), run.rate()), draws);
+            return new Schedule<>(samples.subList(0, count), optimizer.scaled(optimizer.epochs(), run.rate()), draws);
         }
         int count = Math.min(samples.size(), ((Trial.Gradient) trial).samples());
-        return new Schedule<>(samples.subList(0, count), descent.scaled(1, 0), draws);
+        return new Schedule<>(samples.subList(0, count), optimizer.scaled(1, 0), draws);
     }
 
     /** The model that training starts from. */
@@ -118,9 +118,10 @@ final class TrainingPlan {
     }
 
     /** The trainer's first state for {@code own}, which is the method or that of its trial run. */
-    Tensors start(Method own, Tensors tried, Tensors headStatistics) {
-        Method.Outset outset = new Method.Outset(memory, draws, context.data().learnedTasks(), tried);
-        return Trainer.start(own.begin(outset).with(context.problem().startHead(labels, headStatistics)));
+    Tensors start(Method own, Tensors trialResult, Tensors headStatistics) {
+        Method.RoundStart round =
+                new Method.RoundStart(memory, draws, context.data().learnedTasks(), trialResult);
+        return Trainer.start(own.begin(round).with(context.problem().startHead(labels, headStatistics)));
     }
 
     Objective<Sample> objective(Method own) {

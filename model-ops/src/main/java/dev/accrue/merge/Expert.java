@@ -64,9 +64,9 @@ public record Expert(String backboneSha256, Adapters adapters, TaskHead head, Li
     public List<Logits> logits(Backbone backbone, Precision precision, List<Tokens> sequences) {
         try (Encoder encoder = new Encoder(backbone, adapters, precision)) {
             return Workers.LEARNING
-                    .map(Lists.partition(sequences, 16), piece -> {
-                        HostTensor readings = encoder.readings(piece);
-                        return IntStream.range(0, piece.size())
+                    .map(Lists.partition(sequences, 16), chunk -> {
+                        HostTensor readings = encoder.readings(chunk);
+                        return IntStream.range(0, chunk.size())
                                 .mapToObj(row -> head.logits(readings, row))
                                 .toList();
                     })

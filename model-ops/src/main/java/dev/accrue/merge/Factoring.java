@@ -45,7 +45,7 @@ final class Factoring {
         return total == 0 ? 0 : (int) (StrictMath.exp(entropy) + 1e-6);
     }
 
-    /** The best approximation of at most that rank, behind a closed gate: up = L and down = diag(s)·Rᵀ. */
+    /** The best approximation of at most that rank, behind a closed router: up = L and down = diag(s)·Rᵀ. */
     static GatedExpert truncate(Site site, NDArray update, int rank) {
         Ops.Svd svd = Ops.svd(update);
         float[] values = svd.values().toFloatArray();

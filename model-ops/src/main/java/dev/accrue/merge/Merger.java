@@ -18,8 +18,8 @@ public interface Merger {
      * @param model what the model adds to the backbone so far
      * @param memory what this merger returned last
      * @param task the index of the expert's task in the model
-     * @param again the expert is one that {@link #recall} gave, and only its gates are to be fitted anew
-     * @param seeds unlabelled inputs of the task, and {@code teacher} the expert's logits on each
+     * @param refit the expert is one that {@link #recall} gave, and only its routers are to be fitted anew
+     * @param adaptationInputs unlabelled inputs of the task, and {@code teacher} the expert's logits on each
      */
     record Inputs(
             Backbone backbone,
@@ -28,8 +28,8 @@ public interface Merger {
             Tensors memory,
             Expert expert,
             int task,
-            boolean again,
-            List<Tokens> seeds,
+            boolean refit,
+            List<Tokens> adaptationInputs,
             List<Logits> teacher,
             Draws draws) {}
 
@@ -58,7 +58,7 @@ public interface Merger {
         return 0;
     }
 
-    /** The task's expert as it was offered, if this merger has gates for it that can be fitted again. */
+    /** The task's expert as it was offered, if this merger has routers for it that can be fitted again. */
     default Optional<Adapters> recall(Tensors memory, int task) {
         return Optional.empty();
     }

@@ -14,11 +14,11 @@ import java.util.Optional;
 import java.util.stream.IntStream;
 
 /**
- * MINGLE (Qiu et al., 2025): each expert stays as a frozen low-rank update behind a gate for each sample, and the gates
+ * MINGLE (Qiu et al., 2025): each expert stays as a frozen low-rank update behind a router for each sample, and the routers
  * are fitted so that the merged model agrees with the expert on a few unlabelled inputs.
  */
 public final class Mingle implements Merger {
-    /** Memory, under each expert's number: its task, the directions of its seeds, and the expert before projection. */
+    /** Memory, under each expert's number: its task, the directions of its adaptation inputs, and the expert before projection. */
     private static final String MEMORY = "mingle.";
 
     static final String TASK = "task";
@@ -33,15 +33,15 @@ public final class Mingle implements Merger {
 
     @Override
     public Merge open(Inputs inputs, Tensors saved) {
-        int number = inputs.again()
+        int number = inputs.refit()
                 ? newest(inputs.memory(), inputs.task()).orElseThrow()
                 : inputs.model().experts();
-        return new GateFitting(inputs, settings, number, saved);
+        return new RouterFitter(inputs, settings, number, saved);
     }
 
     @Override
     public int steps() {
-        return settings.gates() == MingleSettings.Gates.STATIC ? 0 : settings.steps();
+        return settings.routing() == MingleSettings.Routing.STATIC ? 0 : settings.steps();
     }
 
     @Override
@@ -69,7 +69,7 @@ public final class Mingle implements Merger {
                 .filter(directions -> directions.has(input.name()))
                 .map(directions -> directions.get(input.name()).values())
                 .toArray(float[][]::new));
-        // Half the space always stays free, or after many tasks no gate could open.
+        // Half the space always stays free, or after many tasks no router could open.
         int rows = Math.min(all.length / width, width / 2);
         HostTensor stacked = HostTensor.of(Arrays.copyOf(all, rows * width), rows, width);
         return rows == 0 ? stacked : Scope.get(() -> Transfer.download(Ops.orthonormalRows(Transfer.upload(stacked))));

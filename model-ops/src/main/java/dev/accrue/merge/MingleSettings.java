@@ -10,7 +10,7 @@ import java.util.List;
 public record MingleSettings(
         int rank,
         Variant variant,
-        Gates gates,
+        Routing routing,
         int directions,
         double relaxation,
         double smoothing,
@@ -25,7 +25,7 @@ public record MingleSettings(
     }
 
     /** How far each expert is switched on. */
-    public enum Gates {
+    public enum Routing {
         ADAPTED,
         /** Always 0.3: the paper's MINGLE-Static. */
         STATIC
@@ -35,33 +35,35 @@ public record MingleSettings(
             Setting.integer("expert-rank", 8, 1, 1024, "Rank that an expert is cut to at each site.");
     private static final Setting<Variant> VARIANT = Setting.choice(
             "variant", Variant.FULL, "Experts at all six linear layers, or (light) at query, key, value and mlp-in.");
-    private static final Setting<Gates> GATES =
-            Setting.choice("gates", Gates.ADAPTED, "Gates are fitted to the seeds, or (static) fixed at 0.3.");
+    private static final Setting<Routing> ROUTING = Setting.choice(
+            "gates",
+            Routing.ADAPTED,
+            "The experts' routers are fitted to the adaptation inputs, or (static) give every input the weight 0.3.");
     private static final Setting<Integer> DIRECTIONS = Setting.integer(
-            "protected-directions", 3, 0, 64, "Leading input directions of each task that later gates avoid.");
+            "protected-directions", 3, 0, 64, "Leading input directions of each task that later routers avoid.");
     private static final Setting<Double> RELAXATION = Setting.decimal(
             "relaxation",
             1,
             0,
             1000,
-            "How far a direction that a gate keeps needing is released; 0 is the hard projection.");
+            "How far a direction that a router keeps needing is released; 0 is the hard projection.");
     private static final Setting<Double> SMOOTHING = Setting.decimal(
             "relaxation-smoothing", 0.99, 0, 1, "Decay of the running score that releases a direction.");
     private static final Setting<Integer> STEPS =
-            Setting.integer("gate-steps", 50, 1, 100_000, "Steps that fit a new expert's gates.");
+            Setting.integer("gate-steps", 50, 1, 100_000, "Steps that fit a new expert's routers.");
     private static final Setting<Integer> BATCH_SIZE =
-            Setting.integer("gate-batch-size", 16, 1, 4096, "Seeds in each of those steps.");
+            Setting.integer("gate-batch-size", 16, 1, 4096, "Adaptation inputs in each of those steps.");
     private static final Setting<Double> RATE =
-            Setting.decimal("gate-learning-rate", 1e-3, 0, 1e6, "Adam's step size for the gates.");
+            Setting.decimal("gate-learning-rate", 1e-3, 0, 1e6, "Adam's step size for the routers.");
 
     public static final List<Setting<?>> ALL =
-            List.of(RANK, VARIANT, GATES, DIRECTIONS, RELAXATION, SMOOTHING, STEPS, BATCH_SIZE, RATE);
+            List.of(RANK, VARIANT, ROUTING, DIRECTIONS, RELAXATION, SMOOTHING, STEPS, BATCH_SIZE, RATE);
 
     public static MingleSettings of(Settings values) {
         return new MingleSettings(
                 values.get(RANK),
                 values.get(VARIANT),
-                values.get(GATES),
+                values.get(ROUTING),
                 values.get(DIRECTIONS),
                 values.get(RELAXATION),
                 values.get(SMOOTHING),

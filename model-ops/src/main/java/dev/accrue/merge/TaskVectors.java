@@ -17,7 +17,7 @@ import java.util.function.DoubleBinaryOperator;
 
 /**
  * The merges that end in one set of weights. With u what the model adds to the backbone and v what the expert does,
- * each gives the next u. They read no seeds.
+ * each gives the next u. They read no adaptation inputs.
  */
 public final class TaskVectors {
     private static final String COUNT = "merge.count";

@@ -24,9 +24,9 @@ public interface Method {
      * What a round begins with.
      *
      * @param tasks those that it learns
-     * @param tried what the {@link #trial} found; empty where there is none
+     * @param trialResult what the {@link #trial} found; empty where there is none
      */
-    record Outset(Tensors memory, Draws draws, List<String> tasks, Tensors tried) {}
+    record RoundStart(Tensors memory, Draws draws, List<String> tasks, Tensors trialResult) {}
 
     /** A run over the round's samples that must come before {@link #begin}. */
     default Optional<Trial> trial() {
@@ -34,7 +34,7 @@ public interface Method {
     }
 
     /** Begins a round. With these tensors no output may change, unless the model gets its first prompts. */
-    Start begin(Outset outset);
+    Start begin(RoundStart round);
 
     /**
      * What the current values of the round's tensors add at each site. Like the next three, called once for each step.

@@ -36,24 +36,25 @@ import java.util.stream.Stream;
  * EQuA as a compression: calibrates as RepQ-ViT does, rounds each weight row by row, trains the slices, and then each
  * block's activation scales (BAQF).
  */
-record ActivationRanges(Source source, int bits) {
+record ActivationRanges(CompressionContext context, int bits) {
     private static final int SAMPLES = 32;
     private static final List<Double> PERCENTILES = List.of(0.999, 0.9999, 0.99999);
     private static final double SLICE_RATE = 2e-3;
     private static final double RANGE_RATE = 0.01;
 
-    static List<Work> works(Source source) {
-        ActivationRanges method = new ActivationRanges(source, source.settings().get(Compression.ACTIVATION_BITS));
-        List<Work> works = new ArrayList<>(
-                List.of(new Work.Once(state -> Source.holding(state, method.calibrated(Source.adapters(state))))));
-        works.addAll(
-                source.eachSite((site, weight, state) -> Rounding.affine(weight, source.bits(), weight.columns())));
-        works.addAll(source.imitation(packed -> new Equa(packed, Equa.SLICE.defaultValue()), SLICE_RATE));
-        if (method.bits > 1 && source.steps() > 0) {
-            IntStream.range(0, source.architecture().layers())
-                    .forEach(layer -> works.add(new Work.Trained(state -> method.tuning(state, layer))));
+    static List<CompressionStage> stages(CompressionContext context) {
+        ActivationRanges method =
+                new ActivationRanges(context, context.settings().get(Compression.ACTIVATION_BITS));
+        List<CompressionStage> stages = new ArrayList<>(List.of(new CompressionStage.Once(
+                state -> CompressionContext.holding(state, method.calibrated(CompressionContext.adapters(state))))));
+        stages.addAll(
+                context.eachSite((site, weight, state) -> Rounding.affine(weight, context.bits(), weight.columns())));
+        stages.addAll(context.distillation(packed -> new Equa(packed, Equa.SLICE.defaultValue()), SLICE_RATE));
+        if (method.bits > 1 && context.steps() > 0) {
+            IntStream.range(0, context.architecture().layers())
+                    .forEach(layer -> stages.add(new CompressionStage.Trained(state -> method.tuning(state, layer))));
         }
-        return works;
+        return stages;
     }
 
     private float top() {
@@ -63,9 +64,9 @@ record ActivationRanges(Source source, int bits) {
     Adapters calibrated(Adapters given) {
         ListMultimap<SiteInput, HostTensor> seen =
                 MultimapBuilder.linkedHashKeys().arrayListValues().build();
-        try (Encoder encoder = source.encoder(given)) {
+        try (Encoder encoder = context.encoder(given)) {
             encoder.features(
-                    source.samples().stream().limit(SAMPLES).toList(),
+                    context.samples().stream().limit(SAMPLES).toList(),
                     matrix -> Pass.observed((input, x, y) ->
                             seen.put(input, Transfer.download(Ops.toFp32(x.get(":{}", matrix.tokens()))))));
         }
@@ -89,7 +90,7 @@ record ActivationRanges(Source source, int bits) {
             return noted;
         }
         // After BERT's norms the residual path reads the same numbers, so there nothing can be folded.
-        if (source.architecture().isPreNorm()
+        if (context.architecture().isPreNorm()
                 && (input.projection() == Projection.QKV || input.projection() == Projection.MLP_IN)) {
             NDArray low = x.min(new int[] {0});
             NDArray scales = x.max(new int[] {0}).sub(low).div(top()).maximum(1e-6f);
@@ -97,12 +98,12 @@ record ActivationRanges(Source source, int bits) {
             float scale = scales.mean().getFloat();
             float zero = Floats.constrainToRange((float) Math.rint(zeros.mean().getFloat()), 0, top());
             return noted.plus(
-                            new Weights(source.weights().backbone(), model)
+                            new Weights(context.weights().backbone(), model)
                                     .rescalingNorm(
                                             input,
                                             scales.div(scale),
                                             zeros.neg().add(zero).mul(scale)),
-                            source.architecture())
+                            context.architecture())
                     .withRange(input, HostTensor.vector(scale, zero, top()));
         }
         int count = (int) x.size();
@@ -126,8 +127,8 @@ record ActivationRanges(Source source, int bits) {
                                 .getFloat())));
     }
 
-    private Work.Session tuning(Tensors state, int layer) {
-        return new RangeTuning(Source.adapters(state), layer).session(source, state);
+    private CompressionStage.Session tuning(Tensors state, int layer) {
+        return new RangeTuning(CompressionContext.adapters(state), layer).session(context, state);
     }
 
     /** Each scale is s₀·(1 + u), and the rest of its range stays. */
@@ -145,12 +146,12 @@ record ActivationRanges(Source source, int bits) {
                     change -> first.add(first.mul(Transfer.vector(1, 0, 0)).mul(change)));
         }
 
-        Work.Session session(Source source, Tensors state) {
-            return BlockImitation.session(
-                    source,
+        CompressionStage.Session session(CompressionContext context, Tensors state) {
+            return BlockReconstruction.session(
+                    context,
                     model,
                     layer,
-                    Math.max(1, source.steps() / 4),
+                    Math.max(1, context.steps() / 4),
                     RANGE_RATE,
                     () -> new Start(
                             Tensors.of(Maps.toMap(
@@ -165,7 +166,7 @@ record ActivationRanges(Source source, int bits) {
                         for (SiteInput input : inputs()) {
                             tuned = tuned.withRange(input, Transfer.download(range(input, tensors, Tape.none())));
                         }
-                        return Source.holding(state, tuned);
+                        return CompressionContext.holding(state, tuned);
                     });
         }
     }

@@ -27,7 +27,7 @@ import java.util.stream.Stream;
  * EfficientQAT. In its first phase, Block-AP, each block in turn trains its weights, scales and zero points through
  * their rounding. All three move in units of the group's first scale, so that one step size suits any number of bits.
  */
-record BlockTraining(Source source, int layer) {
+record BlockTraining(CompressionContext context, int layer) {
     private static final double BLOCK_RATE = 0.02;
     private static final double SCALE_RATE = 0.003;
 
@@ -38,50 +38,51 @@ record BlockTraining(Source source, int layer) {
     private static final String WEIGHT = ".weight";
     private static final String SCALE = ".scale";
 
-    static List<Work> works(Source source) {
-        if (source.steps() == 0) {
-            return source.eachSite((site, weight, state) ->
-                    Rounding.affine(weight, source.bits(), source.settings().get(Compression.GROUP)));
+    static List<CompressionStage> stages(CompressionContext context) {
+        if (context.steps() == 0) {
+            return context.roundToNearest();
         }
         return Stream.concat(
-                        IntStream.range(0, source.architecture().layers())
-                                .mapToObj(layer -> new Work.Trained(new BlockTraining(source, layer)::open)),
-                        source.imitation(ScaleTuning::new, SCALE_RATE).stream())
+                        IntStream.range(0, context.architecture().layers())
+                                .mapToObj(
+                                        layer -> new CompressionStage.Trained(new BlockTraining(context, layer)::open)),
+                        context.distillation(ScaleTuning::new, SCALE_RATE).stream())
                 .toList();
     }
 
     private List<Site> sites() {
-        return source.architecture().sites().stream()
+        return context.architecture().sites().stream()
                 .filter(site -> site.layer() == layer)
                 .toList();
     }
 
-    private Work.Session open(Tensors state) {
-        return BlockImitation.session(
-                source,
-                Source.adapters(state),
+    private CompressionStage.Session open(Tensors state) {
+        return BlockReconstruction.session(
+                context,
+                CompressionContext.adapters(state),
                 layer,
-                source.steps(),
+                context.steps(),
                 BLOCK_RATE,
                 this::start,
                 (tensors, tape) -> {
                     Map<Site, Dense> terms = Maps.toMap(sites(), site -> term(site, tensors, tape));
                     return fork -> Pass.adapted(fork, terms, Map.of());
                 },
-                tensors -> Source.holding(
+                tensors -> CompressionContext.holding(
                         state,
-                        source.packed(
-                                Source.adapters(state), sites(), (site, weight) -> trained(site, weight, tensors))));
+                        context.packed(
+                                CompressionContext.adapters(state),
+                                sites(),
+                                (site, weight) -> trained(site, weight, tensors))));
     }
 
     /** The weight is [groups, size], and the others are [groups, 1]. */
     private Start start() {
         return Workers.LEARNING
                 .map(sites(), site -> {
-                    HostTensor weight = Transfer.download(source.weights().current(site));
-                    ScaleField.Grouped grid = (ScaleField.Grouped) Rounding.affine(
-                                    weight, source.bits(), source.settings().get(Compression.GROUP))
-                            .scales();
+                    HostTensor weight = Transfer.download(context.weights().current(site));
+                    ScaleField.Grouped grid =
+                            (ScaleField.Grouped) context.nearest(weight).scales();
                     int groups = grid.zeros().length;
                     HostTensor grouped = HostTensor.of(weight.values(), groups, weight.values().length / groups);
                     return new Start(
@@ -117,9 +118,9 @@ record BlockTraining(Source source, int layer) {
     private Dense term(Site site, Function<String, NDArray> tensors, Tape tape) {
         return new Dense(tape.applyToAll(trainedAt(site, tensors), trained -> {
             List<NDArray> now = current(site, trained, tensors);
-            return QuantOps.affine(now.get(0), now.get(1), now.get(2), Transfer.scalar((1 << source.bits()) - 1f))
+            return QuantOps.affine(now.get(0), now.get(1), now.get(2), Transfer.scalar((1 << context.bits()) - 1f))
                     .sub(tensors.apply(site.name() + WEIGHT))
-                    .reshape(source.architecture().outputWidth(site), -1);
+                    .reshape(context.architecture().outputWidth(site), -1);
         }));
     }
 
@@ -127,6 +128,6 @@ record BlockTraining(Source source, int layer) {
         List<HostTensor> now = current(site, trainedAt(site, tensors), tensors).stream()
                 .map(array -> Transfer.download(array.reshape(original.rows(), -1)))
                 .toList();
-        return Rounding.affine(now.get(0), source.bits(), now.get(1), now.get(2));
+        return Rounding.affine(now.get(0), context.bits(), now.get(1), now.get(2));
     }
 }

@@ -22,38 +22,36 @@ public final class Compressor implements AutoCloseable {
     private static final String DONE = "done";
 
     private final Compression method;
-    private final Source source;
-    private final List<Work> works = new ArrayList<>();
+    private final CompressionContext context;
+    private final List<CompressionStage> stages = new ArrayList<>();
     private Tensors state;
     private Tensors unopened;
     private int done;
     private @Nullable Running running;
 
-    private record Running(Work.Session session, Trainer<Integer> trainer) {}
+    private record Running(CompressionStage.Session session, Trainer<Integer> trainer) {}
 
     /** {@code saved} is empty at first. */
-    public Compressor(Compression method, Source source, Tensors saved) {
-        if (source.architecture().modality() == Modality.SCENE) {
+    public Compressor(Compression method, CompressionContext context, Tensors saved) {
+        if (context.architecture().modality() == Modality.SCENE) {
             throw new InvalidInputException("A CanViT cannot be compressed. Use a BERT, ViT or CLIP.");
-        } else if (source.samples().isEmpty() && method.needsSamples(source.settings())) {
+        } else if (context.samples().isEmpty() && method.needsSamples(context.settings())) {
             throw new InvalidInputException("%s calibrates on samples, and there are none. Give --data, or choose rtn."
                     .formatted(Setting.word(method)));
         }
         this.method = method;
-        this.source = source;
-        works.add(new Work.Once(unused -> Source.holding(
-                Tensors.NONE, withEmbeddings(source.weights().adapters().withoutPackingNotes()))));
-        works.addAll(
+        this.context = context;
+        stages.add(new CompressionStage.Once(unused -> CompressionContext.holding(
+                Tensors.NONE, withEmbeddings(context.weights().adapters().withoutPackingNotes()))));
+        stages.addAll(
                 switch (method) {
-                    case RTN ->
-                        source.eachSite((site, weight, before) -> Rounding.affine(
-                                weight, source.bits(), source.settings().get(Compression.GROUP)));
-                    case LQER -> Lqer.works(source);
-                    case LORAQ -> Loraq.works(source);
-                    case LORDS -> Lords.works(source);
-                    case EFFICIENTQAT -> BlockTraining.works(source);
-                    case EQUA -> ActivationRanges.works(source);
-                    case QR_ADAPTOR -> QrAdaptor.works(source);
+                    case RTN -> context.roundToNearest();
+                    case LQER -> Lqer.stages(context);
+                    case LORAQ -> Loraq.stages(context);
+                    case LORDS -> Lords.stages(context);
+                    case EFFICIENTQAT -> BlockTraining.stages(context);
+                    case EQUA -> ActivationRanges.stages(context);
+                    case QR_ADAPTOR -> QrAdaptor.stages(context);
                 });
         state = saved.group(STATE);
         unopened = saved.group(TRAINER);
@@ -61,28 +59,29 @@ public final class Compressor implements AutoCloseable {
     }
 
     private Adapters withEmbeddings(Adapters adapters) {
-        int bits = source.settings().get(Compression.EMBEDDING_BITS);
-        return bits < 2 || source.architecture().modality().readsImages()
+        int bits = context.settings().get(Compression.EMBEDDING_BITS);
+        return bits < 2 || context.architecture().modality().readsImages()
                 ? adapters
                 : adapters.withPacked(
                         TensorNames.WORDS,
                         Rounding.affine(
-                                Scope.get(
-                                        () -> Transfer.download(source.weights().tensor(TensorNames.WORDS))),
+                                Scope.get(() ->
+                                        Transfer.download(context.weights().tensor(TensorNames.WORDS))),
                                 bits,
-                                source.settings().get(Compression.GROUP)));
+                                context.settings().get(Compression.GROUP)));
     }
 
     /** Only while the {@link #fraction} is below 1. */
     public void step() {
-        Work work = works.get(done);
-        if (work instanceof Work.Once once) {
+        CompressionStage stage = stages.get(done);
+        if (stage instanceof CompressionStage.Once once) {
             state = Scope.get(() -> once.step().apply(state));
             done++;
             return;
         }
         if (running == null) {
-            Work.Session session = ((Work.Trained) work).open().apply(state);
+            CompressionStage.Session session =
+                    ((CompressionStage.Trained) stage).open().apply(state);
             running = new Running(
                     session,
                     new Trainer<>(
@@ -99,9 +98,9 @@ public final class Compressor implements AutoCloseable {
         }
     }
 
-    /** Of its parts, which are not equally long. */
+    /** Of its stages, which are not equally long. */
     public double fraction() {
-        return (done + (running == null ? 0 : running.trainer().fraction())) / works.size();
+        return (done + (running == null ? 0 : running.trainer().fraction())) / stages.size();
     }
 
     public Tensors save() {
@@ -113,7 +112,7 @@ public final class Compressor implements AutoCloseable {
     }
 
     public Adapters result() {
-        return Source.adapters(state).withPackingNotes(Tensors.NONE.counted(method.note()));
+        return CompressionContext.adapters(state).withPackingNotes(Tensors.NONE.counted(method.note()));
     }
 
     @Override

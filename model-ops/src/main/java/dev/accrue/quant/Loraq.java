@@ -21,16 +21,16 @@ record Loraq(NumberFormat rest, NumberFormat factors, int rank, int steps) {
     private static final double FIT_RATE = 2e-3;
     private static final float ROTATION_RATE = 0.5f;
 
-    static List<Work> works(Source source) {
-        int bits = source.bits();
+    static List<CompressionStage> stages(CompressionContext context) {
+        int bits = context.bits();
         NumberFormat.Kind kind = bits == 4 || bits == 6 ? NumberFormat.Kind.MX_FLOAT : NumberFormat.Kind.MX_INT;
         Loraq method = new Loraq(
                 new NumberFormat(kind, bits),
                 new NumberFormat(kind, Math.max(4, bits)),
-                source.settings().get(Compression.RANK),
-                source.steps());
-        return source.eachSite((site, weight, state) ->
-                method.quantize(Transfer.upload(weight), source.draws().forPurpose(site.name())));
+                context.settings().get(Compression.RANK),
+                context.steps());
+        return context.eachSite((site, weight, state) ->
+                method.quantize(Transfer.upload(weight), context.draws().forPurpose(site.name())));
     }
 
     QuantizedWeight quantize(NDArray weight, Random random) {

@@ -21,16 +21,16 @@ final class Lords {
 
     private Lords() {}
 
-    static List<Work> works(Source source) {
-        List<Work> works = new ArrayList<>(source.eachSite((site, weight, state) -> quantize(
+    static List<CompressionStage> stages(CompressionContext context) {
+        List<CompressionStage> stages = new ArrayList<>(context.eachSite((site, weight, state) -> quantize(
                 weight,
-                format(source.bits(), site.layer(), source.architecture().layers()),
-                source.settings().get(Compression.GROUP),
-                source.steps())));
-        if (source.settings().get(Compression.QAT) == Switch.ON) {
-            works.addAll(source.imitation(packed -> new LordsTuning(packed, source.weights()), TRAINING_RATE));
+                format(context.bits(), site.layer(), context.architecture().layers()),
+                context.settings().get(Compression.GROUP),
+                context.steps())));
+        if (context.settings().get(Compression.QAT) == Switch.ON) {
+            stages.addAll(context.distillation(packed -> new LordsTuning(packed, context.weights()), TRAINING_RATE));
         }
-        return works;
+        return stages;
     }
 
     /** As in the paper, 3 bits are 4 in the first half of the blocks and 2 in the rest. */

@@ -32,34 +32,36 @@ final class Lqer {
 
     private Lqer() {}
 
-    static List<Work> works(Source source) {
-        boolean weighs = source.settings().get(Compression.WEIGH) == Switch.ON;
-        List<Work> works = new ArrayList<>(
-                weighs ? List.of(new Work.Once(state -> state.withGroup(SIZES, sizes(source)))) : List.of());
-        works.addAll(source.eachSite((site, weight, state) -> {
+    static List<CompressionStage> stages(CompressionContext context) {
+        boolean weighs = context.settings().get(Compression.WEIGH) == Switch.ON;
+        List<CompressionStage> stages = new ArrayList<>(
+                weighs
+                        ? List.of(new CompressionStage.Once(state -> state.withGroup(SIZES, sizes(context))))
+                        : List.of());
+        stages.addAll(context.eachSite((site, weight, state) -> {
             QuantizedWeight rounded =
-                    Rounding.blocks(weight, new NumberFormat(NumberFormat.Kind.MX_BELOW_ONE, source.bits()), BLOCK);
+                    Rounding.blocks(weight, new NumberFormat(NumberFormat.Kind.MX_BELOW_ONE, context.bits()), BLOCK);
             HostTensor sizes =
                     weighs ? state.group(SIZES).get(site.input().name()) : HostTensor.filled(1, weight.columns());
             LowRank branch = branch(
                     Transfer.upload(weight).sub(rounded.restore()),
                     sizes,
-                    source.settings().get(Compression.RANK));
+                    context.settings().get(Compression.RANK));
             return rounded.with(new QuantizedWeight.Branch(
                     Rounding.blocks(Transfer.download(branch.up()), FACTORS, BLOCK),
                     Rounding.blocks(Transfer.download(branch.down()), FACTORS, BLOCK),
                     false));
         }));
-        return works;
+        return stages;
     }
 
     /** For each input channel, the largest of the samples' mean sizes. */
-    static Tensors sizes(Source source) {
+    static Tensors sizes(CompressionContext context) {
         Set<SiteInput> inputs =
-                source.architecture().sites().stream().map(Site::input).collect(Collectors.toSet());
-        try (Encoder encoder = source.encoder(source.weights().adapters())) {
+                context.architecture().sites().stream().map(Site::input).collect(Collectors.toSet());
+        try (Encoder encoder = context.encoder(context.weights().adapters())) {
             return Workers.LEARNING
-                    .map(source.samples().stream().limit(SAMPLES).toList(), sample -> {
+                    .map(context.samples().stream().limit(SAMPLES).toList(), sample -> {
                         Moments means = new Moments(
                                 inputs,
                                 (input, x, y) -> Tensors.NONE.with(

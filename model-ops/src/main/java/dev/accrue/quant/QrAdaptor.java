@@ -29,49 +29,50 @@ import java.util.stream.Stream;
  * QR-Adaptor: tries configurations of each block's bits and rank, each with a short training of its adapters, and
  * trains the best in full. A score is how near the features of held-out samples come to the original's.
  */
-record QrAdaptor(Source source) {
+record QrAdaptor(CompressionContext context) {
     private static final List<Integer> BITS = List.of(2, 4, 8);
     private static final List<Integer> RANKS = List.of(2, 4, 6, 8, 10, 12, 14, 16);
     private static final int GROUP = 64;
-    private static final int MOST_HELD_OUT = 128;
+    private static final int MAX_HELD_OUT = 128;
     private static final double RATE = 1e-3;
     private static final String START = "start";
     private static final String TRIED = "tried.";
 
-    static List<Work> works(Source source) {
-        QrAdaptor method = new QrAdaptor(source);
-        List<Work> works = new ArrayList<>(List.of(
-                source.teaching(),
-                new Work.Once(state -> state.with(START, HostTensor.vector(Floats.toArray(method.start(state)))))));
-        IntStream.range(0, source.settings().get(Compression.EVALUATIONS))
-                .forEach(number -> works.add(new Work.Trained(state -> method.trial(state, number))));
-        works.add(new Work.Trained(method::best));
-        return works;
+    static List<CompressionStage> stages(CompressionContext context) {
+        QrAdaptor method = new QrAdaptor(context);
+        List<CompressionStage> stages = new ArrayList<>(List.of(
+                context.teacherFeatures(),
+                new CompressionStage.Once(
+                        state -> state.with(START, HostTensor.vector(Floats.toArray(method.start(state)))))));
+        IntStream.range(0, context.settings().get(Compression.EVALUATIONS))
+                .forEach(number -> stages.add(new CompressionStage.Trained(state -> method.trial(state, number))));
+        stages.add(new CompressionStage.Trained(method::best));
+        return stages;
     }
 
     private int layers() {
-        return source.architecture().layers();
+        return context.architecture().layers();
     }
 
     /** Genes are each block's index into the bits, and then each block's into the ranks. */
-    private Search search() {
-        double budget = source.bits() + source.settings().get(Compression.ALLOWANCE);
-        return new Search(
+    private PrecisionSearch search() {
+        double budget = context.bits() + context.settings().get(Compression.ALLOWANCE);
+        return new PrecisionSearch(
                 Stream.of(BITS, RANKS)
                         .flatMap(choices -> Collections.nCopies(layers(), choices.size()).stream())
                         .toList(),
                 this::bitsPerWeight,
                 budget,
-                source.settings().get(Compression.GUIDED) == Switch.ON);
+                context.settings().get(Compression.GUIDED) == Switch.ON);
     }
 
     /** Codes, scales and adapters, without the few bytes of each layer's header. */
     double bitsPerWeight(List<Integer> genes) {
         double bits = 0;
         double weights = 0;
-        for (Site site : source.architecture().sites()) {
-            int in = source.architecture().inputWidth(site.input());
-            int out = source.architecture().outputWidth(site);
+        for (Site site : context.architecture().sites()) {
+            int in = context.architecture().inputWidth(site.input());
+            int out = context.architecture().outputWidth(site);
             int width = BITS.get(genes.get(site.layer()));
             bits += (double) in * out * (width + 16.0 / Rounding.group(in, width == 8 ? in : GROUP))
                     + 16.0 * RANKS.get(genes.get(layers() + site.layer())) * (in + out);
@@ -81,12 +82,17 @@ record QrAdaptor(Source source) {
     }
 
     private Adapters quantized(Tensors state, List<Integer> genes) {
-        return source.packed(Source.adapters(state), source.architecture().sites(), (site, weight) -> {
-                    int width = BITS.get(genes.get(site.layer()));
-                    return width == 8
-                            ? Rounding.absolute(weight, new NumberFormat(NumberFormat.Kind.SIGNED, 8), weight.columns())
-                            : Rounding.absolute(weight, new NumberFormat(NumberFormat.Kind.NORMAL, width), GROUP);
-                })
+        return context.packed(
+                        CompressionContext.adapters(state),
+                        context.architecture().sites(),
+                        (site, weight) -> {
+                            int width = BITS.get(genes.get(site.layer()));
+                            return width == 8
+                                    ? Rounding.absolute(
+                                            weight, new NumberFormat(NumberFormat.Kind.SIGNED, 8), weight.columns())
+                                    : Rounding.absolute(
+                                            weight, new NumberFormat(NumberFormat.Kind.NORMAL, width), GROUP);
+                        })
                 .withPackingNotes(Tensors.NONE.with(
                         QrAdapters.RANKS,
                         HostTensor.vector(
@@ -97,7 +103,7 @@ record QrAdaptor(Source source) {
      * More bits where skipping a block changes the features most, and more rank where that holds once it is rounded.
      */
     private List<Integer> start(Tensors state) {
-        List<Integer> bits = spread(importance(Source.adapters(state)), BITS.size());
+        List<Integer> bits = spread(importance(CompressionContext.adapters(state)), BITS.size());
         List<Integer> lowRanks = Stream.concat(bits.stream(), Collections.nCopies(layers(), 0).stream())
                 .toList();
         return Stream.concat(bits.stream(), spread(importance(quantized(state, lowRanks)), RANKS.size()).stream())
@@ -106,9 +112,9 @@ record QrAdaptor(Source source) {
 
     private List<Double> importance(Adapters model) {
         TokenMatrix matrix = TokenMatrix.partition(
-                        source.samples().stream().limit(32).toList(), 1)
+                        context.samples().stream().limit(32).toList(), 1)
                 .get(0);
-        try (Encoder encoder = source.encoder(model)) {
+        try (Encoder encoder = context.encoder(model)) {
             NDArray whole = encoder.features(matrix, Pass.plain());
             return Workers.LEARNING.map(
                     ContiguousSet.closedOpen(0, layers()).asList(),
@@ -128,10 +134,10 @@ record QrAdaptor(Source source) {
                 .toList();
     }
 
-    private List<Search.Tried> history(Tensors state) {
+    private List<PrecisionSearch.Tried> history(Tensors state) {
         return IntStream.iterate(0, number -> state.has(TRIED + number), number -> number + 1)
                 .mapToObj(number -> state.get(TRIED + number).values())
-                .map(row -> new Search.Tried(genes(Arrays.copyOf(row, row.length - 1)), row[row.length - 1]))
+                .map(row -> new PrecisionSearch.Tried(genes(Arrays.copyOf(row, row.length - 1)), row[row.length - 1]))
                 .toList();
     }
 
@@ -139,25 +145,25 @@ record QrAdaptor(Source source) {
         return Floats.asList(values).stream().map(Float::intValue).toList();
     }
 
-    private Work.Session trial(Tensors state, int number) {
+    private CompressionStage.Session trial(Tensors state, int number) {
         List<Integer> genes = search().next(
                         genes(state.get(START).values()),
                         history(state),
-                        source.draws().forPurpose("search " + number));
+                        context.draws().forPurpose("search " + number));
         Adapters model = quantized(state, genes);
-        int count = source.samples().size();
-        int heldOut = Ints.constrainToRange(count / 4, 1, MOST_HELD_OUT);
-        return source.imitation(
+        int count = context.samples().size();
+        int heldOut = Ints.constrainToRange(count / 4, 1, MAX_HELD_OUT);
+        return context.distillation(
                 state,
                 model,
                 QrAdapters::new,
-                source.schedule(Math.max(1, count - heldOut), 16, Math.max(1, source.steps() / 5), RATE),
+                context.schedule(Math.max(1, count - heldOut), 16, Math.max(1, context.steps() / 5), RATE),
                 updates -> {
-                    try (Encoder trained = source.encoder(model.plus(updates, source.architecture()))) {
-                        double distance = source.features(
-                                        trained, source.samples().subList(count - heldOut, count))
+                    try (Encoder trained = context.encoder(model.plus(updates, context.architecture()))) {
+                        double distance = context.features(
+                                        trained, context.samples().subList(count - heldOut, count))
                                 .plus(
-                                        Source.teacher(state)
+                                        CompressionContext.teacher(state)
                                                 .select(IntStream.range(count - heldOut, count)
                                                         .toArray()),
                                         -1)
@@ -170,16 +176,16 @@ record QrAdaptor(Source source) {
                 });
     }
 
-    private Work.Session best(Tensors state) {
+    private CompressionStage.Session best(Tensors state) {
         Adapters model = quantized(state, search().best(history(state)).genes());
-        return source.imitation(
+        return context.distillation(
                 state,
                 model,
                 QrAdapters::new,
-                source.schedule(source.samples().size(), 32, Math.max(1, 2 * source.steps()), RATE),
+                context.schedule(context.samples().size(), 32, Math.max(1, 2 * context.steps()), RATE),
                 updates -> {
                     Adapters result = model;
-                    for (Site site : source.architecture().sites()) {
+                    for (Site site : context.architecture().sites()) {
                         Tensors factors = updates.group(site.name());
                         result = result.withPacked(
                                 site.name(),
@@ -190,7 +196,7 @@ record QrAdaptor(Source source) {
                                                 Rounding.half(factors.get("down")),
                                                 false)));
                     }
-                    return Source.holding(state, result);
+                    return CompressionContext.holding(state, result);
                 });
     }
 }

@@ -122,7 +122,7 @@ public final class Predictor implements AutoCloseable {
     }
 
     private List<Tokens> tokenize(List<Query> queries) {
-        Function<List<Query>, List<Tokens>> tokenizer = piece -> piece.stream()
+        Function<List<Query>, List<Tokens>> tokenizer = chunk -> chunk.stream()
                 .map(query -> encoder.backbone().tokenize(query.input(), maxTokens))
                 .toList();
         return queries.size() <= TOKENIZED_AT_ONCE

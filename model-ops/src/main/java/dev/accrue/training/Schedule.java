@@ -9,20 +9,20 @@ import java.util.List;
 public final class Schedule<E> {
     private final List<E> examples;
     private final int stepsPerEpoch;
-    private final Descent descent;
+    private final OptimizerConfig optimizer;
     private final Draws draws;
     private List<E> shuffled = List.of();
     private int shuffledEpoch = -1;
 
-    public Schedule(List<E> examples, Descent descent, Draws draws) {
+    public Schedule(List<E> examples, OptimizerConfig optimizer, Draws draws) {
         this.examples = examples;
-        this.stepsPerEpoch = (examples.size() + descent.batchSize() - 1) / descent.batchSize();
-        this.descent = descent;
+        this.stepsPerEpoch = (examples.size() + optimizer.batchSize() - 1) / optimizer.batchSize();
+        this.optimizer = optimizer;
         this.draws = draws;
     }
 
     public int steps() {
-        return stepsPerEpoch * descent.epochs();
+        return stepsPerEpoch * optimizer.epochs();
     }
 
     /** The number of examples. */
@@ -32,11 +32,11 @@ public final class Schedule<E> {
 
     /** The number of examples that all steps together see. */
     public double work() {
-        return (double) size() * descent.epochs();
+        return (double) size() * optimizer.epochs();
     }
 
     double weightDecay() {
-        return descent.weightDecay();
+        return optimizer.weightDecay();
     }
 
     /** Batches differ in size by one at most, so that no step rests on a few leftovers. */
@@ -53,6 +53,6 @@ public final class Schedule<E> {
     }
 
     double learningRate(int step) {
-        return descent.rate(step, steps());
+        return optimizer.rate(step, steps());
     }
 }

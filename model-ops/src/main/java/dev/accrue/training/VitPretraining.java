@@ -43,13 +43,14 @@ public final class VitPretraining implements AutoCloseable {
     /** A square from {@link Preprocessing#fit}, with the index of its label. */
     public record Picture(Pixels pixels, int target) {}
 
-    public VitPretraining(UntrainedVit vit, List<Picture> pictures, Descent descent, long seed, boolean mirrors) {
+    public VitPretraining(
+            UntrainedVit vit, List<Picture> pictures, OptimizerConfig optimizer, long seed, boolean mirrors) {
         this.vit = vit;
         this.mirrors = mirrors;
         draws = new Draws(seed, 0);
         trainer = new Trainer<>(
                 this::differentiate,
-                new Schedule<>(pictures, descent, draws),
+                new Schedule<>(pictures, optimizer, draws),
                 Trainer.start(new Start(vit.start(draws), Tensors.NONE)));
     }
 

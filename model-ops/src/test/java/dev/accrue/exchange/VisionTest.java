@@ -29,7 +29,7 @@ import dev.accrue.serving.Predictor;
 import dev.accrue.serving.Query;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Precision;
-import dev.accrue.training.Descent;
+import dev.accrue.training.OptimizerConfig;
 import dev.accrue.training.VitPretraining;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -237,8 +237,8 @@ class VisionTest {
                         Images.decode(sample.input().bytes()), labels.indexOf(sample.label())))
                 .toList();
         Tensors first = vit.start(new Draws(0, 0));
-        try (VitPretraining run =
-                new VitPretraining(vit, pictures, new Descent(16, 25, 3e-3, Descent.Shape.COSINE, 0.1, 0), 0, false)) {
+        try (VitPretraining run = new VitPretraining(
+                vit, pictures, new OptimizerConfig(16, 25, 3e-3, OptimizerConfig.Shape.COSINE, 0.1, 0), 0, false)) {
             while (run.trainer().fraction() < 1) {
                 run.trainer().step();
             }

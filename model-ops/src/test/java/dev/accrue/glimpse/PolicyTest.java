@@ -14,10 +14,10 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
 class PolicyTest {
-    private static List<Viewpoint> views(Policy policy, int budget, long seed, HostTensor doubt) {
+    private static List<Viewpoint> views(Policy policy, int budget, long seed, HostTensor entropy) {
         List<Viewpoint> seen = new ArrayList<>();
         while (seen.size() < budget) {
-            seen.add(policy.next(seed, budget, 0.05, seen, doubt));
+            seen.add(policy.next(seed, budget, 0.05, seen, entropy));
         }
         return seen;
     }
@@ -60,9 +60,9 @@ class PolicyTest {
 
     @Test
     void entropyGoesToTheMostDoubtfulTileThatIsLeft() {
-        HostTensor doubt = HostTensor.of(new float[] {0.2f, 0.9f, 0.1f, 0.5f}, 2, 2);
+        HostTensor entropy = HostTensor.of(new float[] {0.2f, 0.9f, 0.1f, 0.5f}, 2, 2);
 
-        assertThat(views(Policy.ENTROPY, 6, 0, doubt))
+        assertThat(views(Policy.ENTROPY, 6, 0, entropy))
                 .containsExactly(
                         Viewpoint.FULL,
                         new Viewpoint(-0.5, 0.5, 0.5),

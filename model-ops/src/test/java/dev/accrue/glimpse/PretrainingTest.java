@@ -12,7 +12,7 @@ import dev.accrue.backbone.family.canvit.UntrainedCanVit;
 import dev.accrue.formats.Pixels;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Start;
-import dev.accrue.training.Descent;
+import dev.accrue.training.OptimizerConfig;
 import dev.accrue.training.Schedule;
 import dev.accrue.training.Trainer;
 import java.io.IOException;
@@ -40,6 +40,12 @@ class PretrainingTest {
                     }
                 })
                 .run(null);
+    }
+
+    @Test
+    void aRunKeepsTheIdentityUnderWhichItsProgressWasStored() {
+        assertThat(new Pretraining.Hyperparameters(3, 3, 32, 2, 0.003, 0).identity())
+                .isEqualTo("Effort[teacherSteps=3, steps=3, width=32, layers=2, learningRate=0.003, seed=0]");
     }
 
     @Test
@@ -77,7 +83,9 @@ class PretrainingTest {
                 teacher.architecture().width());
         Start start = student.start(new Draws(0, 0));
         Schedule<Integer> schedule = new Schedule<>(
-                List.of(0, 1, 2, 3), new Descent(4, 30, 0.005, Descent.Shape.LINEAR, 0, 0), new Draws(0, 0));
+                List.of(0, 1, 2, 3),
+                new OptimizerConfig(4, 30, 0.005, OptimizerConfig.Shape.LINEAR, 0, 0),
+                new Draws(0, 0));
         try (Distillation distillation = new Distillation(student, teacher, scenes, 4, 0);
                 Trainer<Integer> measured = new Trainer<>(distillation, schedule, Trainer.start(start));
                 Trainer<Integer> trainer = new Trainer<>(distillation, schedule, Trainer.start(start))) {

@@ -49,15 +49,15 @@ public enum Medium {
 
     /** How that method begins, after a trial that found random numbers. */
     public static Start begin(Method method, LearnerState previous) {
-        Method.Outset outset = new Method.Outset(previous.memory(), new Draws(0, 1), List.of("b"), Tensors.NONE);
+        Method.RoundStart round = new Method.RoundStart(previous.memory(), new Draws(0, 1), List.of("b"), Tensors.NONE);
         Random random = new Random(3);
-        Tensors tried = method.trial()
+        Tensors trialResult = method.trial()
                 .map(trial -> trial.method()
-                        .begin(outset)
+                        .begin(round)
                         .trained()
                         .map((name, tensor) -> Draws.uniform(random, 1, tensor.shape())))
                 .orElse(Tensors.NONE);
-        return method.begin(new Method.Outset(outset.memory(), outset.draws(), outset.tasks(), tried));
+        return method.begin(new Method.RoundStart(round.memory(), round.draws(), round.tasks(), trialResult));
     }
 
     public static Tensors memory(LearnerState state) {

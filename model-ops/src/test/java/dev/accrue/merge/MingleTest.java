@@ -153,7 +153,7 @@ class MingleTest {
     void steeringShrinksAProtectedPartByItsLambdaAndLeavesTheRestAndTheBias() {
         HostTensor basis = HostTensor.of(new float[] {0.6f, 0.8f, 0}, 1, 3);
         float[] gradient = {3, 4, 12, 7};
-        GateOptimizer fresh = GateOptimizer.start(4, 1);
+        RouterOptimizer fresh = RouterOptimizer.start(4, 1);
 
         assertThat(fresh.steer(gradient, basis, settings("relaxation=0")).gradient())
                 .containsExactly(new float[] {0, 0, 12, 7}, within(1e-5f));
@@ -161,9 +161,9 @@ class MingleTest {
         assertThat(fresh.steer(gradient, basis, settings("relaxation-smoothing=0.5"))
                         .gradient())
                 .containsExactly(new float[] {3 * kept, 4 * kept, 12, 7}, within(1e-5f));
-        GateOptimizer pressed = fresh;
+        RouterOptimizer pressed = fresh;
         for (int step = 0; step < 50; step++) {
-            pressed = new GateOptimizer(
+            pressed = new RouterOptimizer(
                     fresh.mean(),
                     fresh.square(),
                     HostTensor.vector(pressed.steer(new float[] {3, 4, 0, 0}, basis, settings())
@@ -179,7 +179,7 @@ class MingleTest {
         SiteInput input = new SiteInput(0, Projection.MLP_IN);
         HostTensor at = Draws.uniform(new Random(1), 0.2, 1, TinyBert.WIDTH + 1);
 
-        try (GateFitting fitting = (GateFitting) mingle.open(inputs, Tensors.NONE);
+        try (RouterFitter fitting = (RouterFitter) mingle.open(inputs, Tensors.NONE);
                 Retained kept = new Retained()) {
             Scope.run(() -> {
                 BiFunction<NDArray, Tape, Float> loss =

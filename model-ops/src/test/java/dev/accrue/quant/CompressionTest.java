@@ -136,14 +136,14 @@ class CompressionTest {
     @Test
     void foldingRangesIntoTheNormsChangesNoFloatOutput() {
         Medium medium = Medium.IMAGES;
-        Source source = new Source(
+        CompressionContext context = new CompressionContext(
                 new Weights(medium.backbone(), Adapters.NONE),
                 Lists.transform(
                         medium.task("c", 0, 4, 0), sample -> medium.backbone().tokenize(sample.input(), 64)),
                 Settings.of(Compression.SETTINGS, Map.of()),
                 Precision.FP32,
                 new Draws(0, 0));
-        Adapters folded = Scope.get(() -> new ActivationRanges(source, 4).calibrated(Adapters.NONE))
+        Adapters folded = Scope.get(() -> new ActivationRanges(context, 4).calibrated(Adapters.NONE))
                 .withoutPackingNotes();
 
         assertThat(folded.tensors().isEmpty()).isFalse();

@@ -55,8 +55,8 @@ class StagesTest {
         return Lists.transform(Medium.TEXT.task(name, 0, 32, 0), sample -> BACKBONE.tokenize(sample.input(), 64));
     }
 
-    private static Source source(List<Tokens> samples, Map<String, String> settings) {
-        return new Source(
+    private static CompressionContext context(List<Tokens> samples, Map<String, String> settings) {
+        return new CompressionContext(
                 new Weights(BACKBONE, Adapters.NONE),
                 samples,
                 Settings.of(Compression.SETTINGS, settings),
@@ -67,7 +67,7 @@ class StagesTest {
     /** The model after each stage, the first of which only notes the model. */
     private static List<Adapters> stages(Compression method, Map<String, String> settings) {
         List<Adapters> stages = new ArrayList<>();
-        try (Compressor compressor = new Compressor(method, source(texts("calibration"), settings), Tensors.NONE)) {
+        try (Compressor compressor = new Compressor(method, context(texts("calibration"), settings), Tensors.NONE)) {
             while (compressor.fraction() < 1) {
                 compressor.step();
                 if (compressor.save().count("done") > stages.size()) {
@@ -189,15 +189,15 @@ class StagesTest {
     @Test
     void lqersChannelSizesDoNotDependOnTheOrderOfTheSamples() {
         List<Tokens> samples = texts("calibration");
-        Tensors sizes = Lqer.sizes(source(samples, Map.of()));
+        Tensors sizes = Lqer.sizes(context(samples, Map.of()));
 
-        assertThat(Lqer.sizes(source(Lists.reverse(samples), Map.of()))).isEqualTo(sizes);
-        assertThat(Lqer.sizes(source(samples.subList(0, 3), Map.of()))).isNotEqualTo(sizes);
+        assertThat(Lqer.sizes(context(Lists.reverse(samples), Map.of()))).isEqualTo(sizes);
+        assertThat(Lqer.sizes(context(samples.subList(0, 3), Map.of()))).isNotEqualTo(sizes);
     }
 
     @Test
     void qrAdaptorsSizeRisesWithEveryBlocksBitsAndRank() {
-        QrAdaptor method = new QrAdaptor(source(List.of(), Map.of()));
+        QrAdaptor method = new QrAdaptor(context(List.of(), Map.of()));
         List<Integer> bits = List.of(0, 1);
         List<Integer> ranks = List.of(0, 3, 6);
         for (List<Integer> genes : Lists.cartesianProduct(List.of(bits, bits, ranks, ranks))) {

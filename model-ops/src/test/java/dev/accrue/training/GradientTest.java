@@ -156,7 +156,10 @@ class GradientTest {
         private Trainer<Sample> measured(Tensors trained, int batchSize) {
             Trainer<Sample> trainer = new Trainer<>(
                     objective,
-                    new Schedule<>(batch, new Descent(batchSize, 1, 0, Descent.Shape.LINEAR, 0, 0), new Draws(0, 0)),
+                    new Schedule<>(
+                            batch,
+                            new OptimizerConfig(batchSize, 1, 0, OptimizerConfig.Shape.LINEAR, 0, 0),
+                            new Draws(0, 0)),
                     Trainer.start(new Start(trained, at.fixed())));
             while (trainer.fraction() < 1) {
                 trainer.measure();

@@ -27,11 +27,11 @@ import dev.accrue.events.View;
 import dev.accrue.formats.Images;
 import dev.accrue.formats.Pixels;
 import dev.accrue.formats.Resampling;
-import dev.accrue.glimpse.Glimpser;
+import dev.accrue.glimpse.GlimpsePredictor;
+import dev.accrue.glimpse.GlimpseResult;
 import dev.accrue.glimpse.Policy;
 import dev.accrue.glimpse.Rollout;
 import dev.accrue.glimpse.Scenes;
-import dev.accrue.glimpse.Sight;
 import dev.accrue.jobs.kafka.TopicReader;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.settings.Setting;
@@ -84,37 +84,37 @@ class GlimpseJobTest {
     }
 
     /** With neither Kafka nor Flink. */
-    private static List<Sight> direct(Pixels image, Policy policy, int budget) {
+    private static List<GlimpseResult> direct(Pixels image, Policy policy, int budget) {
         Backbone backbone = Backbones.load(folder);
-        List<Sight> sights = new ArrayList<>();
-        try (Glimpser glimpser = new Glimpser(backbone, ModelWeights.empty(), Precision.AUTO)) {
+        List<GlimpseResult> results = new ArrayList<>();
+        try (GlimpsePredictor predictor = new GlimpsePredictor(backbone, ModelWeights.empty(), Precision.AUTO)) {
             for (Rollout rollout =
                             Rollout.begin(GlimpseReader.of(backbone), new Rollout.Rules(policy, budget, 1, 4, 7));
                     !rollout.ended();
-                    rollout = Iterables.getLast(sights).rollout()) {
-                sights.addAll(glimpser.look(List.of(new Glimpser.Look(
+                    rollout = Iterables.getLast(results).rollout()) {
+                results.addAll(predictor.predict(List.of(new GlimpsePredictor.Request(
                         rollout,
                         rollout.nextOf(
                                 GlimpseReader.of(backbone),
                                 GlimpseReader.of(backbone).fit(image, 4))))));
             }
         }
-        return sights;
+        return results;
     }
 
-    private static void assertSame(List<GlimpseEvent> heard, List<Sight> expected) {
+    private static void assertSame(List<GlimpseEvent> heard, List<GlimpseResult> expected) {
         assertThat(heard.stream().map(GlimpseEvent::step).distinct())
                 .containsExactlyElementsOf(ContiguousSet.closedOpen(0, expected.size()));
         for (GlimpseEvent glimpse : heard) {
-            Sight sight = expected.get(glimpse.step());
+            GlimpseResult result = expected.get(glimpse.step());
             assertThat(new Viewpoint(
                             glimpse.viewpoint().y(),
                             glimpse.viewpoint().x(),
                             glimpse.viewpoint().scale()))
-                    .isEqualTo(sight.viewpoint());
-            assertThat(glimpse.label()).isEqualTo(sight.label().label());
-            assertThat(glimpse.confidence()).isCloseTo(sight.label().confidence(), within(1e-4));
-            assertThat(glimpse.map().cells()).isEqualTo(Ints.asList(sight.map().best(4)));
+                    .isEqualTo(result.viewpoint());
+            assertThat(glimpse.label()).isEqualTo(result.label().label());
+            assertThat(glimpse.confidence()).isCloseTo(result.label().confidence(), within(1e-4));
+            assertThat(glimpse.map().cells()).isEqualTo(Ints.asList(result.map().best(4)));
         }
     }
 

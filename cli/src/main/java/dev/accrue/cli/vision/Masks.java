@@ -5,7 +5,7 @@ import com.google.common.primitives.Bytes;
 import com.google.common.primitives.Ints;
 import dev.accrue.formats.Images;
 import dev.accrue.formats.Pixels;
-import dev.accrue.glimpse.Scatter;
+import dev.accrue.glimpse.ScatteredScenes;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -35,10 +35,10 @@ final class Masks {
                     item.pixels().width());
             colours.put(item.id(), own);
             all.addAll(Ints.asList(own));
-            if (all.size() > Scatter.MOST_REGIONS) {
+            if (all.size() > ScatteredScenes.MAX_REGIONS) {
                 throw new InvalidInputException(("The masks in %s have more than %d colours. Save them with one"
                                 + " flat colour for each region.")
-                        .formatted(folder, Scatter.MOST_REGIONS));
+                        .formatted(folder, ScatteredScenes.MAX_REGIONS));
             }
         }
         palette = List.copyOf(all);

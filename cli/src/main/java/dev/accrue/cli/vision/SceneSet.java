@@ -13,7 +13,7 @@ import dev.accrue.events.SampleEvent;
 import dev.accrue.formats.Images;
 import dev.accrue.formats.Pixels;
 import dev.accrue.formats.Resampling;
-import dev.accrue.glimpse.Scatter;
+import dev.accrue.glimpse.ScatteredScenes;
 import dev.accrue.glimpse.Scenes;
 import dev.accrue.glimpse.Shapes;
 import dev.accrue.settings.InvalidInputException;
@@ -81,8 +81,8 @@ public record SceneSet(String identity, Scenes training, Scenes unseen, int unse
             Random random = new Random(0);
             return new SceneSet(
                     "shapes",
-                    new Scatter(Shapes.draw(DEMO_ITEMS, random), USUAL_SIDE, 0),
-                    new Scatter(Shapes.draw(TESTED, random), USUAL_SIDE, 1),
+                    new ScatteredScenes(Shapes.draw(DEMO_ITEMS, random), USUAL_SIDE, 0),
+                    new ScatteredScenes(Shapes.draw(TESTED, random), USUAL_SIDE, 1),
                     TESTED);
         }
         Path source = Objects.requireNonNullElse(folder, FASHION);
@@ -114,12 +114,12 @@ public record SceneSet(String identity, Scenes training, Scenes unseen, int unse
     public static SceneSet scattered(List<Item> items, int side) {
         Map<String, List<Pixels>> train = byLabel(items, false);
         Map<String, List<Pixels>> test = byLabel(items, true);
-        Scenes training = new Scatter(train, side, 0);
+        Scenes training = new ScatteredScenes(train, side, 0);
         boolean tested = test.keySet().equals(train.keySet());
         return new SceneSet(
                 "scattered " + hash(items),
                 training,
-                tested ? new Scatter(test, side, 1) : training,
+                tested ? new ScatteredScenes(test, side, 1) : training,
                 tested ? TESTED : 0);
     }
 

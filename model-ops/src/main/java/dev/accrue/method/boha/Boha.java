@@ -67,14 +67,14 @@ public final class Boha extends SiteMethod {
     }
 
     @Override
-    public Start begin(Outset outset) {
+    public Start begin(RoundStart round) {
         return atEachSite(site -> {
             int columns = inputWidth(site) / blocks;
             return new Start(
                     Tensors.of(Map.of(
                             DOWN,
                                     Draws.uniform(
-                                            outset.draws().forPurpose(site.name()),
+                                            round.draws().forPurpose(site.name()),
                                             1 / Math.sqrt(columns),
                                             blocks,
                                             blocks,

@@ -48,9 +48,9 @@ public final class Cnsp implements Method {
     private static final String NAME = "cnsp";
     private static final Setting<Integer> PROMPTS = Setting.integer(
             "prompts", 8, 1, 256, "Prompts in each block; a model keeps the number of its first round.");
-    private static final Setting<Cut> CUT = Setting.choice(
+    private static final Setting<ElbowRule> CUT = Setting.choice(
             "cut",
-            Cut.SMOOTHED,
+            ElbowRule.SMOOTHED,
             "Directions are protected up to the sharpest bend of the blurred spectrum, or of the spectrum itself.");
     private static final Setting<Double> SHARE = Setting.decimal(
             "protected-share", 0, 0, 0.999, "Above 0, the share of directions to protect in place of the cut.");
@@ -99,7 +99,7 @@ public final class Cnsp implements Method {
     }
 
     @Override
-    public Start begin(Outset outset) {
+    public Start begin(RoundStart round) {
         Start start = Start.NONE;
         for (int layer : layers) {
             HostTensor prompt = weights.adapters()
@@ -107,7 +107,7 @@ public final class Cnsp implements Method {
                     .getOrDefault(
                             layer,
                             Draws.uniform(
-                                    outset.draws().forPurpose(PROMPT + layer),
+                                    round.draws().forPurpose(PROMPT + layer),
                                     1,
                                     settings.get(PROMPTS),
                                     architecture.width()));
@@ -116,7 +116,7 @@ public final class Cnsp implements Method {
                     Tensors.NONE.with(PROMPT + layer, prompt),
                     Tensors.NONE
                             .with(SPREAD + layer, spread)
-                            .with(PROTECTED + layer, protectedRows(outset.memory(), layer))));
+                            .with(PROTECTED + layer, protectedRows(round.memory(), layer))));
         }
         return start;
     }

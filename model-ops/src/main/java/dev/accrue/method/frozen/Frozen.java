@@ -19,7 +19,7 @@ public final class Frozen implements Method {
     private Frozen() {}
 
     @Override
-    public Start begin(Outset outset) {
+    public Start begin(RoundStart round) {
         return Start.NONE;
     }
 

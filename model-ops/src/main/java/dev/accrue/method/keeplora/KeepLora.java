@@ -81,10 +81,10 @@ public final class KeepLora extends LowRankMethod {
     }
 
     @Override
-    public Start begin(Outset outset) {
+    public Start begin(RoundStart round) {
         return atEachSite(site -> {
-            NDArray basis = basis(outset.memory(), site);
-            NDArray gradient = Transfer.upload(outset.tried().get(site.name() + "." + WholeWeights.UPDATE));
+            NDArray basis = basis(round.memory(), site);
+            NDArray gradient = Transfer.upload(round.trialResult().get(site.name() + "." + WholeWeights.UPDATE));
             Ops.Svd svd = Ops.svd(Ops.without(gradient, basis));
             float noise = NOISE * gradient.norm().getFloat();
             long usable = Floats.asList(svd.values().toFloatArray()).stream()

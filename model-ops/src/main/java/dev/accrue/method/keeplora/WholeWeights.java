@@ -22,7 +22,7 @@ final class WholeWeights extends SiteMethod {
     }
 
     @Override
-    public Start begin(Outset outset) {
+    public Start begin(RoundStart round) {
         return atEachSite(site -> new Start(
                 Tensors.NONE.with(UPDATE, HostTensor.zeros(architecture.outputWidth(site), inputWidth(site))),
                 Tensors.NONE));

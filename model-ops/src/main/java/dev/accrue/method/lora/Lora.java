@@ -24,8 +24,8 @@ public final class Lora extends LowRankMethod {
     }
 
     @Override
-    public Start begin(Outset outset) {
+    public Start begin(RoundStart round) {
         return atEachSite(
-                site -> bothTrained(site, randomDown(outset.draws().forPurpose(site.name()), inputWidth(site))));
+                site -> bothTrained(site, randomDown(round.draws().forPurpose(site.name()), inputWidth(site))));
     }
 }

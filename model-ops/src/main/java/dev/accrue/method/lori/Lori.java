@@ -90,12 +90,12 @@ public final class Lori extends LowRankMethod {
     }
 
     @Override
-    public Start begin(Outset outset) {
-        Draws everyRound = new Draws(outset.draws().seed(), 0);
+    public Start begin(RoundStart round) {
+        Draws everyRound = new Draws(round.draws().seed(), 0);
         Start dense = atEachSite(site -> onlyUpTrained(
                 site,
-                randomDown(everyRound.forPurpose(site.name() + (separate ? outset.tasks() : "")), inputWidth(site))));
-        Tensors masks = sparsity == 0 ? Tensors.NONE : largest(outset.tried(), trainable(dense.trained()));
+                randomDown(everyRound.forPurpose(site.name() + (separate ? round.tasks() : "")), inputWidth(site))));
+        Tensors masks = sparsity == 0 ? Tensors.NONE : largest(round.trialResult(), trainable(dense.trained()));
         return dense.with(new Start(Tensors.NONE, masks).under(MASK));
     }
 
@@ -108,8 +108,8 @@ public final class Lori extends LowRankMethod {
      * Ones at the {@code count} entries of largest magnitude over all tensors, and zeros elsewhere; the earlier wins a
      * tie.
      */
-    static Tensors largest(Tensors tried, long count) {
-        float[] all = tried.flattened().values();
+    static Tensors largest(Tensors trialResult, long count) {
+        float[] all = trialResult.flattened().values();
         // The bits of a magnitude sort as it does.
         long[] keys = IntStream.range(0, all.length)
                 .mapToLong(index ->
@@ -118,7 +118,7 @@ public final class Lori extends LowRankMethod {
                 .toArray();
         float[] mask = new float[all.length];
         Arrays.stream(keys).skip(all.length - count).forEach(key -> mask[all.length - (int) key] = 1);
-        return tried.filledFrom(mask);
+        return trialResult.filledFrom(mask);
     }
 
     @Override

@@ -15,8 +15,8 @@ import java.util.stream.Stream;
 
 /** The methods whose round trains an expert from the backbone, or is given one, and merges it into the model. */
 public final class MergingMethods {
-    public static final Setting<Integer> ADAPTATION_INPUTS =
-            Setting.integer("seeds", 100, 1, 1000, "Unlabelled inputs of its task that an expert is merged with.");
+    public static final Setting<Integer> ADAPTATION_INPUTS = Setting.integer(
+            "seeds", 100, 1, 1000, "Adaptation inputs: unlabelled inputs of its task that an expert is merged with.");
 
     public static final Setting<Double> SCALE =
             Setting.decimal("merge-scale", 0.3, 0, 10, "The weight of each expert in the sum.");
@@ -27,7 +27,7 @@ public final class MergingMethods {
     public static final List<MethodType> ALL = List.of(
             type(
                     "mingle",
-                    "Merges separate experts behind gates that are fitted on a few unlabelled inputs.",
+                    "Merges separate experts behind routers that are fitted on a few unlabelled inputs.",
                     MingleSettings.ALL,
                     settings -> new Mingle(MingleSettings.of(settings))),
             type(

@@ -56,9 +56,9 @@ public final class Moft extends LowRankMethod {
     }
 
     @Override
-    public Start begin(Outset outset) {
+    public Start begin(RoundStart round) {
         return atEachSite(site -> {
-            Tensors earlier = outset.memory().group(remembered(site));
+            Tensors earlier = round.memory().group(remembered(site));
             Tensors all = earlier.isEmpty() ? first(site) : earlier;
             Predicate<String> trained = name -> name.equals(ANGLES) || (stretches && name.equals(STRETCHES));
             HostTensor before =

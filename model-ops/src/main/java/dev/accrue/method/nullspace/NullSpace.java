@@ -53,17 +53,17 @@ public final class NullSpace extends LowRankMethod {
     }
 
     @Override
-    public Start begin(Outset outset) {
+    public Start begin(RoundStart round) {
         Map<String, HostTensor> bases = new HashMap<>();
         for (SiteInput input : inputs()) {
-            Spectrum spectrum = spectrum(outset.memory(), input);
+            Spectrum spectrum = spectrum(round.memory(), input);
             bases.put(BASIS + input.name(), spectrum.weakest(free(spectrum)));
         }
         Tensors fixed = Tensors.of(bases);
         return atEachSite(site -> bothTrained(
                         site,
                         randomDown(
-                                outset.draws().forPurpose(site.name()),
+                                round.draws().forPurpose(site.name()),
                                 fixed.get(BASIS + site.input().name()).rows())))
                 .with(new Start(Tensors.NONE, fixed));
     }

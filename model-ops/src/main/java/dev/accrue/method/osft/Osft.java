@@ -76,12 +76,12 @@ public final class Osft extends SiteMethod {
     }
 
     @Override
-    public Start begin(Outset outset) {
+    public Start begin(RoundStart round) {
         return atEachSite(site -> {
             Ops.Svd svd = Ops.svd(weights.current(site));
             HostTensor left = Transfer.download(svd.left().transpose());
             HostTensor right = Transfer.download(svd.right());
-            int[] frozen = IntStream.range(0, frozen(outset.memory(), site)).toArray();
+            int[] frozen = IntStream.range(0, frozen(round.memory(), site)).toArray();
             int[] free = IntStream.range(frozen.length, fullRank(site)).toArray();
             HostTensor values = Transfer.download(svd.values().expandDims(1)).select(free);
             return new Start(

@@ -39,14 +39,12 @@ public final class Pica extends LowRankMethod {
     }
 
     @Override
-    public Start begin(Outset outset) {
+    public Start begin(RoundStart round) {
         Start start = atEachSite(site -> new Start(
                 Tensors.NONE,
                 Tensors.NONE.with(
                         DOWN,
-                        outset.memory().has(remembered(site))
-                                ? outset.memory().get(remembered(site))
-                                : leading(site))));
+                        round.memory().has(remembered(site)) ? round.memory().get(remembered(site)) : leading(site))));
         for (Site site : sites) {
             start = start.with(new Start(
                     Tensors.NONE.with(

@@ -106,16 +106,16 @@ public final class Equa extends PackedMethod {
     }
 
     @Override
-    public Start begin(Outset outset) {
+    public Start begin(RoundStart round) {
         return atEachSite(site -> {
             QuantizedWeight weight = packed(site);
             ScaleField.Grouped grid = (ScaleField.Grouped) weight.scales();
-            float[] mask = mask(site, outset.draws()).values();
+            float[] mask = mask(site, round.draws()).values();
             return new Start(
                     Tensors.of(Map.of(
                             DOWN,
                             Draws.uniform(
-                                    outset.draws().forPurpose(site.name()),
+                                    round.draws().forPurpose(site.name()),
                                     1 / Math.sqrt(weight.columns()),
                                     SLICE_RANK,
                                     weight.columns()),

@@ -51,7 +51,7 @@ public final class LordsTuning extends PackedMethod {
     }
 
     @Override
-    public Start begin(Outset outset) {
+    public Start begin(RoundStart round) {
         return atEachSite(site -> {
             QuantizedWeight weight = packed(site);
             ScaleField.Factored scales = (ScaleField.Factored) weight.scales();

@@ -15,7 +15,7 @@ import java.util.function.Function;
  * What the methods share that change a packed weight and leave it packed. A round's term is the difference that its
  * tensors make, and its update is the new packed weight. A model is compressed before its first such round.
  */
-public abstract class PackedMethod extends SiteMethod {
+abstract class PackedMethod extends SiteMethod {
     /** [out, in]: the codes' values, before the scales. */
     static final String LEVELS = "levels";
 

@@ -36,14 +36,14 @@ public final class QrAdapters extends SiteMethod {
     }
 
     @Override
-    public Start begin(Outset outset) {
+    public Start begin(RoundStart round) {
         return atEachSite(site -> {
             int rank = (int) weights.adapters().packingNotes().get(RANKS).values()[site.layer()];
             return new Start(
                     Tensors.of(Map.of(
                             "down",
                             Draws.uniform(
-                                    outset.draws().forPurpose(site.name()),
+                                    round.draws().forPurpose(site.name()),
                                     1 / Math.sqrt(inputWidth(site)),
                                     rank,
                                     inputWidth(site)),

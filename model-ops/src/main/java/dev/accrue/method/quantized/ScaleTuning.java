@@ -38,7 +38,7 @@ public final class ScaleTuning extends PackedMethod {
     }
 
     @Override
-    public Start begin(Outset outset) {
+    public Start begin(RoundStart round) {
         return atEachSite(site -> {
             QuantizedWeight weight = packed(site);
             HostTensor scales = ((ScaleField.Grouped) weight.scales()).scales();

@@ -60,11 +60,11 @@ public final class SplitLora extends LowRankMethod {
     }
 
     @Override
-    public Start begin(Outset outset) {
-        int earlier = outset.memory().count(TASKS);
+    public Start begin(RoundStart round) {
+        int earlier = round.memory().count(TASKS);
         return atEachSite(site -> {
-            Random random = outset.draws().forPurpose(site.name());
-            HostTensor down = minor(outset.memory(), site.input())
+            Random random = round.draws().forPurpose(site.name());
+            HostTensor down = minor(round.memory(), site.input())
                     .map(basis -> Transfer.download(Transfer.upload(Draws.normal(random, rank, basis.rows()))
                             .matMul(Transfer.upload(basis)))) // Eq. 17
                     .orElseGet(() -> randomDown(random, inputWidth(site)));

@@ -45,8 +45,8 @@ class CnspTest {
         double[] harmonic =
                 IntStream.range(0, 192).mapToDouble(i -> 1.0 / (i + 1)).toArray();
 
-        assertThat(Cut.SMOOTHED.protectedCount(harmonic)).isEqualTo(18);
-        assertThat(Cut.LITERAL.protectedCount(harmonic)).isEqualTo(2);
+        assertThat(ElbowRule.SMOOTHED.protectedCount(harmonic)).isEqualTo(18);
+        assertThat(ElbowRule.LITERAL.protectedCount(harmonic)).isEqualTo(2);
     }
 
     @Test

@@ -73,16 +73,16 @@ class KeepLoraTest {
     void theFactorFollowsTheGradientAndNoFurtherThanItsRank() {
         Method method = ROUNDS.method();
         HostTensor direction = Draws.normal(new Random(0), 1, TinyBert.WIDTH);
-        Method.Outset outset =
-                new Method.Outset(Medium.memory(ROUNDS.first().state()), new Draws(0, 1), List.of(), Tensors.NONE);
+        Method.RoundStart round =
+                new Method.RoundStart(Medium.memory(ROUNDS.first().state()), new Draws(0, 1), List.of(), Tensors.NONE);
         Tensors gradients = method.trial()
                 .orElseThrow()
                 .method()
-                .begin(outset)
+                .begin(round)
                 .trained()
                 .map((name, zeros) -> direction.select(new int[zeros.rows()]));
 
-        HostTensor down = method.begin(new Method.Outset(outset.memory(), outset.draws(), List.of(), gradients))
+        HostTensor down = method.begin(new Method.RoundStart(round.memory(), round.draws(), List.of(), gradients))
                 .fixed()
                 .get(SITE.name() + ".down");
 

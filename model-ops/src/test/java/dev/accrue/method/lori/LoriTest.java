@@ -34,10 +34,10 @@ class LoriTest {
 
     @Test
     void exactlyTheLargestAreKeptOverAllTensorsAlsoWhenTheyTie() {
-        Tensors tried = Tensors.of(Map.of("a", HostTensor.vector(1, -5, 2), "b", HostTensor.vector(0, 2, 3)));
+        Tensors trialResult = Tensors.of(Map.of("a", HostTensor.vector(1, -5, 2), "b", HostTensor.vector(0, 2, 3)));
 
-        assertThat(Lori.largest(tried, 3).flattened().values()).containsExactly(0, 1, 1, 0, 0, 1);
-        assertThat(Lori.largest(tried.map((name, tensor) -> tensor.times(0)), 2)
+        assertThat(Lori.largest(trialResult, 3).flattened().values()).containsExactly(0, 1, 1, 0, 0, 1);
+        assertThat(Lori.largest(trialResult.map((name, tensor) -> tensor.times(0)), 2)
                         .flattened()
                         .values())
                 .containsExactly(1, 1, 0, 0, 0, 0);
@@ -88,7 +88,7 @@ class LoriTest {
         Scope.run(() -> {
             NDArray up = Transfer.upload(Draws.normal(new Random(0), 64, 32));
             List<NDArray> updates = Stream.of("a", "b")
-                    .map(task -> up.matMul(Transfer.upload(method.begin(new Method.Outset(
+                    .map(task -> up.matMul(Transfer.upload(method.begin(new Method.RoundStart(
                                             Tensors.NONE, new Draws(0, 0), List.of(task), Tensors.NONE))
                                     .fixed()
                                     .get(SITE.name() + ".down")))

@@ -5,7 +5,7 @@ import com.google.common.cache.CacheBuilder;
 import com.google.common.collect.Streams;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.family.canvit.GlimpseReader;
-import dev.accrue.glimpse.Glimpser;
+import dev.accrue.glimpse.GlimpsePredictor;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Threads;
 import dev.accrue.jobs.kafka.VersionArchive;
@@ -37,7 +37,7 @@ final class GlimpseBatcher implements AutoCloseable {
     private final Backbone backbone;
     private final Precision precision;
     private final VersionArchive archive;
-    private final Cache<ModelVersion, Glimpser> loaded;
+    private final Cache<ModelVersion, GlimpsePredictor> loaded;
     private final BlockingQueue<RolloutTask> arrived = new LinkedBlockingQueue<>();
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Threads.named("glimpse-batcher"));
     private final Future<?> running;
@@ -49,7 +49,7 @@ final class GlimpseBatcher implements AutoCloseable {
         loaded = CacheBuilder.newBuilder()
                 .concurrencyLevel(1)
                 .maximumSize(deployment.settings().loadedModels())
-                .<ModelVersion, Glimpser>removalListener(
+                .<ModelVersion, GlimpsePredictor>removalListener(
                         removed -> Objects.requireNonNull(removed.getValue()).close())
                 .build();
         running = thread.submit(this::run);
@@ -93,28 +93,28 @@ final class GlimpseBatcher implements AutoCloseable {
     }
 
     private void glimpseBatch(ModelVersion version, List<RolloutTask> tasks) {
-        Map<RolloutTask, Glimpser.Look> looks = new LinkedHashMap<>();
+        Map<RolloutTask, GlimpsePredictor.Request> requests = new LinkedHashMap<>();
         for (RolloutTask task : tasks) {
             try {
                 open(version);
-                looks.put(task, task.look(GlimpseReader.of(backbone)));
+                requests.put(task, task.request(GlimpseReader.of(backbone)));
             } catch (InvalidInputException unusable) {
                 task.fail(unusable);
             }
         }
-        if (!looks.isEmpty()) {
+        if (!requests.isEmpty()) {
             Streams.forEachPair(
-                    looks.keySet().stream(),
-                    open(version).look(List.copyOf(looks.values())).stream(),
+                    requests.keySet().stream(),
+                    open(version).predict(List.copyOf(requests.values())).stream(),
                     RolloutTask::addResult);
         }
     }
 
-    private Glimpser open(ModelVersion version) {
+    private GlimpsePredictor open(ModelVersion version) {
         return loaded.asMap()
                 .computeIfAbsent(
                         version,
-                        absent -> new Glimpser(
+                        absent -> new GlimpsePredictor(
                                 backbone,
                                 version.number() == 0
                                         ? ModelWeights.empty()

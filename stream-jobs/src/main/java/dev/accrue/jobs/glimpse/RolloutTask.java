@@ -8,10 +8,10 @@ import dev.accrue.events.SceneEvent;
 import dev.accrue.events.View;
 import dev.accrue.formats.Images;
 import dev.accrue.formats.Pixels;
-import dev.accrue.glimpse.Glimpser;
+import dev.accrue.glimpse.GlimpsePredictor;
+import dev.accrue.glimpse.GlimpseResult;
 import dev.accrue.glimpse.Rollout;
 import dev.accrue.glimpse.Segmentation;
-import dev.accrue.glimpse.Sight;
 import dev.accrue.serving.LabelScore;
 import dev.accrue.settings.InvalidInputException;
 import java.util.ArrayList;
@@ -67,28 +67,28 @@ final class RolloutTask {
     }
 
     /** Fails with {@link InvalidInputException} if the image is damaged. */
-    Glimpser.Look look(GlimpseReader reader) {
+    GlimpsePredictor.Request request(GlimpseReader reader) {
         View given = event.viewpoint();
         if (given != null) {
-            return new Glimpser.Look(rollout, reader.taken(Images.decode(event.image()), viewpoint(given)));
+            return new GlimpsePredictor.Request(rollout, reader.taken(Images.decode(event.image()), viewpoint(given)));
         }
         scene = scene == null
                 ? reader.fit(Images.decode(event.image()), rollout.rules().grid())
                 : scene;
-        return new Glimpser.Look(rollout, rollout.nextOf(reader, scene));
+        return new GlimpsePredictor.Request(rollout, rollout.nextOf(reader, scene));
     }
 
-    synchronized void addResult(Sight sight) {
-        rollout = sight.rollout();
+    synchronized void addResult(GlimpseResult result) {
+        rollout = result.rollout();
         done = rollout.ended() || event.viewpoint() != null;
-        LabelScore label = sight.label();
-        Segmentation map = sight.map();
+        LabelScore label = result.label();
+        Segmentation map = result.map();
         Viewpoint next = rollout.next();
         unreported.add(new GlimpseEvent(
                 event.model(),
                 event.id(),
                 rollout.seen().size() - 1,
-                view(sight.viewpoint()),
+                view(result.viewpoint()),
                 label == null ? null : label.label(),
                 label == null ? null : label.confidence(),
                 map == null

@@ -150,7 +150,7 @@ final class SceneState {
             fault = next == 0
                     ? "has expired or never began." + " Send step 0"
                     : "lacks step %d. Send that first".formatted(next);
-        } else if (next >= Rollout.Rules.LARGEST_BUDGET) {
+        } else if (next >= Rollout.Rules.MAX_BUDGET) {
             fault = "has had the most glimpses that a scene may. Begin another";
         }
         if (fault != null) {

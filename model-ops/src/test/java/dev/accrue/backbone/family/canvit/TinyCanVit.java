@@ -4,7 +4,7 @@ import dev.accrue.backbone.Input;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Images;
 import dev.accrue.formats.Tensors;
-import dev.accrue.glimpse.Scatter;
+import dev.accrue.glimpse.ScatteredScenes;
 import dev.accrue.glimpse.Scenes;
 import dev.accrue.glimpse.Shapes;
 import dev.accrue.learner.Sample;
@@ -20,7 +20,7 @@ import java.util.stream.IntStream;
 /** A CanViT with random weights and random probes, for scenes of 32 pixels. */
 public final class TinyCanVit {
     public static final CanVitShape SHAPE = new CanVitShape(16, 4, 2, 32, 2, 8, 32, 4, 2, 12, 2, 3, 1, true, true);
-    public static final Scenes SCENES = new Scatter(Shapes.draw(20, new Random(0)), 32, 0);
+    public static final Scenes SCENES = new ScatteredScenes(Shapes.draw(20, new Random(0)), 32, 0);
 
     static final int TEACHER_WIDTH = 6;
 

@@ -6,7 +6,8 @@ package dev.accrue.training;
  * @param warmUp the share of the steps over which the rate rises from zero
  * @param weightDecay as in AdamW (Loshchilov and Hutter, 2019)
  */
-public record Descent(int batchSize, int epochs, double learningRate, Shape shape, double warmUp, double weightDecay) {
+public record OptimizerConfig(
+        int batchSize, int epochs, double learningRate, Shape shape, double warmUp, double weightDecay) {
     /** How the rate falls. */
     public enum Shape {
         LINEAR,
@@ -16,8 +17,8 @@ public record Descent(int batchSize, int epochs, double learningRate, Shape shap
         STEPS
     }
 
-    public Descent scaled(int otherEpochs, double factor) {
-        return new Descent(batchSize, otherEpochs, learningRate * factor, shape, warmUp, weightDecay);
+    public OptimizerConfig scaled(int otherEpochs, double factor) {
+        return new OptimizerConfig(batchSize, otherEpochs, learningRate * factor, shape, warmUp, weightDecay);
     }
 
     /** At {@code step}, counted from 0, of {@code steps}. */

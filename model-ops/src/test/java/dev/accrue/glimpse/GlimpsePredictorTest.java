@@ -31,7 +31,7 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-class GlimpserTest {
+class GlimpsePredictorTest {
     @TempDir
     static Path folder;
 
@@ -42,8 +42,8 @@ class GlimpserTest {
         backbone = Backbones.load(TinyCanVit.write(folder.resolve("model")));
     }
 
-    private static Glimpser.Look look(Rollout rollout, int scene) {
-        return new Glimpser.Look(
+    private static GlimpsePredictor.Request look(Rollout rollout, int scene) {
+        return new GlimpsePredictor.Request(
                 rollout,
                 rollout.nextOf(
                         GlimpseReader.of(backbone), TinyCanVit.SCENES.get(scene).pixels()));
@@ -55,17 +55,19 @@ class GlimpserTest {
 
     @Test
     void neitherSavingNorBatchMatesChangeARolloutAndNothingLeaks() {
-        try (Glimpser glimpser = new Glimpser(backbone, ModelWeights.empty(), Precision.AUTO)) {
+        try (GlimpsePredictor predictor = new GlimpsePredictor(backbone, ModelWeights.empty(), Precision.AUTO)) {
             Rollout alone = begin(Policy.ENTROPY, 1, 4);
             Rollout together = alone;
-            glimpser.look(List.of(look(alone, 0)));
+            predictor.predict(List.of(look(alone, 0)));
             int open = Torch.openArrays();
             while (!alone.ended()) {
-                Sight expected = glimpser.look(List.of(look(alone, 0))).get(0);
-                assertThat(glimpser.look(List.of(look(Rollout.fromBytes(alone.toBytes()), 0))))
+                GlimpseResult expected =
+                        predictor.predict(List.of(look(alone, 0))).get(0);
+                assertThat(predictor.predict(List.of(look(Rollout.fromBytes(alone.toBytes()), 0))))
                         .containsExactly(expected);
                 Rollout other = begin(Policy.R_IID, 1, 4);
-                Sight among = glimpser.look(List.of(
+                GlimpseResult among = predictor
+                        .predict(List.of(
                                 look(other, 1),
                                 look(begin(Policy.C2F, 1, 6), 2),
                                 look(together, 0),
@@ -84,8 +86,9 @@ class GlimpserTest {
 
     @Test
     void aRolloutEndsOnceItIsSurerThanItsThreshold() {
-        try (Glimpser glimpser = new Glimpser(backbone, ModelWeights.empty(), Precision.AUTO)) {
-            DoubleFunction<Sight> first = threshold -> glimpser.look(List.of(look(begin(Policy.C2F, threshold, 4), 0)))
+        try (GlimpsePredictor predictor = new GlimpsePredictor(backbone, ModelWeights.empty(), Precision.AUTO)) {
+            DoubleFunction<GlimpseResult> first = threshold -> predictor
+                    .predict(List.of(look(begin(Policy.C2F, threshold, 4), 0)))
                     .get(0);
             double confidence = first.apply(1).label().confidence();
 
@@ -107,12 +110,12 @@ class GlimpserTest {
                         samples)
                 .state()
                 .weights();
-        try (Glimpser glimpser = new Glimpser(backbone, weights, Precision.FP32);
+        try (GlimpsePredictor glimpses = new GlimpsePredictor(backbone, weights, Precision.FP32);
                 Predictor predictor = Predictor.open(backbone, weights, Precision.FP32)) {
-            Sight sight = new Sight(begin(Policy.C2F, 1, 4), null, null);
+            GlimpseResult result = new GlimpseResult(begin(Policy.C2F, 1, 4), null, null);
             for (Viewpoint view : Iterables.concat(Viewpoint.tiles(0), Viewpoint.tiles(1))) {
-                sight = glimpser.look(List.of(new Glimpser.Look(
-                                sight.rollout(),
+                result = glimpses.predict(List.of(new GlimpsePredictor.Request(
+                                result.rollout(),
                                 GlimpseReader.of(backbone)
                                         .glimpse(TinyCanVit.SCENES.get(0).pixels(), view))))
                         .get(0);
@@ -122,14 +125,14 @@ class GlimpserTest {
                     .get(0);
 
             assertThat(weights.adapters().tensors().size()).isPositive();
-            assertThat(sight.label().label()).isEqualTo(prediction.label());
-            assertThat(sight.label().confidence()).isCloseTo(prediction.confidence(), within(1e-3));
+            assertThat(result.label().label()).isEqualTo(prediction.label());
+            assertThat(result.label().confidence()).isCloseTo(prediction.confidence(), within(1e-3));
         }
     }
 
     @Test
     void meanIouCountsPixelsOfAllScenesByRegion() {
-        Quality quality = new Quality(3);
+        SceneMetrics quality = new SceneMetrics(3);
         Segmentation leftAndRight = new Segmentation(
                 List.of("a", "b", "c"), HostTensor.of(new float[] {9, 0, 0, 0, 9, 0, 9, 0, 0, 0, 9, 0}, 4, 3));
         quality.add(new Scenes.Scene(Pixels.ofGrey(2, 2, new byte[4]), 1, new byte[] {0, 1, 0, 0}), 1, leftAndRight);

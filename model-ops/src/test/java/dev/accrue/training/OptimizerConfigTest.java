@@ -7,7 +7,7 @@ import java.util.stream.IntStream;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
-class DescentTest {
+class OptimizerConfigTest {
     @ParameterizedTest
     @CsvSource({
         "LINEAR, 0, 1, 0.5, 0.1",
@@ -16,11 +16,11 @@ class DescentTest {
         "CONSTANT, 0, 1, 1, 1",
         "STEPS, 0, 1, 0.1, 0.01"
     })
-    void theRateFollowsItsShape(Descent.Shape shape, double warmUp, double first, double middle, double last) {
-        Descent descent = new Descent(1, 1, 1, shape, warmUp, 0);
+    void theRateFollowsItsShape(OptimizerConfig.Shape shape, double warmUp, double first, double middle, double last) {
+        OptimizerConfig optimizer = new OptimizerConfig(1, 1, 1, shape, warmUp, 0);
 
         assertThat(IntStream.of(0, 5, 9)
-                        .mapToDouble(step -> descent.rate(step, 10))
+                        .mapToDouble(step -> optimizer.rate(step, 10))
                         .toArray())
                 .containsExactly(new double[] {first, middle, last}, within(1e-4));
     }

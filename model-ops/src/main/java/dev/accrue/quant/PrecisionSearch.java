@@ -31,7 +31,7 @@ import java.util.stream.Stream;
  *
  * @param choices how many values each gene has; a higher one never makes the {@code size} smaller
  */
-record Search(List<Integer> choices, ToDoubleFunction<List<Integer>> size, double budget, boolean guided) {
+record PrecisionSearch(List<Integer> choices, ToDoubleFunction<List<Integer>> size, double budget, boolean guided) {
     private static final int POPULATION = 5;
     private static final double ETA = 2;
 

@@ -4,7 +4,7 @@ import java.util.Comparator;
 import java.util.stream.IntStream;
 
 /** Where {@link Cnsp} cuts a spectrum: at its sharpest bend. */
-enum Cut {
+enum ElbowRule {
     /** After a Gaussian blur, as the code of NSP² does; only this gives the counts that the paper reports. */
     SMOOTHED,
     /** Eq. 64 as printed, which on a smooth spectrum protects two directions. */

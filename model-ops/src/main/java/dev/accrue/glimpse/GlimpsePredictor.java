@@ -39,7 +39,7 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** One version of a CanViT, ready to take glimpses of many scenes at once. */
-public final class Glimpser implements AutoCloseable {
+public final class GlimpsePredictor implements AutoCloseable {
     /** Bounds the canvas numbers that one thread works on at a time. */
     private static final int NUMBERS_AT_ONCE = 1 << 18;
 
@@ -49,83 +49,85 @@ public final class Glimpser implements AutoCloseable {
     private final @Nullable Classifier classifier;
 
     /** A glimpse to add to a rollout that has not ended. */
-    public record Look(Rollout rollout, Glimpse glimpse) {}
+    public record Request(Rollout rollout, Glimpse glimpse) {}
 
-    /** With empty weights, the backbone's own probe names the scenes. {@link Precision#AUTO} is fp32. */
-    public Glimpser(Backbone backbone, ModelWeights weights, Precision precision) {
+    /** With empty weights, the backbone's own linear head names the scenes. {@link Precision#AUTO} is fp32. */
+    public GlimpsePredictor(Backbone backbone, ModelWeights weights, Precision precision) {
         weights.requireBackbone(backbone);
         scenes = GlimpseReader.of(backbone);
-        LinearHeads.Head probe = scenes.heads().scene();
+        LinearHeads.Head head = scenes.heads().scene();
         classifier = weights.labels().isEmpty() ? null : weights.classifier();
-        labels = classifier != null || probe == null ? weights.labels() : probe.labels();
+        labels = classifier != null || head == null ? weights.labels() : head.labels();
         encoder = Encoder.forServing(
                 backbone, weights.adapters(), precision == Precision.AUTO ? Precision.FP32 : precision);
     }
 
-    /** A sight for each, in order. The others change only its rounding. */
-    public List<Sight> look(List<Look> looks) {
-        List<List<Integer>> pieces = new ArrayList<>();
-        IntStream.range(0, looks.size())
+    /** A result for each, in order. The others change only its rounding. */
+    public List<GlimpseResult> predict(List<Request> requests) {
+        List<List<Integer>> chunks = new ArrayList<>();
+        IntStream.range(0, requests.size())
                 .boxed()
                 .collect(Collectors.groupingBy(
-                        index -> looks.get(index).rollout().rules().grid()))
+                        index -> requests.get(index).rollout().rules().grid()))
                 .forEach((grid, alike) -> {
                     int most = Math.max(
                             1, NUMBERS_AT_ONCE / (grid * grid * scenes.shape().canvasWidth()));
-                    pieces.addAll(Lists.partition(
+                    chunks.addAll(Lists.partition(
                             alike,
                             Math.min(most, IntMath.divide(alike.size(), Workers.threads(), RoundingMode.CEILING))));
                 });
-        Sight[] sights = new Sight[looks.size()];
+        GlimpseResult[] results = new GlimpseResult[requests.size()];
         Streams.forEachPair(
-                pieces.stream().flatMap(List::stream),
-                Workers.SERVING.map(pieces, piece -> lookAlike(Lists.transform(piece, looks::get))).stream()
+                chunks.stream().flatMap(List::stream),
+                Workers.SERVING.map(chunks, chunk -> predictAlike(Lists.transform(chunk, requests::get))).stream()
                         .flatMap(List::stream),
-                (index, sight) -> sights[index] = sight);
-        return List.of(sights);
+                (index, result) -> results[index] = result);
+        return List.of(results);
     }
 
-    private List<Sight> lookAlike(List<Look> looks) {
+    private List<GlimpseResult> predictAlike(List<Request> requests) {
         CanvasNet net = CanvasNet.of(encoder);
         Canvas before = new Canvas(
-                stacked(looks, Rollout.CELLS, Canvas::cells), stacked(looks, Rollout.SUMMARY, Canvas::summary));
-        Canvas after = net.see(before, Lists.transform(looks, Look::glimpse), Pass.plain());
+                stacked(requests, Rollout.CELLS, Canvas::cells), stacked(requests, Rollout.SUMMARY, Canvas::summary));
+        Canvas after = net.see(before, Lists.transform(requests, Request::glimpse), Pass.plain());
         HostTensor cells = Transfer.download(after.cells());
         HostTensor summaries = Transfer.download(after.summary());
-        List<@Nullable LabelScore> named = name(net.sceneFeatures(after, Tape.none()), looks);
-        LinearHeads.Head probe = scenes.heads().cells();
-        HostTensor maps = probe == null ? cells : Transfer.download(probe.logits(net.cellFeatures(after)));
-        return IntStream.range(0, looks.size())
-                .mapToObj(row -> sight(
-                        looks.get(row),
+        List<@Nullable LabelScore> named = name(net.sceneFeatures(after, Tape.none()), requests);
+        LinearHeads.Head head = scenes.heads().cells();
+        HostTensor maps = head == null ? cells : Transfer.download(head.logits(net.cellFeatures(after)));
+        return IntStream.range(0, requests.size())
+                .mapToObj(row -> result(
+                        requests.get(row),
                         Tensors.of(Map.of(Rollout.CELLS, cells.part(row), Rollout.SUMMARY, summaries.part(row))),
                         named.get(row),
-                        probe == null ? null : new Segmentation(probe.labels(), maps.part(row))))
+                        head == null ? null : new Segmentation(head.labels(), maps.part(row))))
                 .toList();
     }
 
-    private NDArray stacked(List<Look> looks, String name, Function<Canvas, NDArray> part) {
+    private NDArray stacked(List<Request> requests, String name, Function<Canvas, NDArray> part) {
         Supplier<HostTensor> first = Suppliers.memoize(() -> Transfer.download(part.apply(CanvasNet.of(encoder)
-                        .start(1, looks.get(0).rollout().rules().grid(), Tape.none())))
+                        .start(1, requests.get(0).rollout().rules().grid(), Tape.none())))
                 .part(0));
-        return Transfer.upload(HostTensor.stacked(looks.stream()
-                .map(look -> look.rollout().canvas())
+        return Transfer.upload(HostTensor.stacked(requests.stream()
+                .map(request -> request.rollout().canvas())
                 .map(canvas -> canvas.isEmpty() ? first.get() : canvas.get(name))
                 .toList()));
     }
 
-    private List<@Nullable LabelScore> name(NDArray features, List<Look> looks) {
+    private List<@Nullable LabelScore> name(NDArray features, List<Request> requests) {
         int count = (int) features.size(0);
-        LinearHeads.Head probe = scenes.heads().scene();
+        LinearHeads.Head head = scenes.heads().scene();
         IntFunction<Logits> logits;
         if (classifier != null) {
             Classifier heads = classifier;
             HostTensor readings = Transfer.download(Ops.unitRows(features).concat(features, 1));
             logits = row -> heads.logits(readings, row, null);
-        } else if (probe != null) {
-            HostTensor all = Transfer.download(probe.logits(features));
+        } else if (head != null) {
+            HostTensor all = Transfer.download(head.logits(features));
             logits = row -> new Logits(all.part(row)
-                    .times(1 / probe.temperature(looks.get(row).rollout().seen().size()))
+                    .times(1
+                            / head.temperature(
+                                    requests.get(row).rollout().seen().size()))
                     .values());
         } else {
             return Collections.nCopies(count, null);
@@ -140,15 +142,17 @@ public final class Glimpser implements AutoCloseable {
         return named;
     }
 
-    private Sight sight(Look look, Tensors canvas, @Nullable LabelScore label, @Nullable Segmentation map) {
-        Rollout.Rules rules = look.rollout().rules();
+    private GlimpseResult result(
+            Request request, Tensors canvas, @Nullable LabelScore label, @Nullable Segmentation map) {
+        Rollout.Rules rules = request.rollout().rules();
         List<Viewpoint> seen = Stream.concat(
-                        look.rollout().seen().stream(), Stream.of(look.glimpse().viewpoint()))
+                        request.rollout().seen().stream(),
+                        Stream.of(request.glimpse().viewpoint()))
                 .toList();
         boolean ends = seen.size() >= rules.budget() || (label != null && label.confidence() > rules.confidence());
-        HostTensor doubt = map != null && rules.policy() == Policy.ENTROPY ? map.doubt() : null;
-        return new Sight(
-                new Rollout(rules, seen, ends ? null : rules.next(scenes.shape(), seen, doubt), canvas), label, map);
+        HostTensor entropy = map != null && rules.policy() == Policy.ENTROPY ? map.entropy() : null;
+        return new GlimpseResult(
+                new Rollout(rules, seen, ends ? null : rules.next(scenes.shape(), seen, entropy), canvas), label, map);
     }
 
     @Override

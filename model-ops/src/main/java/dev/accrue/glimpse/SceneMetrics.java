@@ -12,13 +12,13 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /** Counts how well some scenes were named and segmented. */
-public final class Quality {
+public final class SceneMetrics {
     private final long[] both;
     private final long[] either;
     private int scenes;
     private int right;
 
-    public Quality(int regions) {
+    public SceneMetrics(int regions) {
         both = new long[regions];
         either = new long[regions];
     }
@@ -47,42 +47,42 @@ public final class Quality {
                 .orElse(0);
     }
 
-    /** Rolls the scenes out to the usual budget, and gives {@code reader} all their sights after each glimpse. */
+    /** Rolls the scenes out to the usual budget, and gives {@code reader} all their results after each glimpse. */
     public static void roll(
-            Backbone backbone, List<Scenes.Scene> all, Policy policy, int grid, Consumer<List<Sight>> reader) {
+            Backbone backbone, List<Scenes.Scene> all, Policy policy, int grid, Consumer<List<GlimpseResult>> reader) {
         GlimpseReader scenes = GlimpseReader.of(backbone);
         List<Rollout> rollouts = IntStream.range(0, all.size())
-                .mapToObj(number ->
-                        Rollout.begin(scenes, new Rollout.Rules(policy, Rollout.Rules.USUAL_BUDGET, 1, grid, number)))
+                .mapToObj(number -> Rollout.begin(scenes, Rollout.Rules.whole(policy, grid, number)))
                 .toList();
-        try (Glimpser glimpser = new Glimpser(backbone, ModelWeights.empty(), Precision.AUTO)) {
+        try (GlimpsePredictor predictor = new GlimpsePredictor(backbone, ModelWeights.empty(), Precision.AUTO)) {
             while (!rollouts.get(0).ended()) {
-                List<Sight> sights = glimpser.look(Streams.zip(
+                List<GlimpseResult> results = predictor.predict(Streams.zip(
                                 rollouts.stream(),
                                 all.stream(),
-                                (rollout, scene) -> new Glimpser.Look(rollout, rollout.nextOf(scenes, scene.pixels())))
+                                (rollout, scene) ->
+                                        new GlimpsePredictor.Request(rollout, rollout.nextOf(scenes, scene.pixels())))
                         .toList());
-                reader.accept(sights);
-                rollouts = sights.stream().map(Sight::rollout).toList();
+                reader.accept(results);
+                rollouts = results.stream().map(GlimpseResult::rollout).toList();
             }
         }
     }
 
     /** That after each glimpse of a policy. */
-    public static List<Quality> byGlimpse(Backbone backbone, Scenes source, int count, Policy policy, int grid) {
+    public static List<SceneMetrics> byGlimpse(Backbone backbone, Scenes source, int count, Policy policy, int grid) {
         List<Scenes.Scene> all = IntStream.range(0, count).mapToObj(source::get).toList();
-        List<Quality> qualities = new ArrayList<>();
-        roll(backbone, all, policy, grid, sights -> {
-            Quality quality = new Quality(source.regions().size());
+        List<SceneMetrics> qualities = new ArrayList<>();
+        roll(backbone, all, policy, grid, results -> {
+            SceneMetrics quality = new SceneMetrics(source.regions().size());
             Streams.forEachPair(
                     all.stream(),
-                    sights.stream(),
-                    (scene, sight) -> quality.add(
+                    results.stream(),
+                    (scene, result) -> quality.add(
                             scene,
-                            sight.label() == null
+                            result.label() == null
                                     ? -1
-                                    : source.labels().indexOf(sight.label().label()),
-                            sight.map()));
+                                    : source.labels().indexOf(result.label().label()),
+                            result.map()));
             qualities.add(quality);
         });
         return qualities;

@@ -17,9 +17,9 @@ import java.util.stream.Stream;
  * Scenes of four small items on black, each on 2 × 2 cells of an 8 × 8 grid. Three have the scene's label, and the mask
  * gives each item's square its own.
  */
-public final class Scatter implements Scenes {
+public final class ScatteredScenes implements Scenes {
     /** A mask holds a byte for each pixel. */
-    public static final int MOST_REGIONS = Byte.MAX_VALUE;
+    public static final int MAX_REGIONS = Byte.MAX_VALUE;
 
     private static final int ITEMS = 4;
     private static final int CELLS = 8;
@@ -31,8 +31,8 @@ public final class Scatter implements Scenes {
     private final long seed;
 
     /** Labels are in the order of the map. */
-    public Scatter(Map<String, ? extends Collection<Pixels>> byLabel, int side, long seed) {
-        if (byLabel.size() < 2 || byLabel.size() >= MOST_REGIONS || side < 16) {
+    public ScatteredScenes(Map<String, ? extends Collection<Pixels>> byLabel, int side, long seed) {
+        if (byLabel.size() < 2 || byLabel.size() >= MAX_REGIONS || side < 16) {
             throw new InvalidInputException(
                     "Scattering needs items of 2 to 126 labels, and scenes of 16 pixels or more.");
         }

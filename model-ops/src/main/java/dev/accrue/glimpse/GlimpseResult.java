@@ -4,8 +4,8 @@ import dev.accrue.backbone.family.canvit.Viewpoint;
 import dev.accrue.serving.LabelScore;
 import org.jspecify.annotations.Nullable;
 
-/** What a glimpse has led to. The label and the map are null where the model has no head or probe for them. */
-public record Sight(
+/** What a glimpse has led to. The label and the map are null where the model has no head for them. */
+public record GlimpseResult(
         Rollout rollout,
         @Nullable LabelScore label,
         @Nullable Segmentation map) {

@@ -9,24 +9,24 @@ import java.util.Arrays;
 import java.util.Map;
 
 /**
- * Adam for one gate, on a gradient that is steered away from the protected directions U: d ← d − U·(λ ⊙ Uᵀ·d). The
- * paper's Eq. 10 prints the complement by mistake. The gate's bias is never projected.
+ * Adam for one router, on a gradient that is steered away from the protected directions U: d ← d − U·(λ ⊙ Uᵀ·d). The
+ * paper's Eq. 10 prints the complement by mistake. The router's bias is never projected.
  *
  * @param scores one for each direction: how much the gradient has kept pointing along it
  */
-record GateOptimizer(HostTensor mean, HostTensor square, HostTensor scores) {
-    /** The gate after a step, and the optimiser for the next. */
-    record Step(HostTensor gate, GateOptimizer next) {}
+record RouterOptimizer(HostTensor mean, HostTensor square, HostTensor scores) {
+    /** The router after a step, and the optimiser for the next. */
+    record Step(HostTensor router, RouterOptimizer next) {}
 
     /** A gradient after projection, and the scores that it left. */
     record Steered(float[] gradient, float[] scores) {}
 
-    static GateOptimizer start(int size, int directions) {
-        return new GateOptimizer(HostTensor.zeros(size), HostTensor.zeros(size), HostTensor.zeros(directions));
+    static RouterOptimizer start(int size, int directions) {
+        return new RouterOptimizer(HostTensor.zeros(size), HostTensor.zeros(size), HostTensor.zeros(directions));
     }
 
-    static GateOptimizer from(Tensors stored) {
-        return new GateOptimizer(stored.get("mean"), stored.get("square"), stored.get("scores"));
+    static RouterOptimizer from(Tensors stored) {
+        return new RouterOptimizer(stored.get("mean"), stored.get("square"), stored.get("scores"));
     }
 
     Tensors toTensors() {
@@ -56,15 +56,15 @@ record GateOptimizer(HostTensor mean, HostTensor square, HostTensor scores) {
     }
 
     /** Takes step number {@code step}, counted from 0. Needs an open scope. */
-    Step step(HostTensor gate, float[] gradient, HostTensor basis, MingleSettings settings, int step) {
+    Step step(HostTensor router, float[] gradient, HostTensor basis, MingleSettings settings, int step) {
         Steered steered = steer(gradient, basis, settings);
-        NDArray value = Transfer.upload(gate);
+        NDArray value = Transfer.upload(router);
         NDArray nextMean = Transfer.upload(mean);
         NDArray nextSquare = Transfer.upload(square);
         Ops.adam(value, Transfer.vector(steered.gradient()), nextMean, nextSquare, settings.rate(), step + 1);
         return new Step(
                 Transfer.download(value),
-                new GateOptimizer(
+                new RouterOptimizer(
                         Transfer.download(nextMean),
                         Transfer.download(nextSquare),
                         HostTensor.vector(steered.scores())));

@@ -17,13 +17,14 @@ import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.method.Method;
 import dev.accrue.packing.QuantizedWeight;
+import dev.accrue.packing.Rounding;
 import dev.accrue.settings.Settings;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Precision;
 import dev.accrue.tensor.Transfer;
 import dev.accrue.tensor.Workers;
-import dev.accrue.training.Descent;
 import dev.accrue.training.Objective;
+import dev.accrue.training.OptimizerConfig;
 import dev.accrue.training.Schedule;
 import java.util.List;
 import java.util.Map;
@@ -32,8 +33,9 @@ import java.util.function.Function;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 
-/** The model to compress, and the samples to calibrate on. The parts of a compression share it. */
-public record Source(Weights weights, List<Tokens> samples, Settings settings, Precision precision, Draws draws) {
+/** The model to compress, and the samples to calibrate on. The stages of a compression share it. */
+public record CompressionContext(
+        Weights weights, List<Tokens> samples, Settings settings, Precision precision, Draws draws) {
     private static final String ADAPTERS = "adapters";
     private static final String TEACHER = "teacher";
     private static final int BATCH_SIZE = 32;
@@ -68,10 +70,20 @@ public record Source(Weights weights, List<Tokens> samples, Settings settings, P
         return new Encoder(weights.backbone(), adapters, precision);
     }
 
+    /** Round-to-nearest in groups of {@link Compression#GROUP} weights. */
+    QuantizedWeight nearest(HostTensor weight) {
+        return Rounding.affine(weight, bits(), settings.get(Compression.GROUP));
+    }
+
+    /** Every site rounded to the {@link #nearest}. */
+    List<CompressionStage> roundToNearest() {
+        return eachSite((site, weight, state) -> nearest(weight));
+    }
+
     /** Two sites at a time. */
-    List<Work> eachSite(Quantizer quantizer) {
+    List<CompressionStage> eachSite(Quantizer quantizer) {
         return Lists.partition(architecture().sites(), 2).stream()
-                .<Work>map(sites -> new Work.Once(state -> holding(
+                .<CompressionStage>map(sites -> new CompressionStage.Once(state -> holding(
                         state, packed(adapters(state), sites, (site, weight) -> quantizer.of(site, weight, state)))))
                 .toList();
     }
@@ -92,16 +104,16 @@ public record Source(Weights weights, List<Tokens> samples, Settings settings, P
     HostTensor features(Encoder encoder, List<Tokens> some) {
         return HostTensor.of(
                 Floats.concat(Workers.LEARNING
-                        .map(Lists.partition(some, BATCH_SIZE), piece -> encoder.features(piece, matrix -> Pass.plain())
+                        .map(Lists.partition(some, BATCH_SIZE), chunk -> encoder.features(chunk, matrix -> Pass.plain())
                                 .values())
                         .toArray(float[][]::new)),
                 some.size(),
                 architecture().features());
     }
 
-    /** Notes the features of the model as it was, for {@link #imitation}. */
-    Work teaching() {
-        return new Work.Once(state -> {
+    /** Notes the features of the model as it was, for {@link #distillation}. */
+    CompressionStage teacherFeatures() {
+        return new CompressionStage.Once(state -> {
             try (Encoder original = encoder(weights.adapters())) {
                 return state.with(TEACHER, features(original, samples));
             }
@@ -119,17 +131,17 @@ public record Source(Weights weights, List<Tokens> samples, Settings settings, P
                 IntStream.range(0, steps * batch)
                         .mapToObj(index -> index % count)
                         .toList(),
-                new Descent(batch, 1, rate, Descent.Shape.COSINE, 0.03, 0),
+                new OptimizerConfig(batch, 1, rate, OptimizerConfig.Shape.COSINE, 0.03, 0),
                 draws);
     }
 
     /** Trains a method's tensors until the compressed model has the original's features. It needs no labels. */
-    List<Work> imitation(Function<Weights, Method> factory, double rate) {
+    List<CompressionStage> distillation(Function<Weights, Method> factory, double rate) {
         return steps() == 0
                 ? List.of()
                 : List.of(
-                        teaching(),
-                        new Work.Trained(state -> imitation(
+                        teacherFeatures(),
+                        new CompressionStage.Trained(state -> distillation(
                                 state,
                                 adapters(state),
                                 factory,
@@ -137,7 +149,7 @@ public record Source(Weights weights, List<Tokens> samples, Settings settings, P
                                 updates -> holding(state, adapters(state).plus(updates, architecture())))));
     }
 
-    Work.Session imitation(
+    CompressionStage.Session distillation(
             Tensors state,
             Adapters model,
             Function<Weights, Method> factory,
@@ -163,10 +175,10 @@ public record Source(Weights weights, List<Tokens> samples, Settings settings, P
                                 features -> features.sub(wanted).square().sum());
                     });
         };
-        return new Work.Session(
+        return new CompressionStage.Session(
                 objective,
                 schedule,
-                () -> method.begin(new Method.Outset(Tensors.NONE, draws, List.of(), Tensors.NONE)),
+                () -> method.begin(new Method.RoundStart(Tensors.NONE, draws, List.of(), Tensors.NONE)),
                 trained -> withUpdates.apply(method.updates(trained)),
                 student::close);
     }

@@ -34,10 +34,10 @@ import java.util.Objects;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
-/** One merge of {@link Mingle}: makes the expert number {@code number}, fits its gates, and notes its directions. */
-final class GateFitting implements Merger.Merge {
+/** One merge of {@link Mingle}: makes the expert number {@code number}, fits its routers, and notes its directions. */
+final class RouterFitter implements Merger.Merge {
     private static final float TEMPERATURE = 2;
-    private static final float STATIC_GATE = 0.3f;
+    private static final float STATIC_WEIGHT = 0.3f;
     /** Iterating on a few more vectors than are wanted makes those converge quickly. */
     private static final int SPARE_DIRECTIONS = 5;
 
@@ -52,18 +52,18 @@ final class GateFitting implements Merger.Merge {
     private final Map<SiteInput, List<GatedExpert>> experts = new LinkedHashMap<>();
     private final Map<SiteInput, RoutedProduct> products = new HashMap<>();
     private final Map<SiteInput, HostTensor> bases = new HashMap<>();
-    private final Map<Site, GateOptimizer> optimizers = new HashMap<>();
+    private final Map<Site, RouterOptimizer> optimizers = new HashMap<>();
     /** The model without this expert. */
     private final Encoder others;
 
-    GateFitting(Merger.Inputs in, MingleSettings settings, int number, Tensors saved) {
+    RouterFitter(Merger.Inputs in, MingleSettings settings, int number, Tensors saved) {
         this.in = in;
         this.settings = settings;
         this.number = number;
         architecture = in.backbone().architecture();
         List<GatedExpert> own = !saved.isEmpty()
                 ? GatedExpert.from(saved.group(EXPERT), architecture)
-                : in.again() ? in.model().expert(number, architecture) : factor(true);
+                : in.refit() ? in.model().expert(number, architecture) : factor(true);
         own.forEach(expert -> experts.computeIfAbsent(expert.site().input(), unused -> new ArrayList<>())
                 .add(expert));
         experts.forEach((input, group) -> {
@@ -74,8 +74,8 @@ final class GateFitting implements Merger.Merge {
             group.forEach(expert -> optimizers.put(
                     expert.site(),
                     saved.isEmpty()
-                            ? GateOptimizer.start(expert.gate().rows(), basis.rows())
-                            : GateOptimizer.from(
+                            ? RouterOptimizer.start(expert.gate().rows(), basis.rows())
+                            : RouterOptimizer.from(
                                     saved.group(OPTIMIZER).group(expert.site().name()))));
         });
         others = new Encoder(in.backbone(), in.model().withExpert(number, List.of()), in.precision());
@@ -105,22 +105,22 @@ final class GateFitting implements Merger.Merge {
         }
         try (Retained gradients = new Retained()) {
             Scope.run(() -> {
-                Map<SiteInput, NDArray> gates = ImmutableMap.copyOf(
+                Map<SiteInput, NDArray> routers = ImmutableMap.copyOf(
                         Maps.transformValues(experts, group -> Transfer.upload(RoutedProduct.routers(group))));
-                Tape tape = Tape.of(gates.values());
-                differentiate(batch(index), gates, tape, gradients);
+                Tape tape = Tape.of(routers.values());
+                differentiate(batch(index), routers, tape, gradients);
                 experts.forEach((input, group) -> {
-                    HostTensor gradient = Transfer.download(tape.gradient(Objects.requireNonNull(gates.get(input))));
+                    HostTensor gradient = Transfer.download(tape.gradient(Objects.requireNonNull(routers.get(input))));
                     for (int row = 0; row < group.size(); row++) {
                         GatedExpert expert = group.get(row);
-                        GateOptimizer.Step step = Objects.requireNonNull(optimizers.get(expert.site()))
+                        RouterOptimizer.Step step = Objects.requireNonNull(optimizers.get(expert.site()))
                                 .step(
                                         expert.gate(),
                                         gradient.select(row).values(),
                                         Objects.requireNonNull(bases.get(input)),
                                         settings,
                                         index);
-                        group.set(row, expert.withGate(step.gate()));
+                        group.set(row, expert.withGate(step.router()));
                         optimizers.put(expert.site(), step.next());
                     }
                 });
@@ -128,24 +128,25 @@ final class GateFitting implements Merger.Merge {
         }
     }
 
-    /** The seeds of one step, by their index; each pass over them has an order of its own. */
+    /** The adaptation inputs of one step, by their index; each pass over them has an order of its own. */
     private List<Integer> batch(int step) {
-        int size = Math.min(settings.batchSize(), in.seeds().size());
-        int perPass = in.seeds().size() / size;
-        List<Integer> order =
-                IntStream.range(0, in.seeds().size()).boxed().collect(Collectors.toCollection(ArrayList::new));
+        int size = Math.min(settings.batchSize(), in.adaptationInputs().size());
+        int perPass = in.adaptationInputs().size() / size;
+        List<Integer> order = IntStream.range(0, in.adaptationInputs().size())
+                .boxed()
+                .collect(Collectors.toCollection(ArrayList::new));
         Collections.shuffle(order, in.draws().forPurpose("seeds " + step / perPass));
         return order.subList(step % perPass * size, (step % perPass + 1) * size);
     }
 
     /** Returns the mean cross-entropy from the expert's softened answers to the merged model's. */
-    float differentiate(List<Integer> batch, Map<SiteInput, NDArray> gates, Tape tape, Retained gradients) {
+    float differentiate(List<Integer> batch, Map<SiteInput, NDArray> routers, Tape tape, Retained gradients) {
         Map<SiteInput, RoutedProduct> gated = new HashMap<>();
-        gates.forEach((input, own) ->
+        routers.forEach((input, own) ->
                 gated.put(input, Objects.requireNonNull(products.get(input)).withRouters(own)));
         return tape.sum(
                 gradients,
-                TokenMatrix.partition(Lists.transform(batch, in.seeds()::get), 2),
+                TokenMatrix.partition(Lists.transform(batch, in.adaptationInputs()::get), 2),
                 1f / batch.size(),
                 (matrix, fork) -> {
                     float[] wanted = Floats.concat(matrix.members().stream()
@@ -164,7 +165,7 @@ final class GateFitting implements Merger.Merge {
     @Override
     public Tensors save() {
         Tensors saved = Tensors.NONE.withGroup(EXPERT, GatedExpert.toTensors(own()));
-        for (Map.Entry<Site, GateOptimizer> optimizer : optimizers.entrySet()) {
+        for (Map.Entry<Site, RouterOptimizer> optimizer : optimizers.entrySet()) {
             saved = saved.withGroup(
                     OPTIMIZER + "." + optimizer.getKey().name(),
                     optimizer.getValue().toTensors());
@@ -178,12 +179,12 @@ final class GateFitting implements Merger.Merge {
 
     @Override
     public Merger.Merged result() {
-        boolean fixed = settings.gates() == MingleSettings.Gates.STATIC;
+        boolean fixed = settings.routing() == MingleSettings.Routing.STATIC;
         Adapters merged = in.model()
                 .withExpert(
                         number,
                         own().stream()
-                                .map(expert -> fixed ? withStaticGate(expert) : expert)
+                                .map(expert -> fixed ? withStaticRouter(expert) : expert)
                                 .toList());
         Tensors memory = Tensors.NONE
                 .with(Mingle.TASK, HostTensor.vector((float) in.task()))
@@ -192,31 +193,36 @@ final class GateFitting implements Merger.Merge {
         return new Merger.Merged(merged, in.memory().withGroup(Mingle.group(number), memory));
     }
 
-    private static GatedExpert withStaticGate(GatedExpert expert) {
-        float[] gate = new float[expert.gate().rows()];
-        gate[gate.length - 1] = STATIC_GATE;
-        return expert.withGate(HostTensor.vector(gate));
+    private static GatedExpert withStaticRouter(GatedExpert expert) {
+        float[] router = new float[expert.gate().rows()];
+        router[router.length - 1] = STATIC_WEIGHT;
+        return expert.withGate(HostTensor.vector(router));
     }
 
-    /** What is kept for fitting the gates again: a LoRA whole, and of a full model its low-rank part. */
+    /** What is kept for fitting the routers again: a LoRA whole, and of a full model its low-rank part. */
     private Adapters teacher() {
         Adapters offered = in.expert().adapters();
-        return in.again() || offered.isLowRank()
+        return in.refit() || offered.isLowRank()
                 ? offered
                 : Adapters.NONE.plus(
                         GatedExpert.toTensors(factor(false)).named(name -> !name.endsWith(".gate")), architecture);
     }
 
-    /** For each wrapped input, the leading eigenvectors of the seeds' uncentred second moment, as rows. */
+    /** For each wrapped input, the leading eigenvectors of the adaptation inputs' uncentred second moment, as rows. */
     private Tensors directions(Adapters merged) {
         Tensors sums;
         try (Encoder encoder = new Encoder(in.backbone(), merged, in.precision())) {
             sums = Workers.LEARNING
-                    .map(Lists.partition(in.seeds(), (in.seeds().size() + 1) / 2), half -> {
-                        Moments moments = new Moments(experts.keySet(), (input, x, y) -> Moments.second(input, x));
-                        encoder.features(half, moments::pass);
-                        return moments.sums();
-                    })
+                    .map(
+                            Lists.partition(
+                                    in.adaptationInputs(),
+                                    (in.adaptationInputs().size() + 1) / 2),
+                            half -> {
+                                Moments moments =
+                                        new Moments(experts.keySet(), (input, x, y) -> Moments.second(input, x));
+                                encoder.features(half, moments::pass);
+                                return moments.sums();
+                            })
                     .stream()
                     .reduce(Tensors.NONE, (a, b) -> a.plus(b, 1));
         }

@@ -26,8 +26,8 @@ import dev.accrue.tensor.Start;
 import dev.accrue.tensor.Tape;
 import dev.accrue.tensor.Transfer;
 import dev.accrue.tensor.Workers;
-import dev.accrue.training.Descent;
 import dev.accrue.training.Objective;
+import dev.accrue.training.OptimizerConfig;
 import dev.accrue.training.Schedule;
 import dev.accrue.training.Trainer;
 import java.math.RoundingMode;
@@ -44,11 +44,11 @@ import java.util.function.Function;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
-/** Fits the linear probes of a frozen CanViT, on its state after every glimpse of rollouts under several policies. */
-public final class Probing {
+/** Fits the linear heads of a frozen CanViT, on its state after every glimpse of rollouts under several policies. */
+final class LinearHeadFitter {
     private static final List<Policy> POLICIES =
             List.of(Policy.C2F, Policy.F_IID, Policy.C2F, Policy.R_IID, Policy.C2F, Policy.F2C);
-    private static final int SCENES_PER_PIECE = 32;
+    private static final int SCENES_PER_CHUNK = 32;
 
     /** Of each scene after each glimpse. */
     private static final int CELLS_SAMPLED = 6;
@@ -56,7 +56,8 @@ public final class Probing {
     private static final double LEAST_TEMPERATURE = 0.512;
     private static final int STEPS = 800;
     private static final int BATCH_SIZE = 512;
-    private static final Descent DESCENT = new Descent(BATCH_SIZE, 1, 0.03, Descent.Shape.COSINE, 0, 0);
+    private static final OptimizerConfig OPTIMIZER =
+            new OptimizerConfig(BATCH_SIZE, 1, 0.03, OptimizerConfig.Shape.COSINE, 0, 0);
 
     private final UntrainedCanVit model;
     private final Scenes scenes;
@@ -67,33 +68,34 @@ public final class Probing {
 
     private record Rows(List<Row> ofScenes, List<Row> ofCells) {}
 
-    public Probing(UntrainedCanVit model, Scenes scenes, long seed) {
+    LinearHeadFitter(UntrainedCanVit model, Scenes scenes, long seed) {
         this.model = model;
         this.scenes = scenes;
         this.seed = seed;
     }
 
     /** From the first {@code count} scenes; {@code progress} gets the share that is done. */
-    public LinearHeads fit(Tensors tensors, int count, DoubleConsumer progress) {
+    LinearHeads fit(Tensors tensors, int count, DoubleConsumer progress) {
         if (scenes.labels().isEmpty() && scenes.regions().isEmpty()) {
             return LinearHeads.NONE;
         }
         Rows all = new Rows(new ArrayList<>(), new ArrayList<>());
-        List<List<Integer>> pieces =
-                Lists.partition(IntStream.range(0, count).boxed().toList(), SCENES_PER_PIECE);
+        List<List<Integer>> chunks =
+                Lists.partition(IntStream.range(0, count).boxed().toList(), SCENES_PER_CHUNK);
         AtomicInteger done = new AtomicInteger();
         Workers.LEARNING.stream(
-                pieces,
-                piece -> roll(tensors, piece),
+                chunks,
+                chunk -> features(tensors, chunk),
                 rows -> {
                     all.ofScenes().addAll(rows.ofScenes());
                     all.ofCells().addAll(rows.ofCells());
-                    progress.accept((double) done.incrementAndGet() / pieces.size());
+                    progress.accept((double) done.incrementAndGet() / chunks.size());
                 },
                 () -> true);
         LinearHeads.Head ofScenes = fit(scenes.labels(), all.ofScenes());
         return new LinearHeads(
-                ofScenes == null ? null : calibrated(ofScenes, all.ofScenes()), fit(scenes.regions(), all.ofCells()));
+                ofScenes == null ? null : temperatureScaled(ofScenes, all.ofScenes()),
+                fit(scenes.regions(), all.ofCells()));
     }
 
     private static Policy policy(int scene) {
@@ -103,9 +105,9 @@ public final class Probing {
     /**
      * With a temperature for each step of coarse to fine, so that one threshold means the same throughout a rollout.
      */
-    private static LinearHeads.Head calibrated(LinearHeads.Head probe, List<Row> rows) {
-        LinearHead sharper = new LinearHead(probe.weight(), probe.bias()).softened(LEAST_TEMPERATURE);
-        int[] labels = IntStream.range(0, probe.labels().size()).toArray();
+    private static LinearHeads.Head temperatureScaled(LinearHeads.Head head, List<Row> rows) {
+        LinearHead sharper = new LinearHead(head.weight(), head.bias()).softened(LEAST_TEMPERATURE);
+        int[] labels = IntStream.range(0, head.labels().size()).toArray();
         Map<Integer, TemperatureScaling> byStep = new TreeMap<>();
         rows.stream()
                 .filter(row -> row.policy() == Policy.C2F)
@@ -117,15 +119,15 @@ public final class Probing {
                                 Floats.indexOf(row.shares().values(), 1)),
                         TemperatureScaling::plus));
         return new LinearHeads.Head(
-                probe.labels(),
-                probe.weight(),
-                probe.bias(),
+                head.labels(),
+                head.weight(),
+                head.bias(),
                 HostTensor.vector(Floats.toArray(byStep.values().stream()
                         .map(step -> step.temperature() * LEAST_TEMPERATURE)
                         .toList())));
     }
 
-    private Rows roll(Tensors tensors, List<Integer> numbers) {
+    private Rows features(Tensors tensors, List<Integer> numbers) {
         CanVitShape shape = model.shape();
         GlimpseReader reader = model.scenes();
         CanvasNet net = model.network(name -> Transfer.upload(tensors.get(name)), Tape.none(), Precision.FP32);
@@ -146,12 +148,7 @@ public final class Probing {
                                     drawn.stream(),
                                     (number, scene) -> reader.glimpse(
                                             scene.pixels(),
-                                            new Rollout.Rules(
-                                                            policy(number),
-                                                            Rollout.Rules.USUAL_BUDGET,
-                                                            1,
-                                                            shape.grid(),
-                                                            seed + number)
+                                            Rollout.Rules.whole(policy(number), shape.grid(), seed + number)
                                                     .next(shape, seen, null)))
                             .toList(),
                     Pass.plain());
@@ -206,11 +203,11 @@ public final class Probing {
             Tensors zeros = new LinearHead(
                             HostTensor.zeros(labels.size(), all.size(1)), HostTensor.zeros(labels.size()))
                     .toTensors();
-            Descent descent = DESCENT.scaled(
+            OptimizerConfig optimizer = OPTIMIZER.scaled(
                     Math.min(40, IntMath.divide(STEPS * BATCH_SIZE, rows.size(), RoundingMode.CEILING)), 1);
             try (Trainer<Row> trainer = new Trainer<>(
                     objective,
-                    new Schedule<>(rows, descent, new Draws(seed, 0)),
+                    new Schedule<>(rows, optimizer, new Draws(seed, 0)),
                     Trainer.start(new Start(zeros, Tensors.NONE)))) {
                 while (trainer.fraction() < 1) {
                     trainer.step();

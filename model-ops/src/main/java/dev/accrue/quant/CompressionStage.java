@@ -9,13 +9,13 @@ import java.util.function.Function;
 import java.util.function.Supplier;
 import java.util.function.UnaryOperator;
 
-/** One part of a compression. Each takes the tensors that those before it have left, and leaves its own. */
-sealed interface Work {
+/** One stage of a compression. Each takes the tensors that those before it have left, and leaves its own. */
+sealed interface CompressionStage {
     /** Short enough to be done again after a crash. */
-    record Once(UnaryOperator<Tensors> step) implements Work {}
+    record Once(UnaryOperator<Tensors> step) implements CompressionStage {}
 
     /** A run of the training loop, which can stop after any step. */
-    record Trained(Function<Tensors, Session> open) implements Work {}
+    record Trained(Function<Tensors, Session> open) implements CompressionStage {}
 
     /** {@code finish} gets the trained tensors, in an open scope. */
     record Session(

@@ -19,10 +19,10 @@ import java.util.function.Function;
 import java.util.function.Supplier;
 
 /** Trains something of one block until, on the compressed model's inputs, it gives the original's outputs. */
-final class BlockImitation {
+final class BlockReconstruction {
     private static final int SAMPLES_PER_MATRIX = 16;
 
-    private BlockImitation() {}
+    private BlockReconstruction() {}
 
     /** What a pass does with the current tensors; called once for each step. */
     interface Passes {
@@ -30,8 +30,8 @@ final class BlockImitation {
     }
 
     /** The block is that of {@code model}, and the inputs come from the blocks before it. */
-    static Work.Session session(
-            Source source,
+    static CompressionStage.Session session(
+            CompressionContext context,
             Adapters model,
             int layer,
             int steps,
@@ -39,15 +39,15 @@ final class BlockImitation {
             Supplier<Start> start,
             Passes passes,
             Function<Function<String, NDArray>, Tensors> finish) {
-        List<TokenMatrix> matrices = Lists.partition(source.samples(), SAMPLES_PER_MATRIX).stream()
+        List<TokenMatrix> matrices = Lists.partition(context.samples(), SAMPLES_PER_MATRIX).stream()
                 .flatMap(some -> TokenMatrix.partition(some, 1).stream())
                 .limit(2L * steps)
                 .toList();
-        Encoder student = source.encoder(model);
+        Encoder student = context.encoder(model);
         List<HostTensor> inputs = Workers.LEARNING.map(
                 matrices, matrix -> Transfer.download(student.through(matrix, block -> block < layer)));
         List<HostTensor> targets;
-        try (Encoder original = source.encoder(source.weights().adapters())) {
+        try (Encoder original = context.encoder(context.weights().adapters())) {
             targets = Workers.LEARNING.map(
                     matrices,
                     matrix -> Transfer.download(
@@ -67,7 +67,7 @@ final class BlockImitation {
                                     .square()
                                     .mean()));
         };
-        return new Work.Session(
-                objective, source.schedule(matrices.size(), 2, steps, rate), start, finish, student::close);
+        return new CompressionStage.Session(
+                objective, context.schedule(matrices.size(), 2, steps, rate), start, finish, student::close);
     }
 }
