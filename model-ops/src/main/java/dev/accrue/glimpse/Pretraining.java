@@ -28,8 +28,8 @@ import java.time.Duration;
 import org.jspecify.annotations.Nullable;
 
 /**
- * From scenes to a CanViT's folder: a teacher unless one is given, the distillation, and the linear heads. Stopped at any
- * point and run again on the same folder, it goes on, and ends with the same bytes.
+ * From scenes to a CanViT's folder: a teacher unless one is given, the distillation, and the linear heads. Stopped at
+ * any point and run again on the same folder, it goes on, and ends with the same bytes.
  */
 public final class Pretraining {
     private static final String PROGRESS = "progress.safetensors";

@@ -42,7 +42,9 @@ public final class IgnoredSettings {
             Recipe.GATE,
             Recipe.GATE_MARGIN,
             Recipe.GATE_MARGIN_NEW);
-    /** Only a recorded recipe, as a replay sends it, has all of these. A setting that is added later is not among them. */
+    /**
+     * Only a recorded recipe, as a replay sends it, has all of these. A setting that is added later is not among them.
+     */
     private static final Set<String> OF_RECORDS = Sets.union(
             Sets.union(OF_EVERY_ROUND, OF_TRAINING), names(Recipe.PRESET, Recipe.LEAST_FREE, Recipe.TEST_SIZE));
 

@@ -58,7 +58,8 @@ public final class Recipe {
             0,
             0,
             1_000_000,
-            "Samples on which a round's feature shift is measured, to correct the head's statistics of earlier labels; 0 corrects nothing.");
+            "Samples on which a round's feature shift is measured, to correct the head's statistics of earlier "
+                    + "labels; 0 corrects nothing.");
     static final Setting<Double> SHIFT_RIDGE = Setting.decimal(
             "drift-ridge", 0.01, 1e-4, 1e6, "Ridge penalty of that correction; a larger one corrects less.");
     static final Setting<Integer> PROBE_SIZE = Setting.integer(

@@ -100,8 +100,8 @@ public final class Round implements AutoCloseable {
 
     private static <P extends Plan> P require(Class<P> kind, Plan plan) {
         if (!kind.isInstance(plan)) {
-            throw new InvalidInputException(
-                    "The snapshot is of another kind of round. Resume it with the state, recipe and input that it began with.");
+            throw new InvalidInputException("The snapshot is of another kind of round. "
+                    + "Resume it with the state, recipe and input that it began with.");
         }
         return kind.cast(plan);
     }

@@ -14,11 +14,14 @@ import java.util.Optional;
 import java.util.stream.IntStream;
 
 /**
- * MINGLE (Qiu et al., 2025): each expert stays as a frozen low-rank update behind a router for each sample, and the routers
- * are fitted so that the merged model agrees with the expert on a few unlabelled inputs.
+ * MINGLE (Qiu et al., 2025): each expert stays as a frozen low-rank update behind a router for each sample, and the
+ * routers are fitted so that the merged model agrees with the expert on a few unlabelled inputs.
  */
 public final class Mingle implements Merger {
-    /** Memory, under each expert's number: its task, the directions of its adaptation inputs, and the expert before projection. */
+    /**
+     * Memory, under each expert's number: its task, the directions of its adaptation inputs, and the expert before
+     * projection.
+     */
     private static final String MEMORY = "mingle.";
 
     static final String TASK = "task";
