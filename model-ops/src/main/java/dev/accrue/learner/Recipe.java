@@ -25,30 +25,29 @@ public final class Recipe {
     static final Setting<MethodType> METHOD = new Setting<>(
             "method", Methods.DEFAULT, "How a round learns.", "a method's name", Methods::named, MethodType::name);
     static final Setting<Long> SEED =
-            new Setting<>("seed", 0L, "Decides every random draw.", "a whole number", Long::parseLong, String::valueOf);
+            new Setting<>("seed", 0L, "The random seed.", "a whole number", Long::parseLong, String::valueOf);
     static final Setting<Integer> EPOCHS = Setting.integer("epochs", 2, 1, 1000, "Passes over a round's samples.");
     static final Setting<Integer> BATCH_SIZE = Setting.integer("batch-size", 32, 1, 4096, "Samples in each step.");
     static final Setting<Double> LEARNING_RATE =
-            Setting.decimal("learning-rate", 2e-3, 0, 1e6, "Adam's highest step size in a round.");
+            Setting.decimal("learning-rate", 2e-3, 0, 1e6, "Adam's peak learning rate in a round.");
     static final Setting<OptimizerConfig.Shape> SCHEDULE = Setting.choice(
             "schedule",
             OptimizerConfig.Shape.LINEAR,
-            "How the step size falls; steps is tenfold at half and at four fifths of the round.");
+            "How the learning rate falls. With steps, it is divided by 10 after 50% and after 80% of" + " the round.");
     static final Setting<Double> WARM_UP =
-            Setting.decimal("warm-up", 0, 0, 0.9, "Share of the steps over which the step size rises from zero.");
-    static final Setting<Double> WEIGHT_DECAY =
-            Setting.decimal("weight-decay", 0, 0, 1, "AdamW's decay of what a round trains.");
+            Setting.decimal("warm-up", 0, 0, 0.9, "Share of the steps over which the learning rate rises from zero.");
+    static final Setting<Double> WEIGHT_DECAY = Setting.decimal("weight-decay", 0, 0, 1, "AdamW's weight decay.");
     static final Setting<HeadKind> HEAD = Setting.choice(
             "head",
             HeadKind.DISCRIMINANT,
-            "What predicts: one discriminant over all labels, the papers' linear head for each task, "
-                    + "or CLIP's reading of the labels' names.");
+            "The classifier: linear discriminant analysis over all labels, a linear layer for each"
+                    + " task as in the papers, or CLIP's embeddings of the label names.");
     static final Setting<Double> HEAD_RATE =
-            Setting.decimal("head-rate", 1, 0, 1e6, "The head's step size, as a multiple of learning-rate.");
+            Setting.decimal("head-rate", 1, 0, 1e6, "The head's learning rate, as a multiple of learning-rate.");
     static final Setting<Double> TEMPERATURE =
             Setting.decimal("temperature", 1, 1e-3, 1e3, "Divides the logits of the linear head.");
     static final Setting<Preset> PRESET = Setting.choice(
-            "preset", Preset.TUNED, "Whose defaults a method has: those tuned for small models, or its paper's.");
+            "preset", Preset.TUNED, "Which defaults the method uses: those tuned for small models, or its paper's.");
     static final Setting<Integer> MAX_TOKENS = Setting.integer(
             "max-tokens", 64, 3, 8192, "Texts are cut to this many tokens, or to the backbone's own limit.");
     static final Setting<Double> SHRINKAGE = Setting.decimal(
@@ -61,48 +60,55 @@ public final class Recipe {
             "Samples on which a round's feature shift is measured, to correct the head's statistics of earlier "
                     + "labels; 0 corrects nothing.");
     static final Setting<Double> SHIFT_RIDGE = Setting.decimal(
-            "drift-ridge", 0.01, 1e-4, 1e6, "Ridge penalty of that correction; a larger one corrects less.");
+            "drift-ridge",
+            0.01,
+            1e-4,
+            1e6,
+            "Ridge penalty of the correction for feature shift; a larger one corrects less.");
     static final Setting<Integer> PROBE_SIZE = Setting.integer(
             "probe-size",
             64,
             0,
             10_000,
-            "Training samples of each task that are held out and kept, for the gate, forgetting and "
-                    + "confidence; at most a tenth. Further rounds of the task raise it up to eightfold.");
-    public static final Setting<Switch> GATE =
-            Setting.choice("gate", Switch.ON, "Holds back a version that harms an earlier task's probe.");
+            "Samples of each task that are held out of training and kept, for the gate, for measuring"
+                    + " forgetting and for temperature scaling. At most a tenth of the samples; later rounds of"
+                    + " the task add more, up to eight times this number.");
+    public static final Setting<Switch> GATE = Setting.choice(
+            "gate",
+            Switch.ON,
+            "The release gate: a version that loses accuracy on an earlier task's probe is not served.");
     static final Setting<Double> GATE_MARGIN = Setting.decimal(
             "gate-margin",
             5,
             0,
             100,
-            "Points of accuracy that a probe may lose, beyond its noise, among the labels known before the round.");
+            "The largest allowed drop in accuracy on an earlier task when only earlier labels can be"
+                    + " predicted, in points beyond two standard errors.");
     static final Setting<Double> GATE_MARGIN_NEW = Setting.decimal(
             "gate-margin-new",
             25,
             0,
             100,
-            "Points that a probe may lose, beyond its noise, when the new labels can be predicted too.");
+            "The largest allowed drop in accuracy on an earlier task when the new labels can be"
+                    + " predicted too, in points beyond two standard errors.");
     static final Setting<Double> LEAST_FREE = Setting.decimal(
             "least-free",
             0.05,
             0,
             1,
-            "A layer with less than this share of its space free has its oldest protection relaxed.");
+            "When less than this share of a layer's input directions is free, its oldest protection" + " is weakened.");
     static final Setting<Integer> TEST_SIZE =
             Setting.integer("test-size", 10_000, 0, 1_000_000, "Test samples of each task that are kept and scored.");
     static final Setting<Precision> PRECISION = new Setting<>(
             "precision",
             Precision.AUTO,
-            "Number format of the backbone's products in training; auto is bf16 where the CPU has it.",
+            "Number format of the backbone's matrix products in training; auto is bf16 where the CPU" + " has it.",
             "one of auto, fp32, bf16",
             Recipe::trainingPrecision,
             Setting::word);
 
     static final Setting<Purpose> PURPOSE = Setting.choice(
-            "round",
-            Purpose.LEARN,
-            "What the round does with its samples: learns them, or calibrates a compression on them.");
+            "round", Purpose.LEARN, "Whether the round learns its samples, or calibrates a compression on them.");
 
     private static final List<Setting<?>> COMMON = List.of(
             METHOD,

@@ -32,7 +32,7 @@ public record MingleSettings(
     }
 
     private static final Setting<Integer> RANK =
-            Setting.integer("expert-rank", 8, 1, 1024, "Rank that an expert is cut to at each site.");
+            Setting.integer("expert-rank", 8, 1, 1024, "Rank that an expert is truncated to in each layer.");
     private static final Setting<Variant> VARIANT = Setting.choice(
             "variant", Variant.FULL, "Experts at all six linear layers, or (light) at query, key, value and mlp-in.");
     private static final Setting<Routing> ROUTING = Setting.choice(
@@ -46,15 +46,20 @@ public record MingleSettings(
             1,
             0,
             1000,
-            "How far a direction that a router keeps needing is released; 0 is the hard projection.");
+            "How much a protected direction is released when a router's gradient keeps pointing along"
+                    + " it; 0 never releases one.");
     private static final Setting<Double> SMOOTHING = Setting.decimal(
-            "relaxation-smoothing", 0.99, 0, 1, "Decay of the running score that releases a direction.");
+            "relaxation-smoothing",
+            0.99,
+            0,
+            1,
+            "Decay of the moving average that decides how much a direction is released.");
     private static final Setting<Integer> STEPS =
             Setting.integer("gate-steps", 50, 1, 100_000, "Steps that fit a new expert's routers.");
     private static final Setting<Integer> BATCH_SIZE =
-            Setting.integer("gate-batch-size", 16, 1, 4096, "Adaptation inputs in each of those steps.");
+            Setting.integer("gate-batch-size", 16, 1, 4096, "Adaptation inputs in each step that fits the routers.");
     private static final Setting<Double> RATE =
-            Setting.decimal("gate-learning-rate", 1e-3, 0, 1e6, "Adam's step size for the routers.");
+            Setting.decimal("gate-learning-rate", 1e-3, 0, 1e6, "Adam's learning rate for the routers.");
 
     public static final List<Setting<?>> ALL =
             List.of(RANK, VARIANT, ROUTING, DIRECTIONS, RELAXATION, SMOOTHING, STEPS, BATCH_SIZE, RATE);

@@ -30,11 +30,11 @@ public abstract class SiteMethod implements Method {
             EnumSet.of(SiteKind.QUERY, SiteKind.VALUE, SiteKind.MLP_IN),
             "The linear layers of each block that are adapted.");
     public static final Setting<Integer> RANK =
-            Setting.integer("rank", 16, 1, 256, "Rank of the adapter that a round adds at each site.");
+            Setting.integer("rank", 16, 1, 256, "Rank of the adapter that a round adds to each adapted layer.");
     public static final Setting<Double> SCALE =
-            Setting.decimal("scale", 1, 1e-6, 1e3, "Multiplies the adapter's product.");
-    public static final Setting<Switch> PROTECTION = Setting.choice(
-            "protection", Switch.ON, "The defence of earlier tasks; off is the ablation that shows its worth.");
+            Setting.decimal("scale", 1, 1e-6, 1e3, "Multiplies the adapter's update.");
+    public static final Setting<Switch> PROTECTION =
+            Setting.choice("protection", Switch.ON, "Protects earlier tasks. Turn it off to measure its effect.");
     /** For presets. */
     protected static final String ALL_SITES = "sites=query,key,value,attention-out,mlp-in,mlp-out";
 

@@ -13,23 +13,22 @@ import java.util.stream.Stream;
 public enum Compression {
     RTN("Rounds each group of weights to the nearest integers. The baseline."),
     LQER("Adds a low-rank branch that restores the rounding error, most of all where activations are large."),
-    LORAQ("Moves a quantized low-rank branch until the rest of the weight lies near the grid."),
-    LORDS("Fits a low-rank field of scales in place of one for each group."),
+    LORAQ("Optimises a quantized low-rank branch so that the rest of the weight rounds well."),
+    LORDS("Fits a low-rank matrix of scales, in place of one scale for each group."),
     EFFICIENTQAT("Trains each block to imitate its float original, then the scales end to end."),
     EQUA("Quantizes activations too, and trains a slice of each block to make up for it."),
     QR_ADAPTOR("Searches each block's bits and the rank of an adapter that makes up for them.");
 
     public static final Setting<Compression> METHOD =
             Setting.choice("compression", EFFICIENTQAT, "How the backbone is compressed.");
-    public static final Setting<Integer> BITS =
-            Setting.integer("bits", 4, 2, 8, "Of each weight's code; scales and branches come on top.");
+    public static final Setting<Integer> BITS = Setting.integer(
+            "bits", 4, 2, 8, "Bits of each quantized weight, not counting scales and low-rank branches.");
     public static final Setting<Integer> EVERY = Setting.integer(
             "compress-every",
             0,
             0,
             1_000_000,
-            "Compresses after each round whose count among the released is a multiple of this,"
-                    + " on that round's samples; 0 never does.");
+            "With N, compresses after every Nth released round, on that round's samples; 0 never does.");
     public static final Setting<Integer> SAMPLES =
             Setting.integer("compress-samples", 1024, 1, 100_000, "The most samples that a compression calibrates on.");
     static final Setting<Integer> STEPS =
@@ -39,12 +38,18 @@ public enum Compression {
             32,
             2,
             65_536,
-            "The most weights that share a scale; for lords, the size whose storage is matched.");
-    static final Setting<Integer> RANK = Setting.integer("branch-rank", 16, 1, 256, "Of the branch of lqer and loraq.");
+            "The most weights that share a scale. For lords, the scales get as much storage as groups"
+                    + " of this size would take.");
+    static final Setting<Integer> RANK =
+            Setting.integer("branch-rank", 16, 1, 256, "Rank of the low-rank branch of lqer and loraq.");
     static final Setting<Integer> EMBEDDING_BITS = Setting.integer(
-            "embedding-bits", 0, 0, 8, "Rounds the word embeddings to this many bits; below 2 leaves them out.");
+            "embedding-bits", 0, 0, 8, "Quantizes the word embeddings to this many bits; below 2 leaves them float.");
     static final Setting<Integer> ACTIVATION_BITS = Setting.integer(
-            "activation-bits", 8, 0, 8, "Of each product's input, for equa; below 2 leaves them float.");
+            "activation-bits",
+            8,
+            0,
+            8,
+            "Bits of each linear layer's input, for equa; below 2 leaves the inputs float.");
     static final Setting<Switch> WEIGH =
             Setting.choice("weigh-errors", Switch.ON, "Weighs lqer's error by the activations, which is L²QER.");
     static final Setting<Switch> QAT =
@@ -52,7 +57,11 @@ public enum Compression {
     static final Setting<Integer> EVALUATIONS =
             Setting.integer("evaluations", 15, 1, 1000, "Configurations that qr-adaptor tries.");
     static final Setting<Double> ALLOWANCE = Setting.decimal(
-            "allowance", 1, 0, 64, "Bits for each weight beyond the setting bits that qr-adaptor may spend.");
+            "allowance",
+            1,
+            0,
+            64,
+            "Extra bits for each weight, on average, that qr-adaptor may use on top of the setting bits.");
     static final Setting<Switch> GUIDED =
             Setting.choice("guided-search", Switch.ON, "Off makes qr-adaptor try random configurations, as a control.");
 

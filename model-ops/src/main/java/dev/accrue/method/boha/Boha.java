@@ -30,12 +30,13 @@ public final class Boha extends SiteMethod {
             8,
             1,
             256,
-            "Tiles along each side of a weight; it must divide the rank and the widths. 1 is HiRA.");
+            "Blocks along each side of a weight's grid; it must divide the rank and the widths. With"
+                    + " 1, the method is HiRA.");
 
     public static final MethodType TYPE = new MethodType(
                     "boha",
-                    "Scales each weight by a grid of low-rank tiles: a full-rank change at LoRA's "
-                            + "size. No defence against forgetting.",
+                    "Multiplies each weight by a grid of low-rank blocks: a high-rank change with as few"
+                            + " parameters as a LoRA. No defence against forgetting.",
                     List.of(RANK, SITES, SCALE, BLOCKS),
                     Boha::new)
             .presets(

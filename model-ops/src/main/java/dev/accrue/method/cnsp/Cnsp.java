@@ -51,24 +51,25 @@ public final class Cnsp implements Method {
     private static final Setting<ElbowRule> CUT = Setting.choice(
             "cut",
             ElbowRule.SMOOTHED,
-            "Directions are protected up to the sharpest bend of the blurred spectrum, or of the spectrum itself.");
+            "Directions are protected up to the sharpest bend in their eigenvalues, which are either"
+                    + " smoothed first or taken as they are.");
     private static final Setting<Double> SHARE = Setting.decimal(
-            "protected-share", 0, 0, 0.999, "Above 0, the share of directions to protect in place of the cut.");
+            "protected-share", 0, 0, 0.999, "The share of directions to protect; 0 lets the setting cut decide.");
     private static final Setting<Switch> SLOW = Setting.choice(
             "slow-steps",
             Switch.OFF,
             "From the second round on, divides the steps by the projector's norm, as the paper's Algorithm 2 does.");
     private static final Setting<Double> BLEND = Setting.decimal(
-            "projection-share", 1, 0, 1, "Share of each step that is projected; the rest passes as it is.");
+            "projection-share", 1, 0, 1, "Share of each step that is projected; the rest is applied unchanged.");
     private static final Setting<Double> SPREAD_LOSS = Setting.decimal(
-            "spread-loss", 1, 0, 1e6, "Weight of the loss that holds each prompt's standard deviation.");
+            "spread-loss", 1, 0, 1e6, "Weight of the loss that penalises a change in a prompt's standard deviation.");
     private static final Setting<Double> DECAY =
             Setting.decimal("prompt-decay", 0, 0, 1, "Weight decay that is added to the prompts' gradient.");
 
     public static final MethodType TYPE = new MethodType(
                     NAME,
-                    "Tunes a few prompts in each block, with steps that leave earlier tasks' "
-                            + "attention alone. Changes no weight.",
+                    "Trains a few prompts in each block, with steps projected to keep attention on earlier"
+                            + " tasks unchanged. Changes no weight.",
                     List.of(PROMPTS, CUT, SHARE, SLOW, BLEND, SPREAD_LOSS, DECAY, SiteMethod.PROTECTION),
                     Cnsp::new)
             .relaxing()

@@ -51,8 +51,8 @@ public final class KeepLora extends LowRankMethod {
 
     public static final MethodType TYPE = new MethodType(
                     NAME,
-                    "Trains adapters along the task's gradient, clear of the backbone's and of "
-                            + "earlier tasks' main directions.",
+                    "Trains a LoRA along the task's gradient, after removing the main directions of the"
+                            + " backbone and of earlier tasks.",
                     settingsWith(SCALE, WEIGHT_ENERGY, FEATURE_ENERGY, GRADIENT_SAMPLES, PROTECTION),
                     KeepLora::new)
             .relaxing()

@@ -32,11 +32,19 @@ import java.util.stream.IntStream;
  */
 public final class Lori extends LowRankMethod {
     private static final Setting<Double> SPARSITY = Setting.decimal(
-            "sparsity", 0.9, 0, 0.9999, "Share of the second factors that a round leaves alone; 0 is LoRI-D.");
+            "sparsity",
+            0.9,
+            0,
+            0.9999,
+            "Share of the entries of the LoRA's B that a round does not train; 0 is the paper's dense" + " LoRI-D.");
     private static final Setting<Double> TRIAL_SHARE = Setting.decimal(
-            "trial-share", 0.15, 0.001, 1, "Share of the samples in the dense trial that chooses the mask.");
-    private static final Setting<Double> TRIAL_RATE =
-            Setting.decimal("trial-rate", 0.1, 1e-6, 1e3, "The trial's step size, as a multiple of learning-rate.");
+            "trial-share",
+            0.15,
+            0.001,
+            1,
+            "Share of the samples used in the trial run that chooses which entries to train.");
+    private static final Setting<Double> TRIAL_RATE = Setting.decimal(
+            "trial-rate", 0.1, 1e-6, 1e3, "The trial run's learning rate, as a multiple of learning-rate.");
 
     private static final String TUNED = "rank=32 learning-rate=0.005";
     private static final String PAPER =

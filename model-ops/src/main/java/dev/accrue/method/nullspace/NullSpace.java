@@ -34,11 +34,13 @@ public final class NullSpace extends LowRankMethod {
             0.04,
             0,
             1,
-            "Share of earlier tasks' input energy that the free directions may hold. More learns and forgets more.");
+            "Share of earlier tasks' input energy that may lie in the directions a round trains in. A"
+                    + " higher value learns more and forgets more.");
 
     public static final MethodType TYPE = new MethodType(
                     NAME,
-                    "Trains low-rank adapters in the directions that earlier tasks leave free. The default.",
+                    "Trains a LoRA in the input directions that earlier tasks hardly use (null-space"
+                            + " projection). The default.",
                     settingsWith(FREE_ENERGY),
                     NullSpace::new)
             .relaxing();

@@ -39,13 +39,13 @@ public final class Osft extends SiteMethod {
     private static final Setting<Switch> PROJECT_VALUES = Setting.choice(
             "project-values",
             Switch.ON,
-            "Projects the factors after each step too. The paper and PEFT do not, and Adam then leaks"
-                    + " into the frozen directions.");
+            "Also projects the factors after each step. Without that, as in the paper and PEFT, Adam"
+                    + " moves them into the frozen directions.");
 
     public static final MethodType TYPE = new MethodType(
                     NAME,
-                    "Fine-tunes each weight outside its leading singular directions. Keeps no "
-                            + "statistics; versions are dense.",
+                    "Fine-tunes each weight outside its top singular directions. Keeps no input statistics,"
+                            + " but versions hold full matrices.",
                     Stream.concat(Stream.of(SITES, PROTECTION, PROJECT_VALUES), Retention.SETTINGS.stream())
                             .toList(),
                     Osft::new)

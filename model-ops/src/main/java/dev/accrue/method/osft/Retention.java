@@ -19,8 +19,9 @@ record Retention(Rule rule, double share, int plannedTasks, double least) {
     private static final Setting<Rule> RULE = Setting.choice(
             "retention",
             Rule.CONSTANT,
-            "What decides the frozen share: frozen-share; the share of planned-tasks that is done; or"
-                    + " how alike a layer's input and output are.");
+            "How much of each weight is frozen. With constant it is frozen-share, with budget the"
+                    + " share of planned-tasks that is done, and with adaptive it depends on how similar a"
+                    + " layer's input and output are.");
     private static final Setting<Double> SHARE = Setting.decimal(
             "frozen-share",
             0.8,
@@ -28,7 +29,11 @@ record Retention(Rule rule, double share, int plannedTasks, double least) {
             1,
             "Share of each weight's singular directions that stays frozen; under adaptive retention, their mean.");
     private static final Setting<Double> LEAST = Setting.decimal(
-            "least-frozen-share", 0.1, 0, 1, "Under adaptive retention, that of the least important layer.");
+            "least-frozen-share",
+            0.1,
+            0,
+            1,
+            "Under adaptive retention, the frozen share of the least important layer.");
     private static final Setting<Integer> TASKS = Setting.integer(
             "planned-tasks", 10, 1, 1_000_000, "Under budget retention, how many rounds there will be.");
 

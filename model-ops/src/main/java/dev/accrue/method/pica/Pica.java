@@ -26,8 +26,8 @@ public final class Pica extends LowRankMethod {
 
     public static final MethodType TYPE = new MethodType(
                     NAME,
-                    "Trains one small factor that all layers of a role share. Very few parameters; no"
-                            + " defence against forgetting.",
+                    "Trains one small matrix for each kind of layer, shared by all blocks. Very few"
+                            + " parameters; no defence against forgetting.",
                     SETTINGS,
                     Pica::new)
             .presets(

@@ -27,8 +27,8 @@ import org.jspecify.annotations.Nullable;
 public final class LordsTuning extends PackedMethod {
     public static final MethodType TYPE = new MethodType(
                     "lords",
-                    "Quantizes the backbone, then trains the low-rank field of its "
-                            + "scales. No defence against forgetting.",
+                    "Quantizes the backbone, then trains its low-rank matrix of scales. No defence against"
+                            + " forgetting.",
                     List.of(),
                     (weights, settings) -> new LordsTuning(weights, null))
             .presets("learning-rate=0.003", "learning-rate=0.0001 batch-size=16 epochs=3");

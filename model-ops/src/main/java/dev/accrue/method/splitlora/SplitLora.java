@@ -37,8 +37,8 @@ public final class SplitLora extends LowRankMethod {
 
     public static final MethodType TYPE = new MethodType(
                     NAME,
-                    "Trains adapters whose fixed input side lies where earlier tasks are weak; that "
-                            + "space shrinks with each task.",
+                    "Trains a LoRA whose fixed A lies in the input directions that earlier tasks hardly use."
+                            + " Each task gets fewer directions.",
                     settingsWith(PLASTICITY, PROTECTION),
                     SplitLora::new)
             .relaxing()

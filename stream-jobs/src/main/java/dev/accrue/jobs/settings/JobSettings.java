@@ -72,19 +72,23 @@ public record JobSettings(
             1024,
             "Compute threads that all slots of one JVM share; 0 is one for each CPU it may use.");
     private static final Setting<Integer> BUFFER_SIZE = Setting.integer(
-            "buffer-size", 50_000, 1, 10_000_000, "Samples of one task that start a round without a close.");
+            "buffer-size",
+            50_000,
+            1,
+            10_000_000,
+            "A round starts without a close once this many samples of one task are buffered.");
     private static final Setting<Double> QUIET = Setting.decimal(
             "quiet-seconds",
             3,
             0.01,
             86_400,
-            "Time without a new sample after which a close with no count takes effect.");
+            "A close with no sample count starts its round after this long without a new sample.");
     private static final Setting<Double> CLOSE_TIMEOUT = Setting.decimal(
             "close-timeout-seconds",
             30,
             0.01,
             86_400,
-            "Time without a new sample after which a close gives up on its count.");
+            "A close whose sample count is not reached starts its round after this long without a new" + " sample.");
     private static final Setting<Double> CHECKPOINT = Setting.decimal(
             "checkpoint-seconds",
             3,
@@ -94,23 +98,25 @@ public record JobSettings(
     private static final Setting<Precision> SERVE_PRECISION = Setting.choice(
             "serve-precision",
             Precision.AUTO,
-            "Number format of the backbone's products in serving; auto is the CPU's fastest, and fp32 for glimpses.");
+            "Number format of the backbone's matrix products in serving; auto is the CPU's fastest,"
+                    + " and fp32 for glimpses.");
     private static final Setting<Integer> LOADED_MODELS = Setting.integer(
             "loaded-models",
             8,
             1,
             10_000,
-            "Models that a serving subtask keeps ready; the least recently used goes first.");
+            "Models that a serving subtask keeps loaded; the least recently used is evicted first.");
 
-    private static final Setting<Double> SCENE_TTL = Setting.decimal(
-            "scene-seconds", 300, 0.1, 86_400, "Time without a glimpse or a piece after which a scene is forgotten.");
+    private static final Setting<Double> SCENE_TTL =
+            Setting.decimal("scene-seconds", 300, 0.1, 86_400, "A scene expires after this long without a new record.");
 
     private static final Setting<Integer> FAST_SAMPLES = Setting.integer(
             "fast-samples",
             3,
             0,
             16,
-            "Samples of a new label from which it is served ahead of its round; 0 turns the fast lane off.");
+            "The fast lane serves a new label before its round once this many samples of it have"
+                    + " arrived; 0 turns the fast lane off.");
     private static final Setting<Integer> KEPT_VERSIONS = Setting.integer(
             "keep-versions",
             20,
@@ -122,15 +128,19 @@ public record JobSettings(
             1000,
             1,
             100_000,
-            "Models that a learning subtask takes; events for further ones are rejected.");
+            "The most models on one subtask of the learn job; events for further ones are rejected.");
     private static final Setting<Integer> BACKLOG = Setting.integer(
             "backlog-megabytes",
             16_384,
             1,
             10_000_000,
-            "Samples that may wait for one model's rounds; further ones are rejected.");
+            "The most megabytes of samples that are buffered for one model; further samples are rejected.");
     private static final Setting<Double> TIME_SLICE = Setting.decimal(
-            "turn-seconds", 30, 0.01, 86_400, "Time after which a round pauses for a model that waits to start one.");
+            "turn-seconds",
+            30,
+            0.01,
+            86_400,
+            "A round that has run this long pauses if another model is waiting to train.");
     private static final Setting<Double> FEEDBACK_TTL = Setting.decimal(
             "feedback-seconds",
             86_400,

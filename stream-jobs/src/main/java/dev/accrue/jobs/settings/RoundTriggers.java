@@ -19,11 +19,16 @@ public record RoundTriggers(boolean includesNamedTasks, int samples, Duration ag
     private static final Setting<Scope> STREAMS = Setting.choice(
             "streams",
             Scope.UNNAMED,
-            "Whose rounds are cut by count, time and drift: those of samples that name no task, or of all.");
-    private static final Setting<Integer> SAMPLES =
-            Setting.integer("round-samples", 1000, 1, 10_000_000, "Training samples of a stream that start a round.");
-    private static final Setting<Double> AGE =
-            Setting.decimal("round-seconds", 30, 0.01, 1e9, "Time for which a stream's samples wait at most.");
+            "Which samples start rounds automatically, by count, time and drift: those that name no"
+                    + " task, or all.");
+    private static final Setting<Integer> SAMPLES = Setting.integer(
+            "round-samples",
+            1000,
+            1,
+            10_000_000,
+            "A stream's round starts once this many training samples are buffered.");
+    private static final Setting<Double> AGE = Setting.decimal(
+            "round-seconds", 30, 0.01, 1e9, "A stream's round starts once its oldest sample has waited this long.");
     private static final Setting<Switch> DRIFT = Setting.choice(
             "round-drift", Switch.ON, "Starts a round early when the model's error on a stream's new samples rises.");
     private static final Setting<Double> OPEN = Setting.decimal(
@@ -31,7 +36,8 @@ public record RoundTriggers(boolean includesNamedTasks, int samples, Duration ag
             600,
             0.01,
             1e9,
-            "Time after which the samples of any other task start a round without a close.");
+            "A task that is not a stream starts a round without a close once its oldest sample has"
+                    + " waited this long.");
 
     static final List<Setting<?>> ALL = List.of(STREAMS, SAMPLES, AGE, DRIFT, OPEN);
 
