@@ -65,12 +65,16 @@ final class Connections {
             if (offset > 0) {
                 reply.setRequestProperty("Range", "bytes=" + offset + "-");
             }
+            // Without this, a proxy's refusal to connect would pass for the hub's reply.
+            reply.connect();
             if (!REDIRECTS.contains(reply.getResponseCode())
                     || (method.equals("HEAD") && reply.getHeaderField(LINKED_HASH) != null)) {
                 return reply;
             }
             String location = reply.getHeaderField("Location");
-            reply.disconnect();
+            if (method.equals("GET")) {
+                reply.disconnect();
+            }
             target = redirected(target, location == null ? "" : location);
         }
         throw new InvalidInputException("%s redirects without end. Check HF_ENDPOINT.".formatted(settings.endpoint()));
