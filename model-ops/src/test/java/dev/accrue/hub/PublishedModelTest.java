@@ -21,6 +21,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -208,6 +209,7 @@ class PublishedModelTest extends HubFixture {
     }
 
     @Test
+    @Tag("slow")
     void aSavedModelKeepsToItsCommit() throws Exception {
         publishBert(1);
         String saved = home.resolve("saved").toString();
