@@ -29,7 +29,7 @@ final class RecipeStore {
         ofTasks = new HashMap<>(saved.ofTasks());
     }
 
-    /** Sets those of a task or, with none, of the model. Like the others, fails if one is unknown, out of range or useless. */
+    /** Sets those of a task or, with none, of the model. Fails if one is unknown, out of range or has no effect. */
     void open(@Nullable String task, Map<String, String> given) {
         IgnoredSettings.refuseInDefaults(task == null ? ofStack : modelDefaults(), given);
         if (task == null) {
