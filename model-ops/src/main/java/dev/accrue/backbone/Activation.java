@@ -3,12 +3,13 @@ package dev.accrue.backbone;
 import ai.djl.ndarray.NDArray;
 import dev.accrue.tensor.Ops;
 
-/** The function between the two products of a block's MLP. */
+/** The function between the two products of a block's MLP, or after a dense layer. */
 public enum Activation {
     GELU,
     GELU_TANH,
     QUICK_GELU,
-    RELU;
+    RELU,
+    TANH;
 
     @Internal
     public NDArray apply(NDArray x) {
@@ -17,6 +18,7 @@ public enum Activation {
             case GELU_TANH -> Ops.geluTanh(x);
             case QUICK_GELU -> Ops.quickGelu(x);
             case RELU -> Ops.relu(x);
+            case TANH -> x.tanh();
         };
     }
 }

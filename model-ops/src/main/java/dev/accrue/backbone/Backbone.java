@@ -4,6 +4,7 @@ import dev.accrue.backbone.family.Checkpoint;
 import dev.accrue.backbone.family.Definition;
 import dev.accrue.backbone.input.ImageReader;
 import dev.accrue.backbone.loading.BackboneSource;
+import dev.accrue.backbone.input.TextReader;
 import dev.accrue.settings.InvalidInputException;
 import java.util.function.Supplier;
 
@@ -48,9 +49,32 @@ public final class Backbone {
      * @throws InvalidInputException if the backbone reads the other kind of input, or an image is damaged
      */
     public Tokens tokenize(Input input, int maxTokens) {
-        return definition
-                .reader()
-                .read(input, Math.min(maxTokens, architecture().positions()));
+        return tokenize(input, new InputOptions(maxTokens));
+    }
+
+    @Internal
+    public Tokens tokenize(Input input, InputOptions options) {
+        return definition.reader().read(input, options.cutTo(architecture().positions()));
+    }
+
+    /** Fails with {@link InvalidInputException} if this backbone cannot read its inputs so. */
+    @Internal
+    public void requireSupported(InputOptions options) {
+        if (!options.textPrefix().isEmpty() && architecture().modality() != Modality.TEXT) {
+            throw new InvalidInputException("%s reads no texts. Leave out text-prefix.".formatted(name()));
+        }
+        if (options.imageSize() != 0) {
+            if (architecture().modality() != Modality.IMAGE) {
+                throw new InvalidInputException("%s reads no whole images. Leave out image-size.".formatted(name()));
+            }
+            preprocessing().atSize(options.imageSize());
+        }
+    }
+
+    /** What its makers put before a text that is to be classified; for most models, nothing. */
+    @Internal
+    public String textPrefix() {
+        return definition.reader() instanceof TextReader texts ? texts.prefix(hubName()) : "";
     }
 
     /** Fails as {@link #tokenize} would, and sooner. */

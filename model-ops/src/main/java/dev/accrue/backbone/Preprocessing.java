@@ -2,10 +2,13 @@ package dev.accrue.backbone;
 
 import com.fasterxml.jackson.annotation.JsonProperty;
 import com.fasterxml.jackson.annotation.JsonPropertyOrder;
+import com.google.common.primitives.Ints;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Pixels;
 import dev.accrue.formats.Resampling;
+import dev.accrue.settings.InvalidInputException;
 import java.util.List;
+import java.util.function.IntUnaryOperator;
 
 /**
  * How an image becomes patches, in training and in serving alike. Its JSON is part of a backbone's hash, so the
@@ -25,6 +28,8 @@ public record Preprocessing(
         @JsonProperty("resampling") Resampling resampling,
         @JsonProperty("gains") List<Float> gains,
         @JsonProperty("offsets") List<Float> offsets) {
+    private static final int MOST_PATCHES_A_SIDE = 48;
+
     @Internal
     public int channels() {
         return gains.size();
@@ -34,6 +39,27 @@ public record Preprocessing(
     @Internal
     public int positions() {
         return 1 + (side / patch) * (side / patch);
+    }
+
+    /** The same for squares of another side: the crop keeps its share of the image. */
+    @Internal
+    public Preprocessing atSize(int other) {
+        int most = MOST_PATCHES_A_SIDE * patch;
+        if (other < patch || other > most || other % patch != 0) {
+            throw new InvalidInputException(
+                    "image-size must be a multiple of this backbone's patch size, %d, up to %d, but is %d. Try %d."
+                            .formatted(patch, most, other, Ints.constrainToRange(other / patch * patch, patch, most)));
+        }
+        IntUnaryOperator scaled = pixels -> (int) Math.round((double) pixels * other / side);
+        return new Preprocessing(
+                other,
+                patch,
+                scaled.applyAsInt(width),
+                scaled.applyAsInt(height),
+                scaled.applyAsInt(shortestEdge),
+                resampling,
+                gains,
+                offsets);
     }
 
     /** The square that the model reads. */

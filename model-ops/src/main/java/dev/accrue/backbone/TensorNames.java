@@ -24,6 +24,20 @@ public final class TensorNames {
         return "layer." + layer + ".mlp-norm";
     }
 
+    /** LayerScale: a factor for each column of the branch's output, in a model that has them. */
+    public static String attentionScale(int layer) {
+        return "layer." + layer + ".attention-scale";
+    }
+
+    public static String mlpScale(int layer) {
+        return "layer." + layer + ".mlp-scale";
+    }
+
+    /** A dense layer after the pooling, counted from 0. */
+    public static String dense(int number) {
+        return "final.dense." + number;
+    }
+
     /** The grid to which a compressed model rounds that input. */
     public static String range(SiteInput input) {
         return "range." + input.name();

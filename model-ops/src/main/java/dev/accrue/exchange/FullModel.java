@@ -86,6 +86,8 @@ final class FullModel {
                             case FIRST_TOKEN -> "cls_token";
                             case LAST_TOKEN -> "lasttoken";
                             case WEIGHTED_MEAN -> "weightedmean_tokens";
+                            case MAX -> "max_tokens";
+                            case PATCH_MEAN -> throw new IllegalStateException("A text has no patches");
                         },
                 true);
         Json.write(Files.createDirectories(folder.resolve("1_Pooling")).resolve("config.json"), pooling);

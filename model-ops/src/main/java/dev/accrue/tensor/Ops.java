@@ -71,6 +71,21 @@ public final class Ops {
     }
 
     /** GELU in its erf form. */
+    /** x + y ∘ scale, with a {@code scale} for each column. */
+    public static NDArray addScaled(NDArray x, NDArray y, NDArray scale) {
+        return SCRIPT.call("add_scaled", x, y, scale);
+    }
+
+    /** [1, heads, length, length]: the row of {@code table} [buckets, heads] that each of {@code buckets} names. */
+    public static NDArray biasByBucket(NDArray table, NDArray buckets) {
+        return SCRIPT.call("bias_by_bucket", table, buckets);
+    }
+
+    /** [sequences, width]: the largest value of each column within each of the sequences, which lie end to end. */
+    public static NDArray maxBySequence(NDArray rows, NDArray lengths) {
+        return SCRIPT.call("max_by_sequence", rows, lengths);
+    }
+
     public static NDArray gelu(NDArray x) {
         return SCRIPT.call("gelu", x);
     }

@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.accrue.formats.HostTensor;
+import dev.accrue.formats.Resampling;
 import dev.accrue.formats.Safetensors;
 import dev.accrue.formats.Tensors;
 import dev.accrue.settings.InvalidInputException;
@@ -65,11 +66,47 @@ class ModelFolderTest {
     }
 
     @Test
-    void stagesThatWouldChangeTheFeaturesAreRefused() throws IOException {
-        stages("{\"pooling_mode_mean_tokens\": true}", "Dense");
-        assertRefused("models.Dense' is not supported");
+    void bothFormsOfThePoolingConfigAgree(@TempDir Path other) throws IOException {
         stages("{\"pooling_mode_max_tokens\": true}", "Normalize");
-        assertRefused("[max_tokens] is not supported");
+        Backbone flagged = Backbones.load(folder);
+        folder = TinyBert.write(other, TinyBert.weights(1));
+        stages("{\"embedding_dimension\": 32, \"pooling_mode\": \"max\"}", "Normalize");
+
+        assertThat(flagged.architecture().pooling()).isEqualTo(Pooling.MAX);
+        assertThat(Backbones.load(folder).sha256()).isEqualTo(flagged.sha256());
+    }
+
+    @Test
+    void modulesThatWouldChangeTheFeaturesAreRefused() throws IOException {
+        stages("{\"pooling_mode_mean_tokens\": true}", "LSTM");
+        assertRefused("models.LSTM' is not supported");
+        stages("{\"pooling_mode\": [\"cls\", \"mean\"]}", "Normalize");
+        assertRefused("[cls, mean] is not supported");
+        stages("{\"pooling_mode\": \"weightedmean\"}", "Dense");
+        assertRefused("A Dense module after");
+    }
+
+    @ParameterizedTest
+    @CsvSource(
+            delimiter = '|',
+            value = {
+                "tokenizer_config.json | {\"tokenizer_class\": \"BertJapaneseTokenizer\"} | is a BertJapaneseTokenizer",
+                "tokenizer_config.json | {\"do_basic_tokenize\": false} | do_basic_tokenize",
+                "tokenizer_config.json | {\"added_tokens_decoder\": {\"204\": {\"content\": \"x\"}}} | added tokens",
+                "added_tokens.json | {\"covid\": 204} | added tokens"
+            })
+    void aBareVocabularyOfAnotherTokenizerIsRefused(String file, String content, String message) throws IOException {
+        Files.writeString(folder.resolve(file), content);
+        assertRefused(message);
+    }
+
+    @Test
+    void aJointProcessorsSettingsOutrankTheOlderFile() throws IOException {
+        TinyVision.writeVit(folder, TinyVision.vitWeights());
+        Files.writeString(
+                folder.resolve("processor_config.json"), "{\"image_processor\": {\"size\": 12, \"resample\": 3}}");
+
+        assertThat(Backbones.load(folder).preprocessing().resampling()).isEqualTo(Resampling.BICUBIC);
     }
 
     @ParameterizedTest
@@ -77,7 +114,7 @@ class ModelFolderTest {
             delimiter = '|',
             quoteCharacter = '`',
             value = {
-                "\"bert\" | \"roberta\" | model_type 'roberta'",
+                "\"bert\" | \"t5\" | model_type 't5'",
                 "\"hidden_size\": 32 | \"hidden_size\": 48 | config.json implies [204, 48]",
                 "layers\": 2 | layers\": 3 | lack the float tensor 'encoder.layer.2",
                 "layers\": 2 | layers\": 1 | more than the 1 layers",

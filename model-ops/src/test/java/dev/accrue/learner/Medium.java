@@ -1,7 +1,9 @@
 package dev.accrue.learner;
 
 import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.Modality;
 import dev.accrue.backbone.TinyBert;
+import dev.accrue.backbone.TinyFamily;
 import dev.accrue.backbone.TinyVision;
 import dev.accrue.backbone.Weights;
 import dev.accrue.formats.Tensors;
@@ -10,15 +12,32 @@ import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Start;
 import java.util.List;
 import java.util.Random;
+import java.util.function.Supplier;
 import java.util.stream.Stream;
 
 /** A tiny backbone with the kind of samples that it reads. */
 public enum Medium {
-    TEXT,
-    IMAGES;
+    TEXT(TinyBert::backbone),
+    IMAGES(TinyVision::vit),
+    DISTILBERT(TinyFamily.DISTILBERT::backbone),
+    ROBERTA(TinyFamily.ROBERTA::backbone),
+    XLM_ROBERTA(TinyFamily.XLM_ROBERTA::backbone),
+    MPNET(TinyFamily.MPNET::backbone),
+    DINOV2(TinyFamily.DINOV2::backbone),
+    CLIP(TinyFamily.CLIP::backbone);
+
+    private final Supplier<Backbone> backbone;
+
+    Medium(Supplier<Backbone> backbone) {
+        this.backbone = backbone;
+    }
 
     public Backbone backbone() {
-        return this == TEXT ? TinyBert.backbone() : TinyVision.vit();
+        return backbone.get();
+    }
+
+    public boolean readsTexts() {
+        return backbone().architecture().modality() == Modality.TEXT;
     }
 
     /** Three labels from {@code first} on. */
@@ -26,7 +45,7 @@ public enum Medium {
         return Stream.of(Split.values())
                 .flatMap(split -> {
                     int count = split == Split.TRAIN ? trainPerLabel : testPerLabel;
-                    return (this == TEXT
+                    return (readsTexts()
                                     ? TinyBert.task(name, first, 3, count, split)
                                     : TinyVision.task(name, first, 3, count, split))
                             .stream();

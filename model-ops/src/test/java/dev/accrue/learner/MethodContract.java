@@ -12,7 +12,6 @@ import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.formats.Tensors;
 import dev.accrue.method.Method;
-import dev.accrue.method.MethodType;
 import dev.accrue.method.Methods;
 import dev.accrue.tensor.Precision;
 import dev.accrue.tensor.Scope;
@@ -30,11 +29,13 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.function.Function;
+import java.util.function.Predicate;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.provider.Arguments;
 
-/** What every registered method must do, on texts and on images: a class for each, to run side by side. */
+/** What every registered method must do, on every model family. Texts and images run side by side. */
 @Tag("slow")
 abstract class MethodContract {
     private static final Map<String, LearnerState> AFTER_FIRST = new HashMap<>();
@@ -88,8 +89,9 @@ abstract class MethodContract {
         method = medium.method(afterFirst, choice);
     }
 
-    static Stream<String> methods() {
-        return Methods.all().stream().map(MethodType::name);
+    static Stream<Arguments> methodsOn(Predicate<Medium> wanted) {
+        return Stream.of(Medium.values()).filter(wanted).flatMap(medium -> Methods.all().stream()
+                .map(type -> Arguments.of(type.name(), medium)));
     }
 
     @Test

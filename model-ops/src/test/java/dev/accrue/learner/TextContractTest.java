@@ -1,12 +1,18 @@
 package dev.accrue.learner;
 
+import java.util.stream.Stream;
 import org.junit.jupiter.params.ParameterizedClass;
+import org.junit.jupiter.params.provider.Arguments;
 import org.junit.jupiter.params.provider.MethodSource;
 
 @ParameterizedClass
-@MethodSource("methods")
+@MethodSource("cases")
 class TextContractTest extends MethodContract {
-    TextContractTest(String name) {
-        super(name, Medium.TEXT);
+    TextContractTest(String name, Medium medium) {
+        super(name, medium);
+    }
+
+    static Stream<Arguments> cases() {
+        return methodsOn(Medium::readsTexts);
     }
 }

@@ -116,7 +116,7 @@ class CompressionTest {
                         .sha256())
                 .isEqualTo(undisturbed.weights().sha256());
         assertThat(undisturbed.weights().adapters().packed(TensorNames.WORDS).isPresent())
-                .isEqualTo(medium == Medium.TEXT);
+                .isEqualTo(medium.readsTexts());
     }
 
     @ParameterizedTest

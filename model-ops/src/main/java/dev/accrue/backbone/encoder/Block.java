@@ -10,6 +10,7 @@ import dev.accrue.backbone.SiteKind;
 import dev.accrue.backbone.SiteTerm;
 import dev.accrue.tensor.Attention;
 import dev.accrue.tensor.CanvasOps;
+import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.QuantOps;
 import dev.accrue.tensor.Tape;
 import java.util.Map;
@@ -26,19 +27,27 @@ record Block(
         Architecture architecture,
         Map<Projection, Product> products,
         Map<Projection, NDArray> ranges,
-        Norm attentionNorm,
-        Norm mlpNorm) {
+        Branch attention,
+        Branch mlp) {
+    /** What surrounds attention or the MLP. Only a pre-norm block may have a {@code scale} [width] for its output. */
+    record Branch(Norm norm, @Nullable NDArray scale) {
+        NDArray add(NDArray x, NDArray output) {
+            return scale == null ? x.add(output) : Ops.addScaled(x, output, scale);
+        }
+    }
+
     /**
      * x and the result are [tokens, width]. {@code prompt} holds further keys and values, as rows of the QKV product.
      */
     NDArray forward(NDArray x, Segments segments, Pass pass, @Nullable NDArray prompt) {
-        NDArray attended = residual(x, attentionNorm, pass, (in, own) -> attend(in, segments, own, prompt));
-        return residual(attended, mlpNorm, pass, (in, own) -> mlp(in, segments, own));
+        NDArray attended = residual(x, attention, pass, (in, own) -> attend(in, segments, own, prompt));
+        return residual(attended, mlp, pass, (in, own) -> feedForward(in, segments, own));
     }
 
-    private NDArray residual(NDArray x, Norm norm, Pass pass, BiFunction<NDArray, Pass, NDArray> branch) {
+    private NDArray residual(NDArray x, Branch around, Pass pass, BiFunction<NDArray, Pass, NDArray> branch) {
+        Norm norm = around.norm();
         BiFunction<NDArray, Tape, NDArray> whole = (in, tape) -> architecture.isPreNorm()
-                ? tape.apply(in, branch.apply(norm.of(tape, in), pass.on(tape)), NDArray::add)
+                ? tape.apply(in, branch.apply(norm.of(tape, in), pass.on(tape)), around::add)
                 : norm.ofSum(tape, in, branch.apply(in, pass.on(tape)));
         return pass.isLean() ? pass.tape().recomputed(x, whole) : whole.apply(x, pass.tape());
     }
@@ -63,7 +72,7 @@ record Block(
         return project(Projection.ATTENTION_OUT, mixed, segments, pass);
     }
 
-    private NDArray mlp(NDArray x, Segments segments, Pass pass) {
+    private NDArray feedForward(NDArray x, Segments segments, Pass pass) {
         NDArray hidden =
                 pass.tape().apply(project(Projection.MLP_IN, x, segments, pass), architecture.activation()::apply);
         return project(Projection.MLP_OUT, hidden, segments, pass);

@@ -5,6 +5,7 @@ import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.GatedExpert;
+import dev.accrue.backbone.Pooling;
 import dev.accrue.backbone.Projection;
 import dev.accrue.backbone.SiteInput;
 import dev.accrue.backbone.TensorNames;
@@ -12,6 +13,7 @@ import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.Weights;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.tensor.FrozenLinear;
+import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Precision;
 import dev.accrue.tensor.Retained;
 import dev.accrue.tensor.Scope;
@@ -125,23 +127,28 @@ public final class Encoder implements AutoCloseable {
 
     /** The features of rows that have been {@link #through} the blocks. */
     public NDArray pooled(TokenMatrix matrix, NDArray rows) {
-        return layers.pool(matrix, layers.ifNormed(TensorNames.FINAL_NORM, Tape.none(), rows));
+        return pool(matrix, layers.ifNormed(TensorNames.FINAL_NORM, Tape.none(), rows));
+    }
+
+    private NDArray pool(TokenMatrix matrix, NDArray lastLayer) {
+        NDArray features = matrix.pool(backbone.architecture().pooling(), lastLayer);
+        for (DenseLayer layer : network.afterPooling()) {
+            features = layer.apply(layers, features);
+        }
+        return Ops.unitRows(features);
     }
 
     /** Unit-length features [sequences, features], in the order of {@link TokenMatrix#members}. Needs an open scope. */
     public NDArray features(TokenMatrix matrix, Pass pass) {
-        return pass.tape().apply(lastLayer(matrix, pass), rows -> layers.pool(matrix, rows));
+        return pass.tape().apply(lastLayer(matrix, pass), rows -> pool(matrix, rows));
     }
 
     /** [sequences, {@link Architecture#readings}]: all that any head reads. Needs an open scope. */
     public NDArray readings(TokenMatrix matrix, Pass pass) {
-        List<NDArray> poolings = backbone.architecture().traits().classifierInput().stream()
-                .map(pooling -> Transfer.upload(matrix.poolingMatrix(pooling)))
-                .toList();
         return pass.tape().apply(lastLayer(matrix, pass), rows -> {
-            NDArray readings = layers.pool(matrix, rows);
-            for (NDArray pooling : poolings) {
-                readings = readings.concat(pooling.matMul(rows), 1);
+            NDArray readings = pool(matrix, rows);
+            for (Pooling pooling : backbone.architecture().traits().classifierInput()) {
+                readings = readings.concat(matrix.pool(pooling, rows), 1);
             }
             return readings;
         });

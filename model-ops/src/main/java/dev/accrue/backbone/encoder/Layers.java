@@ -5,9 +5,7 @@ import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Projection;
 import dev.accrue.backbone.SiteInput;
 import dev.accrue.backbone.TensorNames;
-import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Tape;
-import dev.accrue.tensor.Transfer;
 import java.util.ArrayList;
 import java.util.EnumMap;
 import java.util.HashMap;
@@ -49,8 +47,9 @@ public final class Layers {
                     architecture,
                     own,
                     ranges,
-                    norm(TensorNames.attentionNorm(layer)),
-                    norm(TensorNames.mlpNorm(layer))));
+                    new Block.Branch(
+                            norm(TensorNames.attentionNorm(layer)), outer.get(TensorNames.attentionScale(layer))),
+                    new Block.Branch(norm(TensorNames.mlpNorm(layer)), outer.get(TensorNames.mlpScale(layer)))));
         }
     }
 
@@ -68,17 +67,9 @@ public final class Layers {
         return blocks.get(layer).forward(x, segments, pass, pass.prompts().getOrDefault(layer, prompts.get(layer)));
     }
 
-    /** Unit-length features [sequences, features] of the last layer. */
-    NDArray pool(TokenMatrix tokens, NDArray lastLayer) {
-        NDArray pooled =
-                Transfer.upload(tokens.poolingMatrix(architecture.pooling())).matMul(lastLayer);
-        NDArray projection = outer.get(TensorNames.PROJECTION);
-        return Ops.unitRows(projection == null ? pooled : pooled.matMul(projection.transpose()));
-    }
-
     /** A prompt's rows as the layer's QKV product would get them. */
     NDArray beforeAttention(int layer, Tape tape, NDArray prompt) {
-        return architecture.isPreNorm() ? blocks.get(layer).attentionNorm().of(tape, prompt) : prompt;
+        return architecture.isPreNorm() ? blocks.get(layer).attention().norm().of(tape, prompt) : prompt;
     }
 
     /** x after that norm, or as it is in a model that has none. */

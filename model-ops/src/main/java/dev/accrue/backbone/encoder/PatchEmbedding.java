@@ -7,7 +7,10 @@ import dev.accrue.tensor.Tape;
 import dev.accrue.tensor.Transfer;
 import java.util.List;
 
-/** A class token and a linear map of each patch, plus the embeddings of their positions. */
+/**
+ * A class token and a linear map of each patch, plus the embeddings of their positions. For another number of patches
+ * than it was trained with, the grid of positions is resized bicubically, as in transformers.
+ */
 public record PatchEmbedding() implements Embedding {
     @Override
     public NDArray embed(Layers layers, TokenMatrix tokens, Tape tape) {

@@ -12,18 +12,14 @@ import org.jspecify.annotations.Nullable;
 /**
  * Which sequence each row of a token matrix belongs to.
  *
- * @param layout as {@link Attention} takes it
  * @param means [sequences, rows]: multiplying the rows by it averages each sequence
  * @param owners [rows], the sequence of each
  * @param turns the rotary positions, in a model that has them
  */
-public record Segments(NDArray layout, NDArray means, NDArray owners, CanvasOps.@Nullable Turns turns) {
-    static Segments of(TokenMatrix matrix, int heads) {
+public record Segments(Attention.Layout layout, NDArray means, NDArray owners, CanvasOps.@Nullable Turns turns) {
+    static Segments of(TokenMatrix matrix, Attention.Layout layout) {
         return new Segments(
-                Transfer.upload(matrix.layout(heads)),
-                Transfer.upload(matrix.poolingMatrix(Pooling.MEAN)),
-                Transfer.upload(matrix.owners()),
-                null);
+                layout, Transfer.upload(matrix.poolingMatrix(Pooling.MEAN)), Transfer.upload(matrix.owners()), null);
     }
 
     /** Of that many glimpses, each of {@code length} rows, and no filler. */
@@ -36,7 +32,7 @@ public record Segments(NDArray layout, NDArray means, NDArray owners, CanvasOps.
             Arrays.fill(means, glimpse * owners.length + first, glimpse * owners.length + first + length, 1f / length);
         }
         return new Segments(
-                Transfer.vector((float) heads, (float) count, (float) length, (float) length),
+                new Attention.Layout(Transfer.vector((float) heads, (float) count, (float) length, (float) length)),
                 Transfer.upload(HostTensor.of(means, count, owners.length)),
                 Transfer.vector(owners),
                 turns);

@@ -2,13 +2,22 @@ package dev.accrue.backbone.encoder;
 
 import ai.djl.ndarray.NDArray;
 import dev.accrue.backbone.TensorNames;
+import dev.accrue.tensor.Attention;
 import dev.accrue.tensor.Scope;
 import dev.accrue.tensor.Tape;
+import dev.accrue.tensor.Transfer;
+import java.util.List;
 import java.util.function.IntPredicate;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /** The usual transformer: an embedding, then each block once, with a norm before or after them where it has one. */
-public record SequenceNetwork(Embedding embedding) implements Network {
+public record SequenceNetwork(Embedding embedding, @Nullable AttentionBias bias, List<DenseLayer> afterPooling)
+        implements Network {
+    public SequenceNetwork(Embedding embedding) {
+        this(embedding, null, List.of());
+    }
+
     @Override
     public NDArray lastLayer(Layers layers, TokenMatrix tokens, Pass pass) {
         return layers.ifNormed(TensorNames.FINAL_NORM, pass.tape(), through(layers, tokens, pass, layer -> true));
@@ -34,6 +43,11 @@ public record SequenceNetwork(Embedding embedding) implements Network {
     }
 
     Segments segments(Layers layers, TokenMatrix tokens) {
-        return Segments.of(tokens, layers.architecture().heads());
+        NDArray runs = Transfer.upload(tokens.layout(layers.architecture().heads()));
+        return Segments.of(
+                tokens,
+                bias == null
+                        ? new Attention.Layout(runs)
+                        : new Attention.Layout(runs, bias.of(layers, tokens.longest())));
     }
 }

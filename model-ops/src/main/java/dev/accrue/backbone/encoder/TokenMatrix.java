@@ -1,11 +1,14 @@
 package dev.accrue.backbone.encoder;
 
+import ai.djl.ndarray.NDArray;
 import com.google.common.collect.Lists;
 import com.google.common.math.IntMath;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Pooling;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.formats.HostTensor;
+import dev.accrue.tensor.Ops;
+import dev.accrue.tensor.Transfer;
 import java.math.RoundingMode;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -147,6 +150,18 @@ public final class TokenMatrix {
             row += sequences.get(sequence).length();
         }
         return HostTensor.vector(owners);
+    }
+
+    /** No sequence is longer, and neither is the run of filler rows. */
+    int longest() {
+        return Math.max(sequences.get(0).length(), rows() - tokens);
+    }
+
+    /** [sequences, width], from {@code rows} [rows, width]. Needs an open scope. */
+    NDArray pool(Pooling pooling, NDArray rows) {
+        return pooling == Pooling.MAX
+                ? Ops.maxBySequence(rows, Transfer.vector(Floats.toArray(Lists.transform(sequences, Tokens::length))))
+                : Transfer.upload(poolingMatrix(pooling)).matMul(rows);
     }
 
     /** [sequences, rows]: multiplying the tokens by it pools each sequence. */

@@ -70,6 +70,7 @@ public final class Config {
                             case GELU_TANH -> "gelu_pytorch_tanh";
                             case QUICK_GELU -> "quick_gelu";
                             case RELU -> "relu";
+                            case TANH -> "tanh";
                         });
     }
 

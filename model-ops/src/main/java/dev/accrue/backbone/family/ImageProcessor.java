@@ -17,6 +17,22 @@ import java.util.List;
  * @param resample Pillow's number for the filter
  */
 public record ImageProcessor(int patchSize, boolean crops, List<Double> means, List<Double> spreads, int resample) {
+    /** With the defaults of CLIP's processor, which are also those of the one that DINOv2 uses. */
+    public static ImageProcessor cropping(int patchSize) {
+        return new ImageProcessor(
+                patchSize,
+                true,
+                List.of(0.48145466, 0.4578275, 0.40821073),
+                List.of(0.26862954, 0.26130258, 0.27577711),
+                3);
+    }
+
+    /** The side of the squares that a {@link #cropping} processor yields, for a model that takes any. */
+    public static int croppedSide(JsonNode processor) {
+        JsonNode size = processor.path(processor.path("do_center_crop").asBoolean(true) ? "crop_size" : "size");
+        return size.path("height").asInt(size.asInt(224));
+    }
+
     /** From the encoder's part of {@code config.json}, and the image processor's settings. */
     public Preprocessing read(JsonNode config, JsonNode processor) {
         int side = Config.size(config, "image_size", 224);

@@ -29,6 +29,11 @@ public record ModelFiles(Path folder, JsonNode config, SentenceModules sentenceM
 
     /** The image processor's settings. */
     public JsonNode processor() {
+        // transformers 5 writes a joint processor's settings there, and prefers them when it reads.
+        Path joint = folder.resolve("processor_config.json");
+        if (Files.exists(joint) && Json.read(joint).has("image_processor")) {
+            return Json.read(joint).path("image_processor");
+        }
         if (!Files.exists(folder.resolve(PROCESSOR))) {
             throw new InvalidInputException(
                     "There is no %s, which says how to scale the images. Save the image processor into the folder."
@@ -38,6 +43,10 @@ public record ModelFiles(Path folder, JsonNode config, SentenceModules sentenceM
     }
 
     public Tensors weights() {
+        return weightsIn(folder);
+    }
+
+    static Tensors weightsIn(Path folder) {
         Path single = folder.resolve(WEIGHTS);
         Path index = folder.resolve("model.safetensors.index.json");
         if (Files.exists(single)) {

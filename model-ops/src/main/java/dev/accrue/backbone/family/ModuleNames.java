@@ -12,6 +12,11 @@ import java.util.List;
  * @param sites within a block, in the order of {@link SiteKind}
  */
 public record ModuleNames(String wrapper, String blocks, List<String> sites, String attentionNorm, String mlpNorm) {
+    /** The same blocks in another family's model. */
+    public ModuleNames wrappedIn(String other) {
+        return new ModuleNames(other, blocks, sites, attentionNorm, mlpNorm);
+    }
+
     public String block(int layer) {
         return blocks + "." + layer;
     }

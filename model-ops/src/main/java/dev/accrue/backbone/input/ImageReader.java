@@ -4,6 +4,7 @@ import com.google.common.cache.Cache;
 import com.google.common.cache.CacheBuilder;
 import com.google.common.hash.Hasher;
 import dev.accrue.backbone.Input;
+import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.Preprocessing;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.formats.Images;
@@ -11,7 +12,9 @@ import dev.accrue.formats.Json;
 import dev.accrue.formats.Pixels;
 import dev.accrue.settings.InvalidInputException;
 import java.nio.charset.StandardCharsets;
+import java.util.Map;
 import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
 
 /**
  * Decodes, resizes and cuts up images. It remembers the resized ones while they are in use, because a round reads each
@@ -21,6 +24,7 @@ public final class ImageReader implements InputReader {
     private static final int REMEMBERED_BYTES = 128 << 20;
 
     private final Preprocessing preprocessing;
+    private final Map<Integer, ImageReader> otherSizes = new ConcurrentHashMap<>();
     private final Cache<Input, Pixels> resized = CacheBuilder.newBuilder()
             .weakKeys()
             .maximumWeight(REMEMBERED_BYTES)
@@ -36,8 +40,15 @@ public final class ImageReader implements InputReader {
     }
 
     @Override
-    public Tokens read(Input input, int maxTokens) {
-        return preprocessing.patches(fit(input));
+    public Tokens read(Input input, InputOptions options) {
+        ImageReader sized = atSize(options.imageSize());
+        return sized.preprocessing.patches(sized.fit(input));
+    }
+
+    private ImageReader atSize(int side) {
+        return side == 0 || side == preprocessing.side()
+                ? this
+                : otherSizes.computeIfAbsent(side, absent -> new ImageReader(preprocessing.atSize(side)));
     }
 
     public Pixels fit(Input input) {

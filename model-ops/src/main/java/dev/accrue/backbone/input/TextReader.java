@@ -4,6 +4,7 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.google.common.base.Suppliers;
 import com.google.common.hash.Hasher;
 import dev.accrue.backbone.Input;
+import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.formats.Json;
 import dev.accrue.settings.InvalidInputException;
@@ -12,21 +13,33 @@ import java.nio.charset.StandardCharsets;
 import java.util.Optional;
 import java.util.TreeMap;
 import java.util.function.Supplier;
+import java.util.regex.Pattern;
 
 /** Tokenizes texts. */
 public final class TextReader implements InputReader {
+    /** E5's model cards ask for this prefix on texts to classify, and no file of theirs holds it. */
+    private static final String E5_PREFIX = "query: ";
+
+    private static final Pattern E5 =
+            Pattern.compile("(?i)intfloat/(multilingual-)?e5-(small|base|large)(-v2|-unsupervised)?");
+
     private final JsonNode definition;
+    private final String prompt;
     private final int words;
     private final Supplier<Tokenizer> tokenizer = Suppliers.memoize(this::open);
 
     /**
      * {@code definition} is the content of a {@code tokenizer.json}, for a model that embeds that many {@code words}.
+     * {@code prompt} is what its files put before each text.
      */
-    public TextReader(JsonNode definition, int words) {
+    public TextReader(JsonNode definition, int words, String prompt) {
+        this.prompt = prompt;
         this.definition = definition;
         this.words = words;
-        int highestId =
-                vocabulary().valueStream().mapToInt(JsonNode::asInt).max().orElse(0);
+        // A Unigram vocabulary is a list, in which a token's place is its id.
+        int highestId = vocabulary().isArray()
+                ? vocabulary().size() - 1
+                : vocabulary().valueStream().mapToInt(JsonNode::asInt).max().orElse(0);
         for (JsonNode added : definition.path("added_tokens")) {
             highestId = Math.max(highestId, added.path("id").asInt());
         }
@@ -39,8 +52,20 @@ public final class TextReader implements InputReader {
 
     /** Opens the tokenizer, so that a broken one fails now and not in a round. */
     public TextReader opened() {
-        read(new Input.Text(""), 2);
+        read(new Input.Text(""), new InputOptions(2));
         return this;
+    }
+
+    /** The default prefix of the model with that name on the hub. */
+    public String prefix(String hubName) {
+        return prompt.isEmpty() && E5.matcher(hubName).matches() ? E5_PREFIX : prompt;
+    }
+
+    /** The id of the token that stands for what the vocabulary lacks; -1 if it lacks nothing. */
+    public int unknownId() {
+        JsonNode model = definition.path("model");
+        return model.path("unk_id")
+                .asInt(vocabulary().path(model.path("unk_token").asText("")).asInt(-1));
     }
 
     private JsonNode vocabulary() {
@@ -62,13 +87,13 @@ public final class TextReader implements InputReader {
     }
 
     @Override
-    public Tokens read(Input input, int maxTokens) {
+    public Tokens read(Input input, InputOptions options) {
         if (!(input instanceof Input.Text text)) {
             throw new InvalidInputException(
                     "This is an image, but the backbone reads texts. Use a stack whose --backbone is "
                             + "a ViT or CLIP folder.");
         }
-        return new Tokens.Words(tokenizer.get().encode(text.text(), maxTokens));
+        return new Tokens.Words(tokenizer.get().encode(options.textPrefix() + text.text(), options.maxTokens()));
     }
 
     @Override
@@ -82,6 +107,7 @@ public final class TextReader implements InputReader {
 
     @Override
     public void describe(Hasher hasher) {
+        // A Unigram list adds nothing here, and the hashes of such models may not change.
         TreeMap<String, Integer> sorted = new TreeMap<>();
         vocabulary().forEachEntry((word, id) -> sorted.put(word, id.asInt()));
         sorted.forEach(

@@ -57,6 +57,7 @@ public final class TokenizerFiles {
             throw new InvalidInputException("vocab.txt lacks one of %s. Use a BERT vocabulary.".formatted(SPECIAL));
         }
         JsonNode config = optional(folder.resolve("tokenizer_config.json"));
+        requirePlainWordPiece(folder, config, words);
         ObjectNode root = JsonNodeFactory.instance.objectNode().put("version", "1.0");
         root.putObject("normalizer")
                 .put("type", "BertNormalizer")
@@ -80,6 +81,31 @@ public final class TokenizerFiles {
             vocabulary.put(words.get(id), id);
         }
         return root;
+    }
+
+    /** Other tokenizers keep their words in a {@code vocab.txt} too, but split a text in other ways. */
+    private static void requirePlainWordPiece(Path folder, JsonNode config, List<String> words) {
+        String type = config.path("tokenizer_class")
+                .asText(optional(folder.resolve("config.json"))
+                        .path("tokenizer_class")
+                        .asText("BertTokenizer"));
+        String unlike = null;
+        if (!type.matches("(Bert|DistilBert|Electra)Tokenizer(Fast|Legacy)?")) {
+            unlike = "is a " + type;
+        } else if (!config.path("do_basic_tokenize").asBoolean(true)
+                || !config.path("never_split").isEmpty()) {
+            unlike = "has do_basic_tokenize or never_split set";
+        } else if (!optional(folder.resolve("added_tokens.json")).isEmpty()
+                || config.path("added_tokens_decoder")
+                        .valueStream()
+                        .anyMatch(added -> !words.contains(added.path("content").asText()))) {
+            unlike = "has added tokens";
+        }
+        if (unlike != null) {
+            throw new InvalidInputException(("The tokenizer %s, so vocab.txt alone does not describe it. Save it as a "
+                            + "tokenizer.json, with AutoTokenizer's save_pretrained, or use another model.")
+                    .formatted(unlike));
+        }
     }
 
     private static JsonNode optional(Path file) {

@@ -6,6 +6,7 @@ import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.google.common.io.Resources;
 import dev.accrue.backbone.family.Checkpoint;
 import dev.accrue.backbone.family.SentenceModules;
+import dev.accrue.backbone.family.TextFiles;
 import dev.accrue.backbone.family.bert.Bert;
 import dev.accrue.formats.OnnxWeights;
 import java.io.IOException;
@@ -28,8 +29,8 @@ public final class BuiltInModel {
                 .put("layer_norm_eps", 1e-12);
         try (InputStream model = resource("/all-minilm-l6-v2.onnx");
                 InputStream tokenizer = resource("/all-minilm-l6-v2-tokenizer.json")) {
-            return Bert.read(
-                    config, SentenceModules.NONE, OnnxWeights.read(model), new ObjectMapper().readTree(tokenizer));
+            return Bert.read(new TextFiles(
+                    config, SentenceModules.NONE, OnnxWeights.read(model), new ObjectMapper().readTree(tokenizer)));
         } catch (IOException unreadable) {
             throw new UncheckedIOException(unreadable);
         }

@@ -7,6 +7,10 @@ import dev.accrue.backbone.family.ModelFiles;
 import dev.accrue.backbone.family.bert.Bert;
 import dev.accrue.backbone.family.canvit.CanVit;
 import dev.accrue.backbone.family.clip.Clip;
+import dev.accrue.backbone.family.dinov2.DinoV2;
+import dev.accrue.backbone.family.distilbert.DistilBert;
+import dev.accrue.backbone.family.mpnet.MpNet;
+import dev.accrue.backbone.family.roberta.Roberta;
 import dev.accrue.backbone.family.vit.Vit;
 import dev.accrue.settings.InvalidInputException;
 import java.nio.file.Path;
@@ -15,7 +19,16 @@ import java.util.List;
 /** The model families that Accrue can load. A new one needs a line here, and nothing else outside its package. */
 public final class ModelFamilies {
     /** The first that describes a config reads the model. */
-    private static final List<ModelFamily> ALL = List.of(new CanVit(), new Bert(), new Vit(), new Clip());
+    private static final List<ModelFamily> ALL = List.of(
+            new CanVit(),
+            new Bert(),
+            new DistilBert(),
+            Roberta.english(),
+            Roberta.multilingual(),
+            new MpNet(),
+            new Vit(),
+            new DinoV2(),
+            new Clip());
 
     private ModelFamilies() {}
 

@@ -134,8 +134,8 @@ class CnspTest {
             UnaryOperator<NDArray> qkv = rows -> Ops.norm(rows, gain, Transfer.zeros(32), Transfer.scalar(1e-6f))
                     .matMul(weight.transpose());
             NDArray tokens = qkv.apply(draw.apply(new long[] {3, 32}));
-            UnaryOperator<NDArray> attention =
-                    rows -> Attention.prompted(Tape.none(), tokens, qkv.apply(rows), Transfer.vector(2, 1, 3, 3));
+            UnaryOperator<NDArray> attention = rows -> Attention.prompted(
+                    Tape.none(), tokens, qkv.apply(rows), new Attention.Layout(Transfer.vector(2, 1, 3, 3)));
             NDArray conditions = NDArrays.concat(new NDList(
                     tokens.get(":, :16").matMul(weight.get("32:48")),
                     tokens.get(":, 16:32").matMul(weight.get("48:64")),

@@ -4,6 +4,7 @@ import com.google.common.collect.Streams;
 import com.google.common.hash.Hasher;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
+import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.Preprocessing;
 import dev.accrue.backbone.SceneReader;
 import dev.accrue.backbone.Tokens;
@@ -114,7 +115,7 @@ public final class GlimpseReader implements InputReader, SceneReader {
     }
 
     @Override
-    public Tokens read(Input input, int maxTokens) {
+    public Tokens read(Input input, InputOptions options) {
         Pixels scene = images.fit(input);
         return new GlimpseSequence(
                 CanvasNet.SURVEY.stream().map(view -> glimpse(scene, view)).toList(), shape.rows());

@@ -9,6 +9,8 @@ import dev.accrue.backbone.Pooling;
 import dev.accrue.backbone.Preprocessing;
 import dev.accrue.backbone.TensorNames;
 import dev.accrue.backbone.TextTower;
+import dev.accrue.backbone.encoder.DenseLayer;
+import dev.accrue.backbone.encoder.Embedding;
 import dev.accrue.backbone.encoder.Network;
 import dev.accrue.backbone.encoder.PatchEmbedding;
 import dev.accrue.backbone.encoder.SequenceNetwork;
@@ -35,8 +37,7 @@ import java.util.function.Supplier;
 public final class Clip implements ModelFamily {
     private static final FamilyTraits TRAITS =
             new FamilyTraits("clip", Modality.IMAGE, FamilyTraits.NormPlacement.PRE_NORM);
-    private static final ImageProcessor PROCESSOR = new ImageProcessor(
-            32, true, List.of(0.48145466, 0.4578275, 0.40821073), List.of(0.26862954, 0.26130258, 0.27577711), 3);
+    private static final ImageProcessor PROCESSOR = ImageProcessor.cropping(32);
     private static final String TEXT_TENSORS = "text_.*|logit_scale";
 
     @Override
@@ -82,7 +83,7 @@ public final class Clip implements ModelFamily {
         Supplier<TextTower> textTower = tokenizer.isEmpty()
                 ? null
                 : Suppliers.memoize(() -> new TextTower(new ClipText(text, config, tokenizer.get())::weights));
-        Network network = new SequenceNetwork(new PatchEmbedding());
+        Network network = network(new PatchEmbedding());
         return new Checkpoint(
                 new Definition(architecture, new ImageReader(steps), network, format, textTower), sorted.weights());
     }
@@ -90,6 +91,10 @@ public final class Clip implements ModelFamily {
     /** A tower's config with the defaults that both share. */
     static JsonNode tower(JsonNode config) {
         return Config.withDefaults(config, Map.of("hidden_act", "quick_gelu", "layer_norm_eps", 1e-5));
+    }
+
+    static Network network(Embedding embedding) {
+        return new SequenceNetwork(embedding, null, List.of(new DenseLayer(TensorNames.PROJECTION, null, null)));
     }
 
     static int features(JsonNode config) {

@@ -15,7 +15,6 @@ import dev.accrue.backbone.Pooling;
 import dev.accrue.backbone.TensorNames;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Pass;
-import dev.accrue.backbone.encoder.SequenceNetwork;
 import dev.accrue.backbone.encoder.WordEmbedding;
 import dev.accrue.backbone.family.Checkpoint;
 import dev.accrue.backbone.family.Config;
@@ -64,9 +63,8 @@ final class ClipText {
                 .sort(tensors)
                 .weights();
         InputReader reader =
-                new TextReader(tokenizer, weights.get(TensorNames.WORDS).rows()).opened();
-        Definition definition =
-                new Definition(architecture, reader, new SequenceNetwork(new WordEmbedding(0)), null, null);
+                new TextReader(tokenizer, weights.get(TensorNames.WORDS).rows(), "").opened();
+        Definition definition = new Definition(architecture, reader, Clip.network(new WordEmbedding(0)), null, null);
         encoder = new Encoder(
                 new Backbone("text tower", new Checkpoint(definition, weights)), Adapters.NONE, Precision.FP32);
         scale = (float) StrictMath.exp(tensors.get("logit_scale").values()[0]);

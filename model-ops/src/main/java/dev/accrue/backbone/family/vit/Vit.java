@@ -78,14 +78,18 @@ public final class Vit implements ModelFamily {
     }
 
     static TensorLayout layout(Architecture architecture, Preprocessing steps) {
+        return embeddings(architecture, steps, architecture.positions()).withBlocks(MODULES);
+    }
+
+    /** The tensors around the blocks, which ViT's descendants name alike. */
+    public static TensorLayout.Builder embeddings(Architecture architecture, Preprocessing steps, int positions) {
         int width = architecture.width();
         return new TensorLayout.Builder(architecture)
                 .tensor(TensorNames.CLASS_TOKEN, "embeddings.cls_token", 1, 1, width)
-                .tensor(TensorNames.POSITIONS, "embeddings.position_embeddings", 1, architecture.positions(), width)
+                .tensor(TensorNames.POSITIONS, "embeddings.position_embeddings", 1, positions, width)
                 .patches("embeddings.patch_embeddings.projection", steps)
                 .tensor(TensorNames.PATCHES + ".bias", "embeddings.patch_embeddings.projection.bias", width)
-                .norm(TensorNames.FINAL_NORM, "layernorm")
-                .withBlocks(MODULES);
+                .norm(TensorNames.FINAL_NORM, "layernorm");
     }
 
     private static Tensors withZeroBiases(Tensors file, Architecture architecture) {
