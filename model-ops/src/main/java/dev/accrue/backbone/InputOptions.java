@@ -1,5 +1,8 @@
 package dev.accrue.backbone;
 
+import com.google.common.base.Strings;
+import org.jspecify.annotations.Nullable;
+
 /**
  * How one model turns its inputs into tokens, in training and in serving alike.
  *
@@ -12,6 +15,19 @@ public record InputOptions(int maxTokens, int imageSize, String textPrefix) {
     /** With the backbone's own image size, and no prefix. */
     public InputOptions(int maxTokens) {
         this(maxTokens, 0, "");
+    }
+
+    /** From a stored record, which leaves out what is as it was before the option existed. */
+    public static InputOptions stored(int maxTokens, @Nullable Integer imageSize, @Nullable String textPrefix) {
+        return new InputOptions(maxTokens, imageSize == null ? 0 : imageSize, Strings.nullToEmpty(textPrefix));
+    }
+
+    public @Nullable Integer storedImageSize() {
+        return imageSize == 0 ? null : imageSize;
+    }
+
+    public @Nullable String storedTextPrefix() {
+        return Strings.emptyToNull(textPrefix);
     }
 
     InputOptions cutTo(int positions) {

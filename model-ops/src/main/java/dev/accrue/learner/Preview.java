@@ -7,6 +7,7 @@ import com.google.common.collect.Multiset;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
+import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.head.ClassStatistics;
@@ -44,7 +45,7 @@ public final class Preview implements AutoCloseable {
     private final ClassStatistics statistics;
     private final Settings settings;
     private final Encoder encoder;
-    private final int maxTokens;
+    private final InputOptions inputOptions;
     private final List<HeldOut.Row> probes;
     private final Supplier<HostTensor> probeReadings;
 
@@ -55,9 +56,9 @@ public final class Preview implements AutoCloseable {
         weights = state.weights();
         statistics = state.statistics(backbone.architecture().features());
         settings = recipe.settings();
-        maxTokens = weights.labels().isEmpty()
-                ? settings.get(Recipe.MAX_TOKENS)
-                : weights.header().maxTokens();
+        inputOptions = weights.labels().isEmpty()
+                ? InputSettings.resolve(settings, backbone, weights)
+                : weights.header().inputOptions();
         probes = state.heldOut().stream()
                 .filter(set -> set.kind() == HeldOut.Kind.PROBE)
                 .flatMap(set -> set.rows().stream())
@@ -106,7 +107,7 @@ public final class Preview implements AutoCloseable {
                 labels.size());
         double shrinkage = settings.get(Recipe.SHRINKAGE);
         if (known.isEmpty()) {
-            return new NewLabels(labels, List.copyOf(tasks.values()), maxTokens, fresh.fit(shrinkage));
+            return new NewLabels(labels, List.copyOf(tasks.values()), inputOptions, fresh.fit(shrinkage));
         }
         // The served head is the discriminant over a temperature, and so must its new rows be.
         double served = weights.classifier().shared().weight().squaredLength();
@@ -116,7 +117,7 @@ public final class Preview implements AutoCloseable {
                         served == 0
                                 ? 1
                                 : Math.sqrt(statistics.fit(shrinkage).weight().squaredLength() / served));
-        NewLabels all = new NewLabels(labels, List.copyOf(tasks.values()), maxTokens, rows);
+        NewLabels all = new NewLabels(labels, List.copyOf(tasks.values()), inputOptions, rows);
         return settings.get(Recipe.GATE) == Switch.OFF ? all : all.only(harmless(rows));
     }
 
@@ -152,7 +153,7 @@ public final class Preview implements AutoCloseable {
     private HostTensor read(Workers workers, List<Input> inputs) {
         float[][] chunks = workers.map(
                         Lists.partition(inputs, ResumablePass.CHUNK_SIZE), chunk -> encoder.readings(chunk.stream()
-                                        .map(input -> backbone.tokenize(input, maxTokens))
+                                        .map(input -> backbone.tokenize(input, inputOptions))
                                         .toList())
                                 .values())
                 .toArray(float[][]::new);

@@ -2,6 +2,7 @@ package dev.accrue.learner;
 
 import ai.djl.ndarray.NDArray;
 import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
@@ -38,7 +39,7 @@ sealed interface ProblemType permits SingleLabel {
     boolean hasGradient(List<String> labels);
 
     /** The loss of a round with these labels. */
-    Loss<Sample> loss(List<String> labels, int maxTokens);
+    Loss<Sample> loss(List<String> labels, InputOptions inputOptions);
 
     /** The mean loss of a model that guesses. */
     double chanceLoss(List<String> labels);

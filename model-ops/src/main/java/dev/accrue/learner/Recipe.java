@@ -48,8 +48,6 @@ public final class Recipe {
             Setting.decimal("temperature", 1, 1e-3, 1e3, "Divides the logits of the linear head.");
     static final Setting<Preset> PRESET = Setting.choice(
             "preset", Preset.TUNED, "Which defaults the method uses: those tuned for small models, or its paper's.");
-    static final Setting<Integer> MAX_TOKENS = Setting.integer(
-            "max-tokens", 64, 3, 8192, "Texts are cut to this many tokens, or to the backbone's own limit.");
     static final Setting<Double> SHRINKAGE = Setting.decimal(
             "shrinkage", 0.3, 1e-3, 1e3, "Share of the mean variance that is added to the head's covariance.");
     static final Setting<Integer> SHIFT_SAMPLES = Setting.integer(
@@ -121,7 +119,9 @@ public final class Recipe {
             SCHEDULE,
             WARM_UP,
             WEIGHT_DECAY,
-            MAX_TOKENS,
+            InputSettings.MAX_TOKENS,
+            InputSettings.IMAGE_SIZE,
+            InputSettings.TEXT_PREFIX,
             HEAD,
             HEAD_RATE,
             TEMPERATURE,

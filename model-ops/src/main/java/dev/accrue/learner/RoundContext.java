@@ -3,6 +3,7 @@ package dev.accrue.learner;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
+import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.settings.Settings;
 import dev.accrue.tensor.Draws;
@@ -22,6 +23,7 @@ record RoundContext(
         ProblemType problem,
         RoundData data,
         boolean changesModel,
+        InputOptions inputOptions,
         Precision precision,
         EncoderCache encoders) {
 
@@ -30,6 +32,9 @@ record RoundContext(
         ProblemType problem = ProblemType.of(backbone, recipe.settings());
         RoundData data = RoundData.of(previous, recipe.settings(), problem, input);
         boolean changesModel = input.offer() != null || !data.training().isEmpty();
+        InputOptions inputOptions = changesModel
+                ? InputSettings.resolve(recipe.settings(), backbone, previous.weights())
+                : previous.weights().header().inputOptions();
         return new RoundContext(
                 backbone,
                 previous,
@@ -37,6 +42,7 @@ record RoundContext(
                 problem,
                 data,
                 changesModel,
+                inputOptions,
                 precision,
                 new EncoderCache(backbone, precision));
     }
@@ -59,14 +65,9 @@ record RoundContext(
         return new Draws(settings().get(Recipe.SEED), previous.rounds());
     }
 
-    int maxTokens() {
-        return changesModel
-                ? settings().get(Recipe.MAX_TOKENS)
-                : previous.weights().header().maxTokens();
-    }
-
     List<Tokens> tokenize(List<Input> inputs) {
-        int maxTokens = maxTokens();
-        return inputs.stream().map(input -> backbone.tokenize(input, maxTokens)).toList();
+        return inputs.stream()
+                .map(input -> backbone.tokenize(input, inputOptions))
+                .toList();
     }
 }

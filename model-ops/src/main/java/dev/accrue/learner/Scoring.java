@@ -223,9 +223,9 @@ final class Scoring implements Stage {
                     previous.rounds(), previous.weights(), previous.statistics(), previous.memory(), heldOut);
         }
         ModelWeights weights = ModelWeights.of(
-                new ModelWeights.Header(
+                ModelWeights.Header.of(
                         context.backbone().sha256(),
-                        context.maxTokens(),
+                        context.inputOptions(),
                         context.data().catalog()),
                 adapters,
                 scorer.servedHeads(evidence));

@@ -4,6 +4,7 @@ import ai.djl.ndarray.NDArray;
 import com.google.common.collect.Lists;
 import com.google.common.primitives.Ints;
 import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
@@ -73,8 +74,8 @@ final class SingleLabel implements ProblemType {
     }
 
     @Override
-    public Loss<Sample> loss(List<String> labels, int maxTokens) {
-        return new CrossEntropy<>(head, sample -> backbone.tokenize(sample.input(), maxTokens), indexIn(labels));
+    public Loss<Sample> loss(List<String> labels, InputOptions inputOptions) {
+        return new CrossEntropy<>(head, sample -> backbone.tokenize(sample.input(), inputOptions), indexIn(labels));
     }
 
     @Override

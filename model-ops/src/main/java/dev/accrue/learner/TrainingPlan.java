@@ -128,7 +128,7 @@ final class TrainingPlan {
         return new RoundObjective<>(
                 encoder(),
                 own,
-                context.problem().loss(labels, context.maxTokens()),
+                context.problem().loss(labels, context.inputOptions()),
                 context.settings().get(Recipe.HEAD_RATE));
     }
 }

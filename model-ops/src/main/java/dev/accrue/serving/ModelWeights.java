@@ -1,16 +1,20 @@
 package dev.accrue.serving;
 
+import com.fasterxml.jackson.annotation.JsonInclude;
 import com.google.common.base.Suppliers;
 import com.google.common.collect.Sets;
 import com.google.common.hash.Hashing;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.InputOptions;
+import dev.accrue.backbone.Internal;
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.formats.Tensors;
 import dev.accrue.settings.InvalidInputException;
 import java.util.List;
 import java.util.Set;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /**
  * All that predicting needs beside the backbone: adapters, head and labels. Immutable. A delta holds whole tensors and
@@ -28,8 +32,41 @@ public final class ModelWeights {
     private final Supplier<String> sha256 =
             Suppliers.memoize(() -> Hashing.sha256().hashBytes(toBytes()).toString());
 
-    /** What the tensors do not say. Texts were cut to {@code maxTokens} in training, so they are in serving. */
-    public record Header(String backboneSha256, int maxTokens, Catalog catalog) {}
+    /**
+     * What the tensors do not say. Serving reads its inputs as training did.
+     *
+     * @param imageSize null for the backbone's own
+     * @param textPrefix null for none
+     */
+    public record Header(
+            String backboneSha256,
+            int maxTokens,
+            Catalog catalog,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Integer imageSize,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            String textPrefix) {
+        public Header(String backboneSha256, int maxTokens, Catalog catalog) {
+            this(backboneSha256, maxTokens, catalog, null, null);
+        }
+
+        @Internal
+        public static Header of(String backboneSha256, InputOptions options, Catalog catalog) {
+            return new Header(
+                    backboneSha256,
+                    options.maxTokens(),
+                    catalog,
+                    options.storedImageSize(),
+                    options.storedTextPrefix());
+        }
+
+        @Internal
+        public InputOptions inputOptions() {
+            return InputOptions.stored(maxTokens, imageSize, textPrefix);
+        }
+    }
 
     private record DeltaHeader(String parentSha256, Header header, List<String> removed) {}
 

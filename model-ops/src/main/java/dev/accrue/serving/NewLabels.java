@@ -1,7 +1,9 @@
 package dev.accrue.serving;
 
+import com.fasterxml.jackson.annotation.JsonInclude;
 import com.google.common.collect.Maps;
 import com.google.common.primitives.Floats;
+import dev.accrue.backbone.InputOptions;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.head.LinearHead;
@@ -13,22 +15,39 @@ import org.jspecify.annotations.Nullable;
  * Rows to put below a version's shared head, for labels that no round has learned yet.
  *
  * @param tasks that of each label
- * @param maxTokens to which their samples were cut
+ * @param inputOptions with which their samples were read
  */
-public record NewLabels(List<String> labels, List<String> tasks, int maxTokens, LinearHead rows) {
+public record NewLabels(List<String> labels, List<String> tasks, InputOptions inputOptions, LinearHead rows) {
     public static final NewLabels NONE =
             new NewLabels(List.of(), List.of(), 0, new LinearHead(HostTensor.zeros(0, 0), HostTensor.zeros(0)));
 
     private static final StoredFormat<Header> FORMAT = new StoredFormat<>("new labels", 1, Header.class);
 
-    private record Header(List<String> labels, List<String> tasks, int maxTokens) {}
+    private record Header(
+            List<String> labels,
+            List<String> tasks,
+            int maxTokens,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Integer imageSize,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            String textPrefix) {}
+
+    public NewLabels(List<String> labels, List<String> tasks, int maxTokens, LinearHead rows) {
+        this(labels, tasks, new InputOptions(maxTokens), rows);
+    }
+
+    public int maxTokens() {
+        return inputOptions.maxTokens();
+    }
 
     /** Those at these indices. */
     public NewLabels only(int[] kept) {
         return new NewLabels(
                 IntStream.of(kept).mapToObj(labels::get).toList(),
                 IntStream.of(kept).mapToObj(tasks::get).toList(),
-                maxTokens,
+                inputOptions,
                 new LinearHead(rows.weight().select(kept), rows.bias().select(kept)));
     }
 
@@ -59,12 +78,18 @@ public record NewLabels(List<String> labels, List<String> tasks, int maxTokens, 
     }
 
     public byte[] toBytes() {
-        return FORMAT.write(new Header(labels, tasks, maxTokens), rows.toTensors());
+        return FORMAT.write(
+                new Header(labels, tasks, maxTokens(), inputOptions.storedImageSize(), inputOptions.storedTextPrefix()),
+                rows.toTensors());
     }
 
     public static NewLabels fromBytes(byte[] bytes) {
         StoredFormat.Content<Header> stored = FORMAT.read(bytes);
         Header header = stored.header();
-        return new NewLabels(header.labels(), header.tasks(), header.maxTokens(), LinearHead.from(stored.tensors()));
+        return new NewLabels(
+                header.labels(),
+                header.tasks(),
+                InputOptions.stored(header.maxTokens(), header.imageSize(), header.textPrefix()),
+                LinearHead.from(stored.tensors()));
     }
 }

@@ -4,6 +4,7 @@ import com.google.common.collect.Comparators;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Streams;
 import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Pass;
@@ -33,7 +34,7 @@ public final class Predictor implements AutoCloseable {
     private final Encoder encoder;
     private final @Nullable Classifier classifier;
     private final Catalog catalog;
-    private final int maxTokens;
+    private final InputOptions inputOptions;
     private final Precision precision;
     private final ReadWriteLock lifetime;
     private final AtomicBoolean closed;
@@ -42,7 +43,7 @@ public final class Predictor implements AutoCloseable {
         this.precision = precision;
         classifier = weights.labels().isEmpty() ? null : weights.classifier();
         catalog = weights.header().catalog();
-        maxTokens = weights.header().maxTokens();
+        inputOptions = weights.header().inputOptions();
         encoder = Encoder.forServing(backbone, weights.adapters(), precision);
         lifetime = new ReentrantReadWriteLock();
         closed = new AtomicBoolean();
@@ -52,7 +53,7 @@ public final class Predictor implements AutoCloseable {
         precision = base.precision;
         catalog = added.addTo(base.catalog);
         classifier = added.addTo(base.classifier, catalog);
-        maxTokens = added.maxTokens();
+        inputOptions = added.inputOptions();
         encoder = base.encoder;
         lifetime = base.lifetime;
         closed = base.closed;
@@ -123,7 +124,7 @@ public final class Predictor implements AutoCloseable {
 
     private List<Tokens> tokenize(List<Query> queries) {
         Function<List<Query>, List<Tokens>> tokenizer = chunk -> chunk.stream()
-                .map(query -> encoder.backbone().tokenize(query.input(), maxTokens))
+                .map(query -> encoder.backbone().tokenize(query.input(), inputOptions))
                 .toList();
         return queries.size() <= TOKENIZED_AT_ONCE
                 ? tokenizer.apply(queries)

@@ -39,7 +39,11 @@ class GradientTest {
 
     static Stream<Arguments> cases() {
         String everywhere = " sites=query,key,value,attention-out,mlp-in,mlp-out";
-        return Stream.of(Medium.values()).flatMap(medium -> Stream.of(
+        // Between them, these two carry a gradient through every operation of a block.
+        Stream<Arguments> families = Stream.of(Medium.XLM_ROBERTA, Medium.MPNET, Medium.DINOV2, Medium.CLIP)
+                .flatMap(medium ->
+                        Stream.of("lora rank=3" + everywhere, "cnsp").map(method -> Arguments.of(medium, method)));
+        return Stream.concat(families, Stream.of(Medium.TEXT, Medium.IMAGES).flatMap(medium -> Stream.of(
                         "lora rank=3" + everywhere,
                         "nullspace rank=3" + everywhere,
                         "lora head=linear temperature=2",
@@ -51,7 +55,7 @@ class GradientTest {
                         "pica",
                         "moft rank=5",
                         "boha scale=2")
-                .map(method -> Arguments.of(medium, method)));
+                .map(method -> Arguments.of(medium, method))));
     }
 
     @ParameterizedTest
@@ -122,7 +126,13 @@ class GradientTest {
                     new TrainingHead(choice.contains("linear") ? HeadKind.LINEAR : HeadKind.DISCRIMINANT, 2);
             Start start = Medium.begin(method, before)
                     .with(head.start(ClassStatistics.of(
-                            Draws.uniform(new Random(5), 0.2, 3, TinyBert.WIDTH), new int[] {0, 1, 2}, 3)));
+                            Draws.uniform(
+                                    new Random(5),
+                                    0.2,
+                                    3,
+                                    medium.backbone().architecture().features()),
+                            new int[] {0, 1, 2},
+                            3)));
             List<Sample> batch = medium.task("t", 0, 3, 0);
             Loss<Sample> loss = new CrossEntropy<>(
                     head,

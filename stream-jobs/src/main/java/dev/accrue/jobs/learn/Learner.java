@@ -1,7 +1,9 @@
 package dev.accrue.jobs.learn;
 
+import com.google.common.collect.Lists;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
+import dev.accrue.backbone.input.VocabularyCheck;
 import dev.accrue.events.Event;
 import dev.accrue.events.ExpertEvent;
 import dev.accrue.events.Metric;
@@ -57,6 +59,7 @@ final class Learner {
     private final Outbox outbox;
     private final List<Event> output = new ArrayList<>();
     private @Nullable Active active;
+    private boolean warnedOfVocabulary;
     private boolean topicIsChecked;
     private boolean isUsed;
     private long offersReportedAt;
@@ -310,6 +313,13 @@ final class Learner {
     private Active start(QueuedStep queued) {
         List<SampleEvent> events = queued.samples().read(store);
         List<Sample> samples = events.stream().map(Inputs::sample).toList();
+        if (!warnedOfVocabulary) {
+            VocabularyCheck.warning(shared.backbone(), Lists.transform(samples, Sample::input))
+                    .ifPresent(message -> {
+                        output.add(new Metric.Warning(model, message, System.currentTimeMillis()));
+                        warnedOfVocabulary = true;
+                    });
+        }
         Supplier<Offer> offer = queued.offer() == null ? null : queued.offer().read(store, shared.backbone());
         Supplier<RoundInput> input = () -> new RoundInput(samples, offer == null ? null : offer.get());
         RunningRound.Arguments inputs = new RunningRound.Arguments(

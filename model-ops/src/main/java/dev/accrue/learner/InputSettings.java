@@ -1,0 +1,74 @@
+package dev.accrue.learner;
+
+import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.InputOptions;
+import dev.accrue.serving.ModelWeights;
+import dev.accrue.settings.InvalidInputException;
+import dev.accrue.settings.Setting;
+import dev.accrue.settings.Settings;
+import java.util.function.Function;
+
+/** The settings that say how a model reads its inputs. */
+final class InputSettings {
+    private static final String AUTO = "auto";
+    private static final String NONE = "none";
+
+    static final Setting<Integer> MAX_TOKENS = Setting.integer(
+            "max-tokens", 64, 3, 8192, "Texts are cut to this many tokens, or to the backbone's own limit.");
+    static final Setting<Integer> IMAGE_SIZE = Setting.integer(
+            "image-size",
+            0,
+            0,
+            4096,
+            "Side in pixels at which images are read, a multiple of the patch size; 0 is the backbone's own. "
+                    + "A model keeps that of its first round.");
+    static final Setting<String> TEXT_PREFIX = new Setting<>(
+            "text-prefix",
+            AUTO,
+            "Goes before each text, with a space; auto is what the backbone asks for, such as E5's 'query:'. "
+                    + "A model keeps that of its first round.",
+            "auto, none or a text",
+            text -> text.isEmpty() ? NONE : text,
+            Function.identity());
+
+    private InputSettings() {}
+
+    /** The options for a round that changes {@code model}. */
+    static InputOptions resolve(Settings settings, Backbone backbone, ModelWeights model) {
+        boolean learned = !model.labels().isEmpty();
+        InputOptions before = learned ? model.header().inputOptions() : new InputOptions(0, 0, backbone.textPrefix());
+        int size = settings.get(IMAGE_SIZE);
+        String prefix = settings.get(TEXT_PREFIX);
+        InputOptions wanted = new InputOptions(
+                settings.get(MAX_TOKENS),
+                size == 0 ? before.imageSize() : size,
+                switch (prefix) {
+                    case AUTO -> before.textPrefix();
+                    case NONE -> "";
+                    default -> prefix + " ";
+                });
+        backbone.requireSupported(wanted);
+        if (learned) {
+            // The head's statistics of earlier labels describe the features of inputs that were read in the old way.
+            requireSame(
+                    TEXT_PREFIX,
+                    before.textPrefix().strip(),
+                    wanted.textPrefix().strip());
+            if (size != 0) {
+                int side = before.imageSize() == 0 ? backbone.preprocessing().side() : before.imageSize();
+                requireSame(IMAGE_SIZE, side, size);
+            }
+            return new InputOptions(wanted.maxTokens(), before.imageSize(), before.textPrefix());
+        }
+        return wanted;
+    }
+
+    private static <T> void requireSame(Setting<T> setting, T before, T wanted) {
+        if (!before.equals(wanted)) {
+            throw new InvalidInputException(
+                    ("This model has learned with %s '%s', and cannot change to '%s'. Leave the setting out, or "
+                                    + "learn under another model name.")
+                            .formatted(setting.name(), before, wanted));
+        }
+    }
+}
