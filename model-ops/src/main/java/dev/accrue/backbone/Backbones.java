@@ -28,8 +28,8 @@ public final class Backbones {
     }
 
     /**
-     * The model in an existing folder, or else the one that Hugging Face publishes as {@code OWNER/NAME[@REVISION]}. That
-     * is downloaded into the cache that Python uses too. {@link #BUILT_IN_NAME} needs no download.
+     * The model in an existing folder, or else the one that Hugging Face publishes as {@code OWNER/NAME[@REVISION]}.
+     * That is downloaded into the cache that Python uses too. {@link #BUILT_IN_NAME} needs no download.
      *
      * @throws InvalidInputException if there is no such model, it is not supported, or it cannot be downloaded
      */

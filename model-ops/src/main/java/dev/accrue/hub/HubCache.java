@@ -17,8 +17,8 @@ import java.util.UUID;
 
 /**
  * One repository's folder in the cache. {@code blobs/HASH} holds content, {@code snapshots/COMMIT/FILE} links to it,
- * {@code refs/BRANCH} holds a commit, and {@code .no_exist/COMMIT/FILE} marks a file that the commit lacks. Each appears
- * in one step, so readers need no lock.
+ * {@code refs/BRANCH} holds a commit, and {@code .no_exist/COMMIT/FILE} marks a file that the commit lacks. Each
+ * appears in one step, so readers need no lock.
  */
 public final class HubCache {
     private static final String PREFIX = "models--";

@@ -192,7 +192,9 @@ public final class Ops {
         return precision.forSideProducts() == Precision.BF16 ? SCRIPT.call("to_bf16", factor) : factor;
     }
 
-    /** x·downᵀ, each column times its expert's gate for the row's sequence. See {@code RoutedProduct} for the shapes. */
+    /**
+     * x·downᵀ, each column times its expert's gate for the row's sequence. See {@code RoutedProduct} for the shapes.
+     */
     public static NDArray routedNarrow(
             NDArray x, NDArray down, NDArray routers, NDArray spread, NDArray means, NDArray owners) {
         return SCRIPT.call("routed_narrow", x, down, routers, spread, means, owners);

@@ -20,8 +20,8 @@ import java.util.ArrayList;
 import java.util.List;
 
 /**
- * A product with its experts, for serving. Their first factors and routers are further outputs of the product itself, so
- * the input is converted and read once. {@link RoutedProduct} computes the same with gradients.
+ * A product with its experts, for serving. Their first factors and routers are further outputs of the product itself,
+ * so the input is converted and read once. {@link RoutedProduct} computes the same with gradients.
  */
 final class FusedExperts {
     private final FrozenLinear product;

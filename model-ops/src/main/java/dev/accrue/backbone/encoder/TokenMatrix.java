@@ -32,7 +32,8 @@ public final class TokenMatrix {
     /** The floats in a vector register. */
     private static final int LANES = 16;
     /**
-     * Rows come in multiples of this, or of a quarter of it in a small token matrix: oneDNN compiles a kernel for each count.
+     * Rows come in multiples of this, or of a quarter of it in a small token matrix: oneDNN compiles a kernel for each
+     * count.
      */
     private static final int ROW_STEP = 16;
 
@@ -43,8 +44,8 @@ public final class TokenMatrix {
     private TokenMatrix() {}
 
     /**
-     * Sorts the sequences by length and cuts them into token matrices of about equal work, whose number is a multiple of
-     * {@code multiple} if it can.
+     * Sorts the sequences by length and cuts them into token matrices of about equal work, whose number is a multiple
+     * of {@code multiple} if it can.
      */
     public static List<TokenMatrix> partition(List<Tokens> sequences, int multiple) {
         long total = sequences.stream().mapToLong(sequence -> sequence.length()).sum();

@@ -74,7 +74,9 @@ public final class Config {
                         });
     }
 
-    /** A copy of {@code config} for the encoder alone in fp32, as the transformers class {@code modelClass} holds it. */
+    /**
+     * A copy of {@code config} for the encoder alone in fp32, as the transformers class {@code modelClass} holds it.
+     */
     public static ObjectNode ofBareModel(JsonNode config, String modelClass) {
         ObjectNode bare = config.deepCopy();
         bare.remove(List.of("id2label", "label2id", "dtype", "torch_dtype"))

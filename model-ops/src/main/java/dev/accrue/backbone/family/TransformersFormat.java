@@ -8,7 +8,8 @@ import org.jspecify.annotations.Nullable;
 /**
  * A model as transformers and PEFT hold it, for exports and imports. Tensors have the file's names, without a wrapper.
  *
- * @param companions tensors that the bare model must have, but that the encoder does not read, such as CLIP's text tower
+ * @param companions tensors that the bare model must have, but that the encoder does not read, such as CLIP's text
+ *     tower
  * @param heads the file's other tensors: a pooler, a classifier or a head from pretraining
  * @param files by name, the JSON files of the bare model
  * @param classifier null if that of transformers cannot be imported
