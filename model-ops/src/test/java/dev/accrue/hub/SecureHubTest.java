@@ -20,10 +20,9 @@ import java.util.ArrayList;
 import java.util.Base64;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.Callable;
 import java.util.concurrent.CopyOnWriteArrayList;
-import java.util.concurrent.ExecutorService;
-import java.util.concurrent.Executors;
-import java.util.concurrent.Future;
+import java.util.concurrent.FutureTask;
 import javax.net.ssl.KeyManagerFactory;
 import javax.net.ssl.SSLContext;
 import org.junit.jupiter.api.BeforeAll;
@@ -95,12 +94,11 @@ class SecureHubTest extends HubFixture {
     @Test
     void aProxyGetsItsPasswordAndNotTheToken() throws Exception {
         List<String> heard = new CopyOnWriteArrayList<>();
-        ExecutorService threads = Executors.newCachedThreadPool();
         try (ServerSocket proxy = new ServerSocket(0, 0, InetAddress.getLoopbackAddress())) {
-            Future<?> unused = threads.submit(() -> {
+            inBackground(() -> {
                 while (!proxy.isClosed()) {
                     Socket client = proxy.accept();
-                    Future<?> unusedTunnel = threads.submit(() -> tunnel(client, heard, threads));
+                    inBackground(() -> tunnel(client, heard));
                 }
                 return heard;
             });
@@ -111,15 +109,18 @@ class SecureHubTest extends HubFixture {
 
             variables.remove("NO_PROXY");
             assertSucceeds(launch(Fetching.class, "config.json"));
-        } finally {
-            threads.shutdownNow();
         }
         assertThat(heard)
                 .anyMatch(line -> line.startsWith("CONNECT localhost:"))
                 .noneMatch(line -> line.contains(TOKEN));
     }
 
-    private long tunnel(Socket client, List<String> heard, ExecutorService threads) throws IOException {
+    /** It ends when its socket is closed. */
+    private static void inBackground(Callable<?> work) {
+        new Thread(new FutureTask<>(work)).start();
+    }
+
+    private long tunnel(Socket client, List<String> heard) throws IOException {
         try (client) {
             List<String> request = new BufferedReader(new InputStreamReader(client.getInputStream(), UTF_8))
                     .lines()
@@ -136,7 +137,7 @@ class SecureHubTest extends HubFixture {
                     InetAddress.getLoopbackAddress(),
                     URI.create(mock.endpoint()).getPort())) {
                 client.getOutputStream().write("HTTP/1.1 200 OK\r\n\r\n".getBytes(UTF_8));
-                Future<?> unused = threads.submit(() -> client.getInputStream().transferTo(hub.getOutputStream()));
+                inBackground(() -> client.getInputStream().transferTo(hub.getOutputStream()));
                 return hub.getInputStream().transferTo(client.getOutputStream());
             }
         }
