@@ -77,8 +77,13 @@ services:
     deploy:
       replicas: 2
 
+  # Add --backbone OWNER/NAME to the command for other backbones. It sends their files to the task managers.
   submit:
     <<: *command
+    volumes: ["flink:/state"]
+    environment:
+      HF_HOME: /state/huggingface
+      HF_TOKEN:
     command: accrue submit --flink http://jobmanager:8081 --kafka kafka:19092 --set parallelism=2 --set partitions=2
 
   monitor:

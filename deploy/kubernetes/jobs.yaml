@@ -1,6 +1,7 @@
 # The learn and serve jobs for the Flink Kubernetes operator. Name your image, and create the secret first:
 #   kubectl create secret generic accrue-kafka --from-file=client.properties
 # That file gives bootstrap.servers and any login. With a CanViT, add a third deployment with the argument glimpse.
+# For other backbones, give every job the same --backbone OWNER/NAME@COMMIT arguments. Only job managers need the hub.
 apiVersion: v1
 kind: List
 items:
@@ -46,6 +47,8 @@ items:
             fsGroup: 9999
           containers:
             - name: flink-main-container
+              env:
+                - {name: HF_HOME, value: /state/huggingface}
               volumeMounts:
                 - {name: state, mountPath: /state}
                 - {name: kafka, mountPath: /etc/accrue, readOnly: true}

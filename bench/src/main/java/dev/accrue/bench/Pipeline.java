@@ -11,6 +11,7 @@ import dev.accrue.cli.console.Terminal;
 import dev.accrue.cli.files.Sequence;
 import dev.accrue.cli.stack.EmbeddedStack;
 import dev.accrue.cli.stack.KafkaAccess;
+import dev.accrue.cli.stack.NamedBackbones;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.Event;
 import dev.accrue.events.VersionEvent;
@@ -39,7 +40,8 @@ final class Pipeline implements AutoCloseable {
     }
 
     Pipeline(Map<String, String> settings) throws IOException {
-        host = EmbeddedStack.start(new StackSpec(dir, KafkaAccess.EMBEDDED, null, settings), 0, Bench.TERMINAL::remark);
+        host = EmbeddedStack.start(
+                new StackSpec(dir, KafkaAccess.EMBEDDED, NamedBackbones.NONE, settings), 0, Bench.TERMINAL::remark);
         client = new LearnClient(host, Wire.AVRO, SILENT);
         bufferSize = client.ping(Event.DEFAULT).bufferSize();
         await().atMost(Duration.ofMinutes(1)).until(host::isRunning);

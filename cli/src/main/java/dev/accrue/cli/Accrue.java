@@ -60,7 +60,7 @@ public final class Accrue {
     static final int USER_ERROR = 2;
 
     @Mixin
-    final CommonOptions options = new CommonOptions();
+    final CommonOptions options;
 
     /** Not inherited, because predict and export have a --version of their own. */
     @Option(names = "--version", versionHelp = true, description = "Show the version of Accrue.")
@@ -81,6 +81,7 @@ public final class Accrue {
 
     private Accrue(Terminal terminal) {
         this.terminal = terminal;
+        options = new CommonOptions(terminal);
     }
 
     public static void main(String[] arguments) {

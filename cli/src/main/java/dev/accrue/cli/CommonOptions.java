@@ -2,13 +2,19 @@ package dev.accrue.cli;
 
 import com.google.common.base.Suppliers;
 import com.google.common.collect.Maps;
+import dev.accrue.cli.console.DownloadBar;
+import dev.accrue.cli.console.Terminal;
 import dev.accrue.cli.stack.KafkaAccess;
+import dev.accrue.cli.stack.NamedBackbones;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.Event;
+import dev.accrue.jobs.backbones.BackboneSetting;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.Recipe;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
@@ -60,10 +66,11 @@ final class CommonOptions {
 
     @Option(
             names = "--backbone",
-            paramLabel = "DIR",
+            paramLabel = "NAME",
             scope = ScopeType.INHERIT,
-            description = "A Hugging Face folder of a BERT, ViT, CLIP or CanViT, in place of the built-in MiniLM.")
-    private @Nullable Path backbone;
+            description = "The pretrained model: a folder, or OWNER/NAME[@REVISION] on Hugging Face (default: "
+                    + "the built-in MiniLM). Repeat it to list several for a stack.")
+    private List<String> backbones = new ArrayList<>();
 
     @Option(
             names = "--seed",
@@ -86,12 +93,22 @@ final class CommonOptions {
             description = "Settings as KEY=VALUE lines or a JSON object; options override them.")
     private @Nullable Path config;
 
+    /** Once, because the file may be a pipe. */
+    private final Supplier<Map<String, String>> configured =
+            Suppliers.memoize(() -> config == null ? Map.of() : ConfigFile.read(config));
+
     @Option(
             names = {"-h", "--help"},
             usageHelp = true,
             scope = ScopeType.INHERIT,
             description = "Show this help.")
     boolean help;
+
+    private final Terminal terminal;
+
+    CommonOptions(Terminal terminal) {
+        this.terminal = terminal;
+    }
 
     String model() {
         return namedModel().orElse(Event.DEFAULT);
@@ -121,7 +138,11 @@ final class CommonOptions {
 
     private StackSpec checked(Map<String, String> settings) {
         JobSettings.of(settings);
-        return new StackSpec(dir, access.get(), backbone, settings);
+        return new StackSpec(
+                dir,
+                access.get(),
+                new NamedBackbones(BackboneSetting.take(fromFileAndSet(), backbones), new DownloadBar(terminal)),
+                settings);
     }
 
     /** The round settings among the options, unchecked. */
@@ -140,10 +161,16 @@ final class CommonOptions {
                 Objects.requireNonNull(Recipe.of(roundSettings).asMap().get("seed")));
     }
 
+    private Map<String, String> fromFileAndSet() {
+        Map<String, String> given = new TreeMap<>(configured.get());
+        given.putAll(set);
+        return given;
+    }
+
     /** The settings of all options, unchecked. */
     Map<String, String> given() {
-        Map<String, String> given = new TreeMap<>(config == null ? Map.of() : ConfigFile.read(config));
-        given.putAll(set);
+        Map<String, String> given = fromFileAndSet();
+        BackboneSetting.take(given, backbones);
         if (method != null) {
             given.put("method", method);
         }

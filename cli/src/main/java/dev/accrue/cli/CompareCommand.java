@@ -131,13 +131,20 @@ final class CompareCommand extends Subcommand {
         long identity =
                 Sequence.hash(learning.sequence().fingerprint(), recipe.asMap().toString());
         terminal().remark("%s, seed %s".formatted(entry, own.get("seed")));
-        SampleGroups groups = learning.plan(
-                "%s-%s-%08x"
-                        .formatted(
-                                options().namedModel().orElse("compare"),
-                                recipe.method().name(),
-                                (int) identity),
-                own);
+        String model = "%s-%s-%08x"
+                .formatted(
+                        options().namedModel().orElse("compare"),
+                        recipe.method().name(),
+                        (int) identity);
+        // The same run on another backbone than the default is another model.
+        String suffix = options()
+                .stackSpec()
+                .backbones()
+                .choice()
+                .filter(choice -> !choice.equals(learning.client().ping(model).backboneSha256()))
+                .map(choice -> "-%08x".formatted((int) Sequence.hash(choice)))
+                .orElse("");
+        SampleGroups groups = learning.plan(model + suffix, own);
         return learning.run(groups).filter(figures -> figures.discardedRounds() == 0);
     }
 }

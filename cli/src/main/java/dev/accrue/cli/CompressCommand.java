@@ -153,8 +153,8 @@ final class CompressCommand extends Subcommand {
                 version.model(),
                 version.method(),
                 version.version(),
-                accuracy(spec, before, test),
-                accuracy(spec, after, test),
+                accuracy(spec, version, before, test),
+                accuracy(spec, version, after, test),
                 size.bitsPerWeight(),
                 size.bytes(),
                 size.weights(),
@@ -180,12 +180,12 @@ final class CompressCommand extends Subcommand {
         }
     }
 
-    private static @Nullable Double accuracy(StackSpec spec, ModelWeights weights, List<SampleEvent> test)
-            throws IOException {
+    private static @Nullable Double accuracy(
+            StackSpec spec, VersionEvent version, ModelWeights weights, List<SampleEvent> test) throws IOException {
         return test.isEmpty()
                 ? null
                 : Round.accuracy(
-                        spec.loadBackbone(),
+                        spec.backboneOf(version),
                         weights,
                         spec.settings().servePrecision(),
                         Lists.transform(test, Inputs::sample));

@@ -10,6 +10,7 @@ import dev.accrue.cli.files.WordNet;
 import dev.accrue.cli.stack.Stack;
 import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.events.Event;
+import dev.accrue.events.Metric;
 import dev.accrue.events.RequestEvent;
 import dev.accrue.events.Wire;
 import dev.accrue.jobs.monitor.Monitor;
@@ -63,12 +64,21 @@ final class DemoCommand extends Subcommand {
     /** Unless the user names a model, the demo takes the first that has learned nothing else. */
     private SampleGroups plan(LearnRun learning) {
         for (int attempt = 1; ; attempt++) {
-            SampleGroups groups = learning.plan(attempt == 1 ? options().model() : "demo-" + attempt);
+            String model = attempt == 1 ? options().model() : "demo-" + attempt;
+            if (options().namedModel().isEmpty()
+                    && hasLearnedImages(learning.client().ping(model))) {
+                continue;
+            }
+            SampleGroups groups = learning.plan(model);
             if (options().namedModel().isPresent()
                     || groups.areAllOf(learning.client().versions(groups.model()))) {
                 return groups;
             }
         }
+    }
+
+    private static boolean hasLearnedImages(Metric.Status status) {
+        return status.version() > 0 && status.readsImages();
     }
 
     private void showPredictions(Stack stack, Wire wire, Report figures) {

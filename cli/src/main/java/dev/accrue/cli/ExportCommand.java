@@ -44,7 +44,7 @@ final class ExportCommand extends Subcommand {
             weights = archive.weights(found, ModelWeights.empty());
         }
         String form =
-                switch (Export.write(out, spec.loadBackbone(), weights, full)) {
+                switch (Export.write(out, spec.backboneOf(found), weights, full)) {
                     case PEFT -> "a PEFT LoRA";
                     case FULL ->
                         "a whole Hugging Face model" + (full ? "" : ", because its changes are no longer of low rank");

@@ -2,15 +2,18 @@ package dev.accrue.cli;
 
 import com.google.common.collect.Lists;
 import com.google.common.io.MoreFiles;
+import dev.accrue.backbone.Modality;
 import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.cli.client.GlimpseClient;
 import dev.accrue.cli.stack.Stack;
 import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.SceneEvent;
+import dev.accrue.events.VersionEvent;
 import dev.accrue.formats.Images;
 import dev.accrue.glimpse.Policy;
 import dev.accrue.glimpse.Rollout;
+import dev.accrue.jobs.kafka.VersionArchive;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 import java.io.IOException;
@@ -72,14 +75,10 @@ final class GlimpseCommand extends Subcommand {
     @Override
     public Integer call() throws IOException {
         StackSpec spec = options().spec();
-        GlimpseReader reader = GlimpseReader.of(spec.loadBackbone());
-        Rollout.Rules rules = new Rollout.Rules(
-                Setting.choice("policy", Policy.C2F, "").parse(policy),
-                budget,
-                confidence,
-                Objects.requireNonNullElse(canvas, reader.shape().grid()),
-                options().seed());
-        Rollout.begin(reader, rules);
+        if (spec.kafka() == null) {
+            // Refuses a wrong backbone or option before the stack starts.
+            rules(spec, GlimpseReader.of(spec.namedOrRemembered(Modality.SCENE)));
+        }
         List<RolloutPrinter.SceneFile> scenes = new ArrayList<>();
         for (Path image : images) {
             Path picture = picture(image, "");
@@ -93,9 +92,27 @@ final class GlimpseCommand extends Subcommand {
         }
         try (Stack stack = accrue().open(StackLevel.SERVING);
                 GlimpseClient client = new GlimpseClient(stack, spec.settings().wire())) {
-            new RolloutPrinter(client, reader, terminal(), json).show(options().model(), rules, scenes);
+            VersionEvent served;
+            try (VersionArchive archive = new VersionArchive(stack.topics())) {
+                served = archive.catchUp().servedVersion(options().model()).orElse(null);
+            }
+            GlimpseReader reader =
+                    GlimpseReader.of(served == null ? spec.namedOrRemembered(Modality.SCENE) : spec.backboneOf(served));
+            new RolloutPrinter(client, reader, spec.backboneOfEvents(), terminal(), json)
+                    .show(options().model(), rules(spec, reader), scenes);
         }
         return 0;
+    }
+
+    private Rollout.Rules rules(StackSpec spec, GlimpseReader reader) {
+        Rollout.Rules rules = new Rollout.Rules(
+                Setting.choice("policy", Policy.C2F, "").parse(policy),
+                budget,
+                confidence,
+                Objects.requireNonNullElse(canvas, reader.shape().grid()),
+                options().seed());
+        Rollout.begin(reader, rules);
+        return rules;
     }
 
     private Path picture(Path image, String suffix) {

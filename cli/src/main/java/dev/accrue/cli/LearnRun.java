@@ -1,7 +1,6 @@
 package dev.accrue.cli;
 
 import com.google.common.collect.Iterables;
-import dev.accrue.backbone.Backbones;
 import dev.accrue.cli.client.LearnClient;
 import dev.accrue.cli.client.Report;
 import dev.accrue.cli.client.SampleGroups;
@@ -11,7 +10,6 @@ import dev.accrue.events.VersionEvent;
 import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.Map;
 import java.util.Optional;
 
@@ -24,13 +22,7 @@ record LearnRun(Accrue accrue, LearnClient client, Sequence sequence) {
 
     /** With these round settings in place of those of the options. */
     SampleGroups plan(String model, Map<String, String> given) {
-        Metric.Status status = client.ping(model);
-        Path named = accrue.options.stackSpec().backbone();
-        if (named != null && !Backbones.load(named).sha256().equals(status.backboneSha256())) {
-            throw new InvalidInputException(
-                    "The running stack has the backbone %s, not %s. Start another with 'accrue up --backbone'."
-                            .formatted(status.backbone(), named));
-        }
+        Metric.Status status = client.choose(model, accrue.options.stackSpec().backbones());
         VersionEvent newest = Iterables.getLast(client.versions(model), null);
         if (newest != null && !newest.backboneSha256().equals(status.backboneSha256())) {
             throw new InvalidInputException(
@@ -48,15 +40,12 @@ record LearnRun(Accrue accrue, LearnClient client, Sequence sequence) {
 
     static void requireKind(Metric.Status status, boolean images) {
         if (images != status.readsImages()) {
-            throw new InvalidInputException(
-                    images
-                            ? ("These are images, but the backbone %s reads texts. Give a ViT or CLIP "
-                                            + "folder as --backbone, on a --dir of its own; 'accrue pretrain vit' makes"
-                                            + " one.")
-                                    .formatted(status.backbone())
-                            : ("These are texts, but the backbone %s reads images. Choose another --dir,"
-                                            + " or name the images with --image-column.")
-                                    .formatted(status.backbone()));
+            throw new InvalidInputException((images
+                            ? "These are images, but the backbone %s reads texts. Give a ViT as "
+                                    + "--backbone, such as facebook/dinov2-small, and a new --model."
+                            : "These are texts, but the backbone %s reads images. Give another --backbone and "
+                                    + "a new --model, or name the images with --image-column.")
+                    .formatted(status.backbone()));
         }
     }
 

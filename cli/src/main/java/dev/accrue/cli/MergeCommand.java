@@ -1,6 +1,7 @@
 package dev.accrue.cli;
 
 import com.google.common.collect.Lists;
+import dev.accrue.backbone.Backbone;
 import dev.accrue.cli.client.ExpertOffer;
 import dev.accrue.cli.client.LearnClient;
 import dev.accrue.cli.files.RowContent;
@@ -8,6 +9,7 @@ import dev.accrue.cli.stack.Stack;
 import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.Metric;
+import dev.accrue.events.VersionEvent;
 import dev.accrue.exchange.ExpertFolder;
 import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.Recipe;
@@ -16,6 +18,7 @@ import dev.accrue.method.merging.MergingMethods;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Names;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
@@ -75,17 +78,16 @@ final class MergeCommand extends Subcommand {
         }
         String task = task();
         List<RowContent> inputs = adaptationFile == null ? List.of() : inputs(adaptationFile);
-        byte[] expert = folder == null
-                ? new byte[0]
-                : new ExpertFolder(folder, task, labels, sameBase)
-                        .read(spec.loadBackbone())
-                        .toBytes();
-        ExpertOffer offer = ExpertOffer.of(options().model(), task, expert, inputs, settings);
+        if (folder != null && !Files.isDirectory(folder)) {
+            throw new InvalidInputException(
+                    "%s is not a folder. Name the folder of a PEFT adapter or a fine-tuned model.".formatted(folder));
+        }
         try (Stack stack = accrue().open(spec, StackLevel.LEARNING);
                 LearnClient client = new LearnClient(stack, spec.settings().wire(), terminal())) {
-            Metric.Status status = client.ping(offer.model());
+            Metric.Status status = client.choose(options().model(), spec.backbones());
             inputs.forEach(input -> LearnRun.requireKind(status, input.image() != null));
-            LearnClient.Outcome outcome = client.offer(offer);
+            LearnClient.Outcome outcome =
+                    client.offer(ExpertOffer.of(status.model(), task, expert(spec, client, status), inputs, settings));
             if (!outcome.failures().isEmpty()) {
                 return Accrue.USER_ERROR;
             }
@@ -105,6 +107,16 @@ final class MergeCommand extends Subcommand {
                                     .formatted(task)));
         }
         return 0;
+    }
+
+    /** Empty with no folder. */
+    private byte[] expert(StackSpec spec, LearnClient client, Metric.Status status) throws IOException {
+        if (folder == null) {
+            return new byte[0];
+        }
+        List<VersionEvent> versions = client.versions(status.model());
+        Backbone backbone = versions.isEmpty() ? spec.backboneOf(status) : spec.backboneOf(versions.get(0));
+        return new ExpertFolder(folder, task(), labels, sameBase).read(backbone).toBytes();
     }
 
     private String task() {

@@ -62,6 +62,9 @@ final class PredictCommand extends Subcommand {
     @Mixin
     private final FileOptions reading = new FileOptions();
 
+    /** Only a choice among labels can be made without a version, which would name the backbone. */
+    private @Nullable String backbone;
+
     @Override
     public Integer call() throws IOException {
         StackSpec spec = options().spec();
@@ -80,7 +83,8 @@ final class PredictCommand extends Subcommand {
         }
         try (Stack stack = accrue().open(StackLevel.SERVING);
                 PredictClient client = new PredictClient(stack, spec.settings().wire(), this::print)) {
-            requests.forEach(client::ask);
+            backbone = labels.isEmpty() ? null : spec.backboneOfEvents();
+            requests.forEach(checked -> client.ask(request(checked.id(), checked)));
             if (file != null) {
                 reading.inputs(
                         file, terminal(), (id, content) -> client.ask(request(Strings.emptyToNull(id), content)));
@@ -100,7 +104,7 @@ final class PredictCommand extends Subcommand {
 
     private RequestEvent request(@Nullable String id, Content content) {
         return new RequestEvent(
-                options().model(), id, content.text(), content.image(), reading.task, labels, version, top);
+                options().model(), id, content.text(), content.image(), reading.task, labels, version, top, backbone);
     }
 
     private void print(PredictionEvent prediction) {

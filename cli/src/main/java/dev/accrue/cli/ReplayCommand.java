@@ -8,6 +8,7 @@ import dev.accrue.cli.replay.Replay;
 import dev.accrue.cli.stack.Stack;
 import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
+import dev.accrue.events.VersionEvent;
 import dev.accrue.settings.Setting;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -57,6 +58,9 @@ final class ReplayCommand extends Subcommand {
             List<String> models = options().namedModel().map(List::of).orElseGet(recording::models);
             recording.requireReplayable(models);
             Replay.requireUsed(recording.steps(), whatIf);
+            List<VersionEvent> firstVersions = models.stream()
+                    .flatMap(model -> recording.version(model, 1).stream())
+                    .toList();
             // No round may be cut where the recording has none.
             StackSpec given = options().stackSpec();
             Map<String, String> settings = new HashMap<>(given.given());
@@ -68,10 +72,14 @@ final class ReplayCommand extends Subcommand {
                             ? own
                             : String.valueOf(recording.largestRound()));
             try (Stack stack = accrue().open(
-                                    new StackSpec(given.dir(), given.access(), given.backbone(), settings),
+                                    new StackSpec(
+                                            given.dir(),
+                                            given.access(),
+                                            given.backbones().withThoseOf(firstVersions),
+                                            settings),
                                     StackLevel.LEARNING);
                     LearnClient client = new LearnClient(stack, given.settings().wire(), terminal())) {
-                Replay replay = new Replay(recording, client, whatIf, terminal());
+                Replay replay = new Replay(recording, client, given.backbones(), whatIf, terminal());
                 List<Replay.Compared> compared = replay.run(models, factor);
                 replay.print(compared);
                 boolean identical = compared.stream().allMatch(Replay.Compared::identical);

@@ -18,9 +18,19 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.Objects;
 import java.util.UUID;
+import org.jspecify.annotations.Nullable;
 
-/** Runs scenes' rollouts through the topics, prints each glimpse's result, and draws it. */
-record RolloutPrinter(GlimpseClient client, GlimpseReader reader, Terminal terminal, boolean json) {
+/**
+ * Runs scenes' rollouts through the topics, prints each glimpse's result, and draws it.
+ *
+ * @param backbone as the scenes name it
+ */
+record RolloutPrinter(
+        GlimpseClient client,
+        GlimpseReader reader,
+        @Nullable String backbone,
+        Terminal terminal,
+        boolean json) {
     /** An image file's name and bytes, and where its picture goes. */
     record SceneFile(String name, byte[] image, Path picture) {}
 
@@ -38,7 +48,8 @@ record RolloutPrinter(GlimpseClient client, GlimpseReader reader, Terminal termi
                         rules.budget(),
                         rules.confidence(),
                         rules.grid(),
-                        rules.seed()))
+                        rules.seed(),
+                        backbone))
                 .toList());
         for (int index = 0; index < scenes.size(); index++) {
             SceneFile scene = scenes.get(index);

@@ -1,19 +1,24 @@
 package dev.accrue.cli;
 
-import dev.accrue.backbone.Modality;
 import dev.accrue.cli.cluster.FlinkCluster;
 import dev.accrue.cli.cluster.Submission;
 import dev.accrue.cli.stack.StackSpec;
+import dev.accrue.events.VersionEvent;
 import dev.accrue.jobs.Deployment;
+import dev.accrue.jobs.backbones.BackboneArchives;
+import dev.accrue.jobs.backbones.BackboneList;
+import dev.accrue.jobs.backbones.ListedBackbone;
 import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.kafka.VersionArchive;
 import dev.accrue.jobs.launch.Job;
 import dev.accrue.settings.InvalidInputException;
+import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.EnumMap;
 import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
@@ -90,31 +95,25 @@ final class SubmitCommand extends Subcommand {
         return 0;
     }
 
-    private void submit(Submission submission, StackSpec spec, Topics topics, Map<Job, String> named) {
+    private void submit(Submission submission, StackSpec spec, Topics topics, Map<Job, String> named)
+            throws IOException {
         TopicSetup.createAndCheck(topics, spec.settings());
-        Path folder = spec.backbone();
-        Deployment deployment = new Deployment(
-                topics,
-                spec.settings(),
-                folder == null ? null : folder.toAbsolutePath().toString());
-        try (VersionArchive archive = new VersionArchive(topics)) {
-            if (!archive.catchUp().models().isEmpty()) {
-                archive.requireBackbone(deployment.openBackbone());
-                if (!fresh && !named.containsKey(Job.LEARN) && !submission.knows(Job.LEARN)) {
-                    throw new InvalidInputException(
-                            "The topics have versions, but this cluster knows no state of their "
-                                    + "learner. Give its savepoint as --from learn=URI, or --fresh to learn anew.");
-                }
-            }
+        List<VersionEvent> versions = VersionArchive.newestOfEachModel(topics);
+        List<ListedBackbone> backbones = spec.backbones().isEmpty()
+                ? List.of(ListedBackbone.BUILT_IN)
+                : spec.backbones().resolve(ListedBackbone.pinnedBy(versions)).stream()
+                        .map(ListedBackbone::described)
+                        .toList();
+        new BackboneList(backbones).requireThoseOf(versions);
+        if (!versions.isEmpty() && !fresh && !named.containsKey(Job.LEARN) && !submission.knows(Job.LEARN)) {
+            throw new InvalidInputException("The topics have versions, but this cluster knows no state of their "
+                    + "learner. Give its savepoint as --from learn=URI, or --fresh to learn anew.");
         }
-        submission.replace(
-                Job.on(
-                        folder == null
-                                ? Modality.TEXT
-                                : deployment.openBackbone().architecture().modality()),
-                deployment,
-                jar,
-                (job, left) -> Optional.ofNullable(named.get(job)).or(() -> fresh ? Optional.empty() : left));
+        try (BackboneArchives archives = new BackboneArchives()) {
+            Deployment deployment = new Deployment(topics, spec.settings(), backbones).shippedBy(archives);
+            submission.replace(Job.of(deployment), deployment, jar, (job, left) -> Optional.ofNullable(named.get(job))
+                    .or(() -> fresh ? Optional.empty() : left));
+        }
         terminal().print("Ready: topics %s.* at %s".formatted(topics.prefix(), topics.bootstrapServers()));
     }
 

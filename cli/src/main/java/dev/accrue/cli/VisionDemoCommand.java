@@ -5,6 +5,7 @@ import dev.accrue.backbone.Backbones;
 import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.cli.client.GlimpseClient;
 import dev.accrue.cli.console.TextTable;
+import dev.accrue.cli.stack.NamedBackbones;
 import dev.accrue.cli.stack.Stack;
 import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
@@ -64,7 +65,7 @@ final class VisionDemoCommand extends Subcommand {
         if (scenes.unseenCount() > 0) {
             printQuality(backbone, scenes, grid);
         }
-        // A stack has one backbone, so this one has a folder of its own.
+        // A stack of its own, so that the demo adds nothing to the backbones of --dir.
         Path dir = folder.resolveSibling(folder.getFileName() + "-stack");
         List<RolloutPrinter.SceneFile> shown = new ArrayList<>();
         for (int number = 0; number < SHOWN; number++) {
@@ -78,10 +79,17 @@ final class VisionDemoCommand extends Subcommand {
                     Files.readAllBytes(file),
                     folder.resolveSibling("scene-%d.glimpse.png".formatted(number + 1))));
         }
-        try (Stack stack =
-                        accrue().open(new StackSpec(dir, given.access(), folder, given.given()), StackLevel.SERVING);
+        try (Stack stack = accrue().open(
+                                new StackSpec(
+                                        dir,
+                                        given.access(),
+                                        new NamedBackbones(
+                                                List.of(folder.toString()),
+                                                given.backbones().listener()),
+                                        given.given()),
+                                StackLevel.SERVING);
                 GlimpseClient client = new GlimpseClient(stack, given.settings().wire())) {
-            RolloutPrinter printer = new RolloutPrinter(client, GlimpseReader.of(backbone), terminal(), false);
+            RolloutPrinter printer = new RolloutPrinter(client, GlimpseReader.of(backbone), null, terminal(), false);
             printer.show(
                     options().model(),
                     new Rollout.Rules(Policy.C2F, Rollout.Rules.USUAL_BUDGET, 1, grid, 0),

@@ -25,6 +25,11 @@ final class Fields {
         return value == null ? null : name(field, value);
     }
 
+    /** As long as an id, because a backbone may be listed by its path. */
+    static @Nullable String backbone(@Nullable String value) {
+        return value == null ? null : checked("backbone", value, LONGEST_ID);
+    }
+
     static @Nullable String id(@Nullable String value) {
         return value == null ? null : requiredId(value);
     }

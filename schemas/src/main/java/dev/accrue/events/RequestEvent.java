@@ -11,6 +11,7 @@ import org.jspecify.annotations.Nullable;
  * @param labels if any, a CLIP backbone chooses among these by their names, whatever the model has learned
  * @param version the newest if null
  * @param top how many labels to rank
+ * @param backbone which of the stack's backbones answers for a model that has learned nothing
  */
 public record RequestEvent(
         String model,
@@ -20,7 +21,8 @@ public record RequestEvent(
         @Nullable String task,
         List<String> labels,
         @Nullable Integer version,
-        @Nullable Integer top)
+        @Nullable Integer top,
+        @Nullable String backbone)
         implements Event, Content {
     public static final int DEFAULT_TOP = 3;
     public static final int LARGEST_TOP = 500;
@@ -35,7 +37,8 @@ public record RequestEvent(
             @Nullable String task,
             List<String> labels,
             @Nullable Integer version,
-            @Nullable Integer top) {
+            @Nullable Integer top,
+            @Nullable String backbone) {
         this.model = Fields.nameOrDefault("model", model);
         this.id = Fields.id(id);
         this.text = Fields.textUnlessImage(text, image);
@@ -52,6 +55,20 @@ public record RequestEvent(
         this.image = image;
         this.version = version;
         this.top = top;
+        this.backbone = Fields.backbone(backbone);
+    }
+
+    /** One that names no backbone. */
+    public RequestEvent(
+            String model,
+            @Nullable String id,
+            @Nullable String text,
+            byte @Nullable [] image,
+            @Nullable String task,
+            List<String> labels,
+            @Nullable Integer version,
+            @Nullable Integer top) {
+        this(model, id, text, image, task, labels, version, top, null);
     }
 
     public static RequestEvent ofText(
@@ -65,6 +82,6 @@ public record RequestEvent(
     }
 
     public RequestEvent withId(String newId) {
-        return new RequestEvent(model, newId, text, image, task, labels, version, top);
+        return new RequestEvent(model, newId, text, image, task, labels, version, top, backbone);
     }
 }

@@ -13,6 +13,7 @@ import org.jspecify.annotations.Nullable;
  * @param confidence ends the rollout once the label is surer than this
  * @param canvas cells a side
  * @param seed of the policy's random choices; by default from the id
+ * @param backbone which of the stack's backbones answers for a model that has learned nothing
  */
 public record SceneEvent(
         String model,
@@ -26,7 +27,8 @@ public record SceneEvent(
         @Nullable Integer budget,
         @Nullable Double confidence,
         @Nullable Integer canvas,
-        @Nullable Long seed)
+        @Nullable Long seed,
+        @Nullable String backbone)
         implements Event {
     /** Fits a record in base64 too. */
     public static final int PIECE_BYTES = 700 * 1024;
@@ -44,6 +46,24 @@ public record SceneEvent(
         Fields.within("piece", piece, 0, pieces - 1);
         Fields.atLeast("step", step, 0);
         policy = Fields.optionalName("policy", policy);
+        backbone = Fields.backbone(backbone);
+    }
+
+    /** One that names no backbone. */
+    public SceneEvent(
+            String model,
+            String id,
+            byte[] image,
+            int piece,
+            int pieces,
+            @Nullable View viewpoint,
+            @Nullable Integer step,
+            @Nullable String policy,
+            @Nullable Integer budget,
+            @Nullable Double confidence,
+            @Nullable Integer canvas,
+            @Nullable Long seed) {
+        this(model, id, image, piece, pieces, viewpoint, step, policy, budget, confidence, canvas, seed, null);
     }
 
     /** As events that each fit a record. */
@@ -61,6 +81,6 @@ public record SceneEvent(
 
     private SceneEvent with(byte[] bytes, int index, int count) {
         return new SceneEvent(
-                model, id, bytes, index, count, viewpoint, step, policy, budget, confidence, canvas, seed);
+                model, id, bytes, index, count, viewpoint, step, policy, budget, confidence, canvas, seed, backbone);
     }
 }

@@ -11,6 +11,7 @@ import org.jspecify.annotations.Nullable;
  * @param batch closes this batch in place of a task
  * @param id comes back in the answer to a ping, rollback or promote
  * @param version the one to roll back to, or to promote
+ * @param backbone with an open, which of the stack's backbones the model learns on
  */
 public record TaskEvent(
         String model,
@@ -21,7 +22,8 @@ public record TaskEvent(
         Map<String, String> settings,
         @Nullable String batch,
         @Nullable String id,
-        @Nullable Integer version)
+        @Nullable Integer version,
+        @Nullable String backbone)
         implements Event {
     /** What the learner is to do. */
     public enum Action {
@@ -54,6 +56,29 @@ public record TaskEvent(
             throw new BadEventException("'version' is missing. Give the number of the version to serve.");
         }
         Fields.atLeast("version", version, 1);
+        backbone = Fields.backbone(backbone);
+        if (backbone != null && action != Action.OPEN) {
+            throw new BadEventException("Only an open chooses a 'backbone'. Send one before the model's samples.");
+        }
+    }
+
+    /** One that chooses no backbone. */
+    public TaskEvent(
+            String model,
+            Action action,
+            @Nullable String task,
+            @Nullable Integer samples,
+            @Nullable String method,
+            Map<String, String> settings,
+            @Nullable String batch,
+            @Nullable String id,
+            @Nullable Integer version) {
+        this(model, action, task, samples, method, settings, batch, id, version, null);
+    }
+
+    /** An open that chooses the model's backbone, and leaves its settings. A status or a reject returns the id. */
+    public static TaskEvent openOn(String model, String backbone, String id) {
+        return new TaskEvent(model, Action.OPEN, null, null, null, Map.of(), null, id, null, backbone);
     }
 
     public static TaskEvent open(String model, @Nullable String task, Map<String, String> settings) {

@@ -18,6 +18,7 @@ import org.jspecify.annotations.Nullable;
  * @param seconds since the round began or last resumed
  * @param scores of every task so far
  * @param held why the gate keeps it from being served or built on
+ * @param backboneSource OWNER/NAME@COMMIT for a backbone from the hub, and null for a folder or the built-in one
  */
 public record VersionEvent(
         String model,
@@ -43,8 +44,63 @@ public record VersionEvent(
         double seconds,
         List<Score> scores,
         @Nullable String held,
-        long time)
+        long time,
+        @Nullable String backboneSource)
         implements Event {
+    /** One whose backbone is not from the hub. */
+    public VersionEvent(
+            String model,
+            int version,
+            @Nullable Integer parent,
+            List<String> tasks,
+            @Nullable String batch,
+            boolean partial,
+            String method,
+            Map<String, String> settings,
+            String precision,
+            List<String> labels,
+            String backbone,
+            String backboneSha256,
+            String weightsSha256,
+            boolean snapshot,
+            int chunks,
+            long bytes,
+            int trained,
+            int tested,
+            long trainableParameters,
+            long stateBytes,
+            double seconds,
+            List<Score> scores,
+            @Nullable String held,
+            long time) {
+        this(
+                model,
+                version,
+                parent,
+                tasks,
+                batch,
+                partial,
+                method,
+                settings,
+                precision,
+                labels,
+                backbone,
+                backboneSha256,
+                weightsSha256,
+                snapshot,
+                chunks,
+                bytes,
+                trained,
+                tested,
+                trainableParameters,
+                stateBytes,
+                seconds,
+                scores,
+                held,
+                time,
+                null);
+    }
+
     /** The same version, with its weights sent as {@code length} bytes. */
     public VersionEvent carrying(boolean asSnapshot, int length) {
         return new VersionEvent(
@@ -71,6 +127,7 @@ public record VersionEvent(
                 seconds,
                 scores,
                 held,
-                time);
+                time,
+                backboneSource);
     }
 }

@@ -1,31 +1,44 @@
 package dev.accrue.jobs;
 
-import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
+import dev.accrue.backbone.Modality;
 import dev.accrue.events.Event;
+import dev.accrue.jobs.backbones.BackboneArchives;
+import dev.accrue.jobs.backbones.BackboneList;
+import dev.accrue.jobs.backbones.ListedBackbone;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.tensor.Workers;
+import java.io.IOException;
 import java.io.Serializable;
-import java.nio.file.Path;
-import org.jspecify.annotations.Nullable;
+import java.util.List;
+import org.apache.flink.api.common.functions.RuntimeContext;
 
 /**
  * All that the jobs are started with. No event can add to it, so no event can make a job open a path.
  *
- * @param backboneFolder null for the built-in backbone
+ * @param backbones those that a model may use; the first is the default
  */
-public record Deployment(
-        Topics topics, JobSettings settings, @Nullable String backboneFolder) implements Serializable {
-    /** Readies this JVM for the work, and returns the backbone that all its models share. */
-    public Backbone openBackbone() {
+public record Deployment(Topics topics, JobSettings settings, List<ListedBackbone> backbones) implements Serializable {
+    /** Readies this JVM for the work. All models in it share the backbones. */
+    public BackboneList openBackbones(RuntimeContext context) {
         requireOneRelease();
         if (settings.threads() > 0) {
             Workers.setThreads(settings.threads());
         }
-        return backboneFolder == null ? Backbones.builtIn() : Backbones.load(Path.of(backboneFolder));
+        return new BackboneList(backbones, entry -> BackboneArchives.load(entry, context));
+    }
+
+    /** The same, for task managers on other machines. Submit its jobs before {@code archives} is closed. */
+    public Deployment shippedBy(BackboneArchives archives) throws IOException {
+        return new Deployment(topics, settings, archives.pack(backbones));
+    }
+
+    /** Whether a CanViT is known to be listed. */
+    public boolean takesScenes() {
+        return backbones.stream().anyMatch(entry -> entry.modality() == Modality.SCENE);
     }
 
     public Outgoing outgoing(Event event) {

@@ -5,6 +5,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.google.common.collect.Lists;
 import com.google.common.collect.ObjectArrays;
+import com.google.common.io.MoreFiles;
+import com.google.common.io.RecursiveDeleteOption;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Split;
@@ -21,6 +23,7 @@ import java.util.Map;
 import java.util.Random;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
 
 /** The short form of {@code bin/bench faults}, through the distribution's own command. */
 @Tag("slow")
@@ -29,15 +32,18 @@ class ClusterTest {
     private static final List<String> MODELS = List.of("a", "b", "c");
 
     @Test
-    void aLostTransactionAndAnUpgradeToTwoSubtasksAndASecuredBrokerLoseNothing() throws Exception {
+    void aLostTransactionAndAnUpgradeToTwoSubtasksAndASecuredBrokerLoseNothing(@TempDir Path folder) throws Exception {
         List<List<Sample>> tasks =
                 List.of(Samples.FIRST, Samples.SECOND, TinyBert.task("third", 6, 3, 40, Split.TRAIN));
         String[] options = {
-            "--backbone", LiveStack.BACKBONE.toString(), "--set", "checkpoint-seconds=0.5", "--set", "gate=off"
+            "--backbone", folder.resolve("bert").toString(), "--set", "checkpoint-seconds=0.5", "--set", "gate=off"
         };
+        TinyBert.write(folder.resolve("bert"), TinyBert.weights(1));
         try (Cluster cluster = new Cluster(LiveStack.SCRATCH.resolve("cluster"), 1, 4, false)) {
             cluster.submit(cluster.broker.throughProxy(TRANSACTION_TIMEOUT), options)
                     .succeeded();
+            // The task manager that restarts below has only what Flink has kept for the job.
+            MoreFiles.deleteRecursively(folder.resolve("bert"), RecursiveDeleteOption.ALLOW_INSECURE);
             Path secured = cluster.broker.secured(Broker.PASSWORD);
             try (LoadGenerator load = new LoadGenerator(cluster.broker.topics())) {
                 MODELS.forEach(model -> load.teach(model, tasks.get(0)));
@@ -50,6 +56,7 @@ class ClusterTest {
                 load.await(load::isLearned);
                 load.await(() -> cluster.isRunningSince(restarted));
 
+                TinyBert.write(folder.resolve("bert"), TinyBert.weights(1));
                 assertThat(cluster.submit(secured, ObjectArrays.concat(options, "--set=parallelism=2"))
                                 .succeeded()
                                 .out())

@@ -7,7 +7,6 @@ import com.google.common.collect.ObjectArrays;
 import com.google.common.collect.Streams;
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
-import dev.accrue.backbone.Backbones;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.cli.stack.EmbeddedFlink;
 import dev.accrue.cli.stack.LogFile;
@@ -19,6 +18,7 @@ import dev.accrue.events.Topic;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.events.Wire;
 import dev.accrue.jobs.Deployment;
+import dev.accrue.jobs.backbones.ListedBackbone;
 import dev.accrue.jobs.kafka.ClientSettings;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Outgoing;
@@ -61,7 +61,7 @@ final class LiveStack implements AutoCloseable {
     final Topics topics;
     private final TopicWriter writer;
     private final Path dir;
-    private final Path backbone;
+    private final List<Path> backbones;
     private EmbeddedFlink flink;
 
     LiveStack(Map<String, String> settings) {
@@ -69,12 +69,16 @@ final class LiveStack implements AutoCloseable {
     }
 
     LiveStack(Path backbone, Map<String, String> settings) {
-        this(backbone, newTopics(ClientSettings.NONE));
+        this(List.of(backbone), settings);
+    }
+
+    LiveStack(List<Path> backbones, Map<String, String> settings) {
+        this(backbones, newTopics(ClientSettings.NONE));
         start(settings);
     }
 
-    private LiveStack(Path backbone, Topics topics) {
-        this.backbone = backbone;
+    private LiveStack(List<Path> backbones, Topics topics) {
+        this.backbones = backbones;
         this.topics = topics;
         writer = new TopicWriter(topics, Wire.AVRO);
         dir = SCRATCH.resolve(topics.prefix());
@@ -82,7 +86,7 @@ final class LiveStack implements AutoCloseable {
 
     /** A client of topics that exist. */
     static LiveStack of(Topics topics) {
-        return new LiveStack(BACKBONE, topics);
+        return new LiveStack(List.of(BACKBONE), topics);
     }
 
     /** Under a prefix that has no topics yet. */
@@ -130,9 +134,14 @@ final class LiveStack implements AutoCloseable {
         all.putAll(given);
         JobSettings settings = JobSettings.of(all);
         TopicSetup.createAndCheck(topics, settings);
-        Deployment deployment = new Deployment(topics, settings, backbone.toString());
+        Deployment deployment = new Deployment(
+                topics,
+                settings,
+                backbones.stream()
+                        .map(folder -> ListedBackbone.inFolder(folder).described())
+                        .toList());
         flink = new EmbeddedFlink(dir.resolve("scratch"), settings.parallelism());
-        Job.on(Backbones.load(backbone).architecture().modality()).forEach(job -> flink.run(job, deployment, dir));
+        Job.of(deployment).forEach(job -> flink.run(job, deployment, dir));
     }
 
     void stop() {

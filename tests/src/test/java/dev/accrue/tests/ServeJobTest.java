@@ -9,6 +9,7 @@ import dev.accrue.events.Event;
 import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.RejectEvent;
 import dev.accrue.events.RequestEvent;
+import dev.accrue.events.SceneEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.learner.Split;
@@ -55,12 +56,15 @@ class ServeJobTest {
             stack.send(RequestEvent.ofText(MODEL, "version", "w1", null, 9, null));
             stack.send(RequestEvent.ofText(MODEL, "task", "w1", "frist", null, null));
             stack.send(RequestEvent.ofText(MODEL, null, "w1", null, null, 2));
+            stack.send(new SceneEvent(MODEL, "scene", new byte[1], 0, 1, null, null, null, null, null, null, null));
             stack.start(Map.of());
 
-            assertThat(stack.await(Topic.REJECTS, RejectEvent.class, 3))
+            assertThat(stack.await(Topic.REJECTS, RejectEvent.class, 4))
                     .extracting(reject -> reject.id() + ": " + reject.reason())
                     .containsExactlyInAnyOrder(
                             "model: The model 'other' has learned nothing yet. These have: default.",
+                            "scene: This is a scene, but none of these backbones takes "
+                                    + "glimpses: tiny-bert. List a CanViT with --backbone.",
                             "version: The model 'default' has no version 9. Its newest is 1.",
                             "task: Unknown task 'frist'. Did you mean 'first'? Valid: first.");
             assertThat(stack.await(Topic.PREDICTIONS, PredictionEvent.class, 1))

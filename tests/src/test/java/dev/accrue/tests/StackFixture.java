@@ -6,8 +6,10 @@ import com.google.common.base.Strings;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.cli.stack.EmbeddedStack;
 import dev.accrue.cli.stack.KafkaAccess;
+import dev.accrue.cli.stack.NamedBackbones;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.Topic;
+import dev.accrue.hub.DownloadListener;
 import dev.accrue.jobs.kafka.Topics;
 import java.io.IOException;
 import java.net.URI;
@@ -51,7 +53,11 @@ public final class StackFixture {
         Files.writeString(root.resolve("root"), root.toString());
         Path backbone = TinyBert.write(root.resolve("backbone"), TinyBert.weights(1));
         Path dir = root.resolve("dir");
-        StackSpec spec = new StackSpec(dir, KafkaAccess.EMBEDDED, backbone, Map.of("checkpoint-seconds", "0.2"));
+        StackSpec spec = new StackSpec(
+                dir,
+                KafkaAccess.EMBEDDED,
+                new NamedBackbones(List.of(backbone.toString()), DownloadListener.NONE),
+                Map.of("checkpoint-seconds", "0.2"));
         try (EmbeddedStack host = EmbeddedStack.start(spec, 0, unused -> {});
                 LiveStack stack = LiveStack.of(host.topics())) {
             keepForEver(host.topics());

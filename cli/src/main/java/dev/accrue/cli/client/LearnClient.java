@@ -5,6 +5,7 @@ import com.google.common.collect.Iterables;
 import com.google.common.collect.Sets;
 import com.google.common.collect.Streams;
 import dev.accrue.cli.console.Terminal;
+import dev.accrue.cli.stack.NamedBackbones;
 import dev.accrue.cli.stack.Stack;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.Event;
@@ -79,6 +80,32 @@ public final class LearnClient implements AutoCloseable {
         throw new NoAnswerException(LearnJob.NAME, stack.topics(), stack.answerTimeout());
     }
 
+    /**
+     * Has the model use the backbone, if one is named, and returns its status.
+     *
+     * @throws InvalidInputException with the job's reason, if it refuses
+     */
+    public Metric.Status choose(String model, NamedBackbones named) {
+        String choice = named.choice().orElse(null);
+        Metric.Status status = ping(model);
+        try {
+            return choice == null || choice.equals(status.backboneSha256()) ? status : choose(model, choice);
+        } catch (InvalidInputException refused) {
+            // A folder was named by its hash, which the user has never seen.
+            throw new InvalidInputException(
+                    String.valueOf(refused.getMessage())
+                            .replace("'" + choice + "'", "'" + named.texts().get(0) + "'"),
+                    refused);
+        }
+    }
+
+    /** The same, for a backbone as an event names it. */
+    public Metric.Status choose(String model, String backbone) {
+        TaskEvent open = TaskEvent.openOn(model, backbone, UUID.randomUUID().toString());
+        await(open);
+        return answer(open.id()).orElseThrow();
+    }
+
     /** The model's versions that no rollback has undone, oldest first. */
     public List<VersionEvent> versions(String model) {
         return archive.catchUp().notRolledBack(model);
@@ -126,6 +153,22 @@ public final class LearnClient implements AutoCloseable {
         if (before.roundsWaiting() > 0) {
             terminal.remark("Waiting for %d rounds that were closed before.".formatted(before.roundsWaiting()));
         }
+        await(command);
+        stack.checkpointNow();
+        int newest = answer(command.id()).orElseThrow().version();
+        // A round that ends within the same checkpoint has already moved on.
+        while (!Objects.equals(archive.served(command.model()), command.version())
+                ? archive.newest(command.model()) <= newest
+                : archive.newest(command.model()) < newest) {
+            stack.requireHealthy();
+            archive.follow(POLL);
+        }
+        return archive.find(command.model(), command.version());
+    }
+
+    /** Sends a command, and waits for the status or the reject that returns its id. */
+    private void await(TaskEvent command) {
+        int pings = 0;
         try (TopicReader rejects = new TopicReader(stack.topics(), Topic.REJECTS).skipToEnd()) {
             writer.send(command);
             writer.flush();
@@ -139,20 +182,15 @@ public final class LearnClient implements AutoCloseable {
                 }
                 if (silence.elapsed().compareTo(MAX_SILENCE) > 0) {
                     ping(command.model());
+                    // A job of an earlier release cannot read the field, and rejects the event without its id.
+                    if (command.backbone() != null && answer(command.id()).isEmpty() && pings++ > 0) {
+                        throw new IllegalStateException(
+                                "The learn job did not answer the choice of a backbone. Upgrade it.");
+                    }
                     silence.reset().start();
                 }
             }
         }
-        stack.checkpointNow();
-        int newest = answer(command.id()).orElseThrow().version();
-        // A round that ends within the same checkpoint has already moved on.
-        while (!Objects.equals(archive.served(command.model()), command.version())
-                ? archive.newest(command.model()) <= newest
-                : archive.newest(command.model()) < newest) {
-            stack.requireHealthy();
-            archive.follow(POLL);
-        }
-        return archive.find(command.model(), command.version());
     }
 
     private Optional<Metric.Status> answer(@Nullable String id) {

@@ -285,7 +285,7 @@ public final class Recording implements AutoCloseable {
         return steps().stream().mapToInt(step -> step.samples().size()).max().orElse(0);
     }
 
-    Optional<VersionEvent> version(String model, @Nullable Integer number) {
+    public Optional<VersionEvent> version(String model, @Nullable Integer number) {
         return Optional.ofNullable(
                 versions.getOrDefault(model, Collections.emptyMap()).get(number));
     }

@@ -11,6 +11,7 @@ import dev.accrue.cli.client.Report;
 import dev.accrue.cli.client.SampleGroups;
 import dev.accrue.cli.console.Terminal;
 import dev.accrue.cli.console.TextTable;
+import dev.accrue.cli.stack.NamedBackbones;
 import dev.accrue.events.Event;
 import dev.accrue.events.ExpertEvent;
 import dev.accrue.events.JournalEvent;
@@ -42,6 +43,7 @@ import org.jspecify.annotations.Nullable;
 public final class Replay {
     private final Recording recording;
     private final LearnClient client;
+    private final NamedBackbones named;
     private final Map<String, String> whatIf;
     private final Terminal terminal;
     private final String run = UUID.randomUUID().toString();
@@ -67,9 +69,15 @@ public final class Replay {
             boolean identical) {}
 
     /** {@code whatIf} holds the round settings that differ from the recorded. */
-    public Replay(Recording recording, LearnClient client, Map<String, String> whatIf, Terminal terminal) {
+    public Replay(
+            Recording recording,
+            LearnClient client,
+            NamedBackbones named,
+            Map<String, String> whatIf,
+            Terminal terminal) {
         this.recording = recording;
         this.client = client;
+        this.named = named;
         this.whatIf = whatIf;
         this.terminal = terminal;
     }
@@ -151,12 +159,8 @@ public final class Replay {
             name = StringUtils.left(model, 200) + "-replay-" + attempt;
             status = client.ping(name);
         }
-        VersionEvent first = recording.version(model, 1).orElse(null);
-        if (first != null && whatIf.isEmpty() && !first.backboneSha256().equals(status.backboneSha256())) {
-            throw new InvalidInputException(("The run was recorded on the backbone %s (%.12s), but the stack has "
-                            + "%s. Give that one as --backbone.")
-                    .formatted(first.backbone(), first.backboneSha256(), status.backbone()));
-        } else if (recording.largestRound() > status.bufferSize()) {
+        chooseBackbone(status, recording.version(model, 1).orElse(null));
+        if (recording.largestRound() > status.bufferSize()) {
             throw new InvalidInputException(
                     "A recorded round has %d samples, but the stack's buffer-size is %d. Replay on another --dir."
                             .formatted(recording.largestRound(), status.bufferSize()));
@@ -164,6 +168,28 @@ public final class Replay {
             terminal.remark("The model '%s' exists here, so its replay is '%s'.".formatted(model, name));
         }
         return name;
+    }
+
+    /** That of the recorded version {@code first}. A what-if may name another, or fall back on the default. */
+    private void chooseBackbone(Metric.Status status, @Nullable VersionEvent first) {
+        if (first == null || (!whatIf.isEmpty() && !named.isEmpty())) {
+            client.choose(status.model(), named);
+        } else if (!first.backboneSha256().equals(status.backboneSha256())) {
+            try {
+                client.choose(status.model(), first.backboneSha256());
+            } catch (InvalidInputException missing) {
+                String source = Objects.requireNonNullElse(first.backboneSource(), first.backbone());
+                if (whatIf.isEmpty()) {
+                    throw new InvalidInputException(
+                            ("The run was recorded on the backbone %s (%.12s), which the "
+                                            + "stack lacks. Give that one as --backbone.")
+                                    .formatted(source, first.backboneSha256()),
+                            missing);
+                }
+                terminal.remark(
+                        "The stack lacks the backbone %s, so the replay uses %s.".formatted(source, status.backbone()));
+            }
+        }
     }
 
     private Optional<VersionEvent> play(JournalEvent step, Model model) {

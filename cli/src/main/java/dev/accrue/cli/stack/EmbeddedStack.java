@@ -3,10 +3,9 @@ package dev.accrue.cli.stack;
 import com.google.common.base.Throwables;
 import com.google.common.io.Closer;
 import com.google.common.util.concurrent.Uninterruptibles;
-import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.Backbones;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Threads;
+import dev.accrue.jobs.backbones.ListedBackbone;
 import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.kafka.VersionArchive;
@@ -17,11 +16,14 @@ import java.io.Closeable;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.LoggerFactory;
 
@@ -34,21 +36,27 @@ public final class EmbeddedStack implements Stack {
     private @Nullable EmbeddedFlink flink;
     private volatile boolean stopping;
 
+    /** If it {@code replaces} the folder's list of backbones, the first that is named becomes the default. */
     EmbeddedStack(
-            StateDir dir, StackSpec spec, JobSettings settings, StackLevel level, int kafkaPort, Consumer<String> user)
+            StateDir dir,
+            StackSpec spec,
+            JobSettings settings,
+            StackLevel level,
+            boolean replaces,
+            int kafkaPort,
+            Consumer<String> user)
             throws IOException {
         this.dir = dir;
         this.user = user;
         parts.register(dir::close);
         try {
             LogFile.start(dir.log());
-            Path folder = spec.backboneFolder();
-            String backboneFolder =
-                    folder == null ? null : folder.toAbsolutePath().toString();
+            List<ListedBackbone> remembered = RememberedBackbones.read(spec.dir());
+            List<ListedBackbone> named = level == StackLevel.TOPICS ? List.of() : download(spec, settings, remembered);
             // The three take seconds each, and none needs another to start.
-            CompletableFuture<Backbone> backbone = level == StackLevel.TOPICS
+            CompletableFuture<List<ListedBackbone>> loaded = level == StackLevel.TOPICS
                     ? new CompletableFuture<>()
-                    : inBackground(() -> folder == null ? Backbones.builtIn() : Backbones.load(folder));
+                    : inBackground(() -> load(named, remembered));
             String kafka = spec.kafka() == null ? startBroker(kafkaPort) : spec.kafka();
             topics = spec.topics(kafka);
             CompletableFuture<String> clusterId = inBackground(() -> TopicSetup.createAndCheck(topics, settings));
@@ -56,9 +64,14 @@ public final class EmbeddedStack implements Stack {
                 flink = new EmbeddedFlink(dir.scratch(), settings.parallelism());
                 parts.register(flink::close);
                 Path checkpoints = dir.checkpoints(join(clusterId), settings.prefix());
-                rememberBackbone(join(backbone), spec.backbone());
-                Deployment deployment = new Deployment(topics, settings, backboneFolder);
-                for (Job job : Job.on(join(backbone).architecture().modality())) {
+                List<ListedBackbone> listed = join(loaded);
+                if (!named.isEmpty()) {
+                    listed = RememberedBackbones.with(
+                            remembered, listed, replaces, VersionArchive.newestOfEachModel(topics));
+                    RememberedBackbones.write(dir, listed);
+                }
+                Deployment deployment = new Deployment(topics, settings, listed);
+                for (Job job : Job.of(deployment)) {
                     if (job != Job.LEARN || level == StackLevel.LEARNING) {
                         flink.run(job, deployment, checkpoints);
                     }
@@ -83,7 +96,7 @@ public final class EmbeddedStack implements Stack {
             throw new InvalidInputException(
                     "Another accrue command is running on %s. Stop it, or choose another --dir.".formatted(spec.dir()));
         }
-        return new EmbeddedStack(dir, spec, settings, StackLevel.LEARNING, kafkaPort, user);
+        return new EmbeddedStack(dir, spec, settings, StackLevel.LEARNING, true, kafkaPort, user);
     }
 
     private String startBroker(int port) {
@@ -92,15 +105,28 @@ public final class EmbeddedStack implements Stack {
         return broker.address();
     }
 
-    /** A backbone that the user names is remembered, unless the models here were learned on another. */
-    private void rememberBackbone(Backbone backbone, @Nullable Path named) throws IOException {
-        if (named == null) {
-            return;
+    /** On a broker of the user's own, the versions may know a commit that this folder does not. */
+    private static List<ListedBackbone> download(
+            StackSpec spec, JobSettings settings, List<ListedBackbone> remembered) {
+        List<ListedBackbone> pins = new ArrayList<>(remembered);
+        String kafka = spec.kafka();
+        if (kafka != null
+                && spec.backbones().texts().stream()
+                        .anyMatch(text -> ListedBackbone.hubName(text).isPresent())) {
+            TopicSetup.create(spec.topics(kafka), settings);
+            pins.addAll(ListedBackbone.pinnedBy(VersionArchive.newestOfEachModel(spec.topics(kafka))));
         }
-        try (VersionArchive archive = new VersionArchive(topics)) {
-            archive.catchUp().requireBackbone(backbone);
-        }
-        dir.rememberBackbone(named);
+        return spec.backbones().resolve(pins);
+    }
+
+    /** The named ones, loaded, or with none the remembered ones, of which only the default is loaded. */
+    private static List<ListedBackbone> load(List<ListedBackbone> named, List<ListedBackbone> remembered) {
+        return named.isEmpty()
+                ? Stream.concat(
+                                Stream.of(remembered.get(0).described()),
+                                remembered.stream().skip(1))
+                        .toList()
+                : named.stream().map(ListedBackbone::described).toList();
     }
 
     private static <T> CompletableFuture<T> inBackground(Supplier<T> work) {

@@ -32,7 +32,7 @@ public sealed interface Stack extends AutoCloseable permits AttachedStack, Embed
             }
             Uninterruptibles.sleepUninterruptibly(Duration.ofMillis(100));
         }
-        return new EmbeddedStack(dir, spec, settings, level, 0, user);
+        return new EmbeddedStack(dir, spec, settings, level, false, 0, user);
     }
 
     Topics topics();

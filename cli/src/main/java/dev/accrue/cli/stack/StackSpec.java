@@ -4,6 +4,12 @@ import com.google.common.base.Predicates;
 import com.google.common.collect.Maps;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
+import dev.accrue.backbone.Modality;
+import dev.accrue.events.Metric;
+import dev.accrue.events.VersionEvent;
+import dev.accrue.jobs.backbones.BackboneId;
+import dev.accrue.jobs.backbones.BackboneList;
+import dev.accrue.jobs.backbones.ListedBackbone;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.Recipe;
@@ -11,7 +17,9 @@ import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Map;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -19,8 +27,7 @@ import org.jspecify.annotations.Nullable;
  *
  * @param given the settings that were given, and not defaulted
  */
-public record StackSpec(
-        Path dir, KafkaAccess access, @Nullable Path backbone, Map<String, String> given) {
+public record StackSpec(Path dir, KafkaAccess access, NamedBackbones backbones, Map<String, String> given) {
     /** The address of a broker of the user's own. */
     public @Nullable String kafka() {
         return access.kafka();
@@ -40,15 +47,41 @@ public record StackSpec(
         return Maps.filterKeys(given, Predicates.not(Recipe.settingNames()::contains));
     }
 
-    /** The backbone that was named, else the one last used in the folder, else the built-in one. */
-    public Backbone loadBackbone() throws IOException {
-        Path folder = backboneFolder();
-        return folder == null ? Backbones.builtIn() : Backbones.load(folder);
+    /** The one that a version was learned on: from the options, the folder's list, or else the commit that it names. */
+    public Backbone backboneOf(VersionEvent version) throws IOException {
+        return known(ListedBackbone.pinnedBy(List.of(version))).of(version);
     }
 
-    @Nullable
-    Path backboneFolder() throws IOException {
-        return backbone == null ? StateDir.backbone(dir) : backbone;
+    /** The one that the job's status names for a model with no version. */
+    public Backbone backboneOf(Metric.Status status) throws IOException {
+        BackboneId id = new BackboneId(status.backbone(), status.backboneSha256());
+        return known(List.of()).of(status.model(), id);
+    }
+
+    private BackboneList known(List<ListedBackbone> pins) throws IOException {
+        List<ListedBackbone> remembered = RememberedBackbones.read(dir);
+        List<ListedBackbone> named = backbones.resolve(
+                Stream.concat(pins.stream(), remembered.stream()).toList());
+        return new BackboneList(
+                Stream.of(named, remembered, pins, List.of(ListedBackbone.BUILT_IN))
+                        .flatMap(List::stream)
+                        .toList(),
+                entry -> Backbones.load(Backbones.pin(entry.source(), backbones.listener())));
+    }
+
+    /** The backbone that was named, else the first of that modality in the folder's list, else its default. */
+    public Backbone namedOrRemembered(Modality modality) throws IOException {
+        List<ListedBackbone> remembered = RememberedBackbones.read(dir);
+        BackboneList list = new BackboneList(
+                backbones.isEmpty() ? remembered : backbones.resolve(remembered).subList(0, 1));
+        return list.first(modality, any -> true).orElseGet(list::first);
+    }
+
+    /** What a request or a scene calls the named backbone. Null where the running stack is known to have no other. */
+    public @Nullable String backboneOfEvents() throws IOException {
+        return kafka() == null && RememberedBackbones.read(dir).size() == 1
+                ? null
+                : backbones.choice().orElse(null);
     }
 
     /** Saves starting a stack only to find it empty. */

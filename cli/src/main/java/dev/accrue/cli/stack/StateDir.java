@@ -146,14 +146,13 @@ final class StateDir implements AutoCloseable {
         }
     }
 
-    /** The folder of the backbone that was last used here; null for the built-in one. */
-    static @Nullable Path backbone(Path root) throws IOException {
-        Path note = root.resolve("backbone");
-        return Files.exists(note) ? Path.of(Files.readString(note)) : null;
+    /** Writes a file at the top of the folder, whole or not at all. */
+    void replace(String name, String content) throws IOException {
+        replace(root.resolve(name), content);
     }
 
-    void rememberBackbone(Path folder) throws IOException {
-        replace(root.resolve("backbone"), folder.toAbsolutePath().normalize().toString());
+    void delete(String name) throws IOException {
+        Files.deleteIfExists(root.resolve(name));
     }
 
     Path kafka() {

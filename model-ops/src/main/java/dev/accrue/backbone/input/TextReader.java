@@ -90,8 +90,8 @@ public final class TextReader implements InputReader {
     public Tokens read(Input input, InputOptions options) {
         if (!(input instanceof Input.Text text)) {
             throw new InvalidInputException(
-                    "This is an image, but the backbone reads texts. Use a stack whose --backbone is "
-                            + "a ViT or CLIP folder.");
+                    "This is an image, but the backbone reads texts. Give a 'text', or name a model "
+                            + "whose backbone reads images.");
         }
         return new Tokens.Words(tokenizer.get().encode(options.textPrefix() + text.text(), options.maxTokens()));
     }

@@ -3,8 +3,7 @@ package dev.accrue.jobs.glimpse;
 import com.google.common.cache.Cache;
 import com.google.common.cache.CacheBuilder;
 import com.google.common.collect.Streams;
-import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.family.canvit.GlimpseReader;
+import dev.accrue.events.VersionEvent;
 import dev.accrue.glimpse.GlimpsePredictor;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Threads;
@@ -20,6 +19,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
@@ -34,18 +34,21 @@ final class GlimpseBatcher implements AutoCloseable {
     /** Bounds the canvases on the heap to about 128 MB. */
     private static final long MAX_CANVAS_FLOATS = 32 << 20;
 
-    private final Backbone backbone;
     private final Precision precision;
     private final VersionArchive archive;
     private final Cache<ModelVersion, GlimpsePredictor> loaded;
     private final BlockingQueue<RolloutTask> arrived = new LinkedBlockingQueue<>();
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Threads.named("glimpse-batcher"));
+    private final Map<String, VersionEvent> served = new ConcurrentHashMap<>();
     private final Future<?> running;
 
     GlimpseBatcher(Deployment deployment) {
-        backbone = deployment.openBackbone();
+
         precision = deployment.settings().servePrecision();
         archive = new VersionArchive(deployment.topics());
+        archive.onServed(
+                (model, number) -> archive.servedVersion(model).ifPresent(version -> served.put(model, version)));
+        archive.catchUp();
         loaded = CacheBuilder.newBuilder()
                 .concurrencyLevel(1)
                 .maximumSize(deployment.settings().loadedModels())
@@ -53,6 +56,11 @@ final class GlimpseBatcher implements AutoCloseable {
                         removed -> Objects.requireNonNull(removed.getValue()).close())
                 .build();
         running = thread.submit(this::run);
+    }
+
+    /** The version that the model serves, if it has one. Any thread may ask. */
+    Optional<VersionEvent> served(String model) {
+        return Optional.ofNullable(served.get(model));
     }
 
     void add(RolloutTask task) {
@@ -67,7 +75,6 @@ final class GlimpseBatcher implements AutoCloseable {
     private boolean run() throws InterruptedException {
         List<RolloutTask> active = new ArrayList<>();
         try (archive) {
-            archive.catchUp();
             while (!thread.isShutdown()) {
                 if (active.isEmpty()) {
                     Optional.ofNullable(arrived.poll(VersionArchive.FOLLOW_INTERVAL.toMillis(), TimeUnit.MILLISECONDS))
@@ -75,9 +82,7 @@ final class GlimpseBatcher implements AutoCloseable {
                 }
                 while (!arrived.isEmpty()
                         && active.size() < MAX_BATCH_SIZE
-                        && active.stream().mapToLong(RolloutTask::cells).sum()
-                                        * GlimpseReader.of(backbone).shape().canvasWidth()
-                                < MAX_CANVAS_FLOATS) {
+                        && active.stream().mapToLong(RolloutTask::canvasFloats).sum() < MAX_CANVAS_FLOATS) {
                     active.add(arrived.remove());
                 }
                 archive.follow(Duration.ZERO);
@@ -97,7 +102,7 @@ final class GlimpseBatcher implements AutoCloseable {
         for (RolloutTask task : tasks) {
             try {
                 open(version);
-                requests.put(task, task.request(GlimpseReader.of(backbone)));
+                requests.put(task, task.request());
             } catch (InvalidInputException unusable) {
                 task.fail(unusable);
             }
@@ -115,7 +120,7 @@ final class GlimpseBatcher implements AutoCloseable {
                 .computeIfAbsent(
                         version,
                         absent -> new GlimpsePredictor(
-                                backbone,
+                                version.backbone(),
                                 version.number() == 0
                                         ? ModelWeights.empty()
                                         : archive.weights(

@@ -1,10 +1,12 @@
 package dev.accrue.jobs.glimpse;
 
-import dev.accrue.backbone.family.canvit.GlimpseReader;
+import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.Modality;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.SceneEvent;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Store;
+import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.settings.InvalidInputException;
@@ -32,7 +34,7 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
 
     private final Deployment deployment;
     private transient Store store;
-    private transient GlimpseReader reader;
+    private transient BackboneList backbones;
     private transient Map<String, RolloutTask> tasks;
     private transient @Nullable GlimpseBatcher batcher;
 
@@ -46,7 +48,9 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
     @Override
     public void open(OpenContext context) {
         store = Store.named("scene", getRuntimeContext());
-        reader = GlimpseReader.of(deployment.openBackbone());
+        backbones = deployment.openBackbones(getRuntimeContext());
+        // Loaded now, so that no scene waits for it.
+        firstCanVit();
         tasks = new HashMap<>();
         batcher = new GlimpseBatcher(deployment);
         started = System.currentTimeMillis();
@@ -58,12 +62,33 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
         try {
             SceneEvent event = deployment.topics().decode(record, SceneEvent.class);
             id = event.id();
-            SceneState scene = new SceneState(store, reader);
+            SceneState scene = new SceneState(store, backbones, this::backboneOf);
             scene.accept(event, record, context.timerService().currentProcessingTime());
             advance(scene, context, out);
         } catch (BadEventException | InvalidInputException refused) {
             out.collect(deployment.outgoing(record.rejected(id, refused)));
         }
+    }
+
+    /** That of the model's versions, else the one that the scene names, else the first CanViT. */
+    private Backbone backboneOf(SceneEvent event) {
+        String named = event.backbone();
+        Backbone backbone = Objects.requireNonNull(batcher)
+                .served(event.model())
+                .map(version -> backbones.of(version, named))
+                .orElseGet(() -> named == null ? firstCanVit() : backbones.named(named));
+        Modality modality = backbone.architecture().modality();
+        if (modality != Modality.SCENE) {
+            throw new InvalidInputException(
+                    "This is a scene, but the backbone %s of the model '%s' reads %s. Name a model on a CanViT."
+                            .formatted(
+                                    backbone.name(), event.model(), modality.readsImages() ? "whole images" : "texts"));
+        }
+        return backbone;
+    }
+
+    private Backbone firstCanVit() {
+        return backbones.first(Modality.SCENE, any -> true).orElseThrow(backbones::noCanVit);
     }
 
     @Override
@@ -75,7 +100,7 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
             setTimer(context, COLLECT_MILLIS);
             return;
         }
-        SceneState scene = new SceneState(store, reader);
+        SceneState scene = new SceneState(store, backbones, this::backboneOf);
         if (update != null) {
             scene.apply(update, context.timerService().currentProcessingTime())
                     .forEach(event -> out.collect(deployment.outgoing(event)));
@@ -90,9 +115,14 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
         String key = context.getCurrentKey();
         if (scene.hasWork()) {
             if (!tasks.containsKey(key) && tasks.size() < MAX_TASKS) {
-                RolloutTask task = scene.nextTask();
-                tasks.put(key, task);
-                Objects.requireNonNull(batcher).add(task);
+                try {
+                    RolloutTask task = scene.nextTask();
+                    tasks.put(key, task);
+                    Objects.requireNonNull(batcher).add(task);
+                } catch (InvalidInputException backboneIsGone) {
+                    out.collect(deployment.outgoing(
+                            scene.abandon(backboneIsGone, context.timerService().currentProcessingTime())));
+                }
             }
             setTimer(context, tasks.containsKey(key) ? COLLECT_MILLIS : RETRY_MILLIS);
             return;

@@ -1,6 +1,7 @@
 package dev.accrue.jobs.glimpse;
 
 import com.google.common.primitives.Ints;
+import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.backbone.family.canvit.Viewpoint;
 import dev.accrue.events.GlimpseEvent;
@@ -26,6 +27,7 @@ import org.jspecify.annotations.Nullable;
  */
 final class RolloutTask {
     private final SceneEvent event;
+    private final Backbone backbone;
     private final List<GlimpseEvent> unreported = new ArrayList<>();
     private Rollout rollout;
     private @Nullable Integer version;
@@ -42,8 +44,9 @@ final class RolloutTask {
             boolean done) {}
 
     /** A rollout has no {@code version} before its first glimpse. */
-    RolloutTask(SceneEvent event, Rollout rollout, @Nullable Integer version) {
+    RolloutTask(SceneEvent event, Backbone backbone, Rollout rollout, @Nullable Integer version) {
         this.event = event;
+        this.backbone = backbone;
         this.rollout = rollout;
         this.version = version;
     }
@@ -59,15 +62,18 @@ final class RolloutTask {
     /** Fixes the version: the one that the rollout began with, or else the one that its model {@code serves} now. */
     synchronized ModelVersion pin(ToIntFunction<String> serves) {
         version = version == null ? serves.applyAsInt(event.model()) : version;
-        return new ModelVersion(event.model(), version);
+        return new ModelVersion(event.model(), version, backbone);
     }
 
-    int cells() {
-        return rollout.rules().grid() * rollout.rules().grid();
+    long canvasFloats() {
+        return (long) rollout.rules().grid()
+                * rollout.rules().grid()
+                * GlimpseReader.of(backbone).shape().canvasWidth();
     }
 
     /** Fails with {@link InvalidInputException} if the image is damaged. */
-    GlimpsePredictor.Request request(GlimpseReader reader) {
+    GlimpsePredictor.Request request() {
+        GlimpseReader reader = GlimpseReader.of(backbone);
         View given = event.viewpoint();
         if (given != null) {
             return new GlimpsePredictor.Request(rollout, reader.taken(Images.decode(event.image()), viewpoint(given)));

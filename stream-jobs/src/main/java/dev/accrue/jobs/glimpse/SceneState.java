@@ -3,6 +3,7 @@ package dev.accrue.jobs.glimpse;
 import com.google.common.collect.Sets;
 import com.google.common.hash.Hashing;
 import com.google.common.primitives.Bytes;
+import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.events.Event;
 import dev.accrue.events.EventCodec;
@@ -14,6 +15,8 @@ import dev.accrue.formats.StoredFormat;
 import dev.accrue.glimpse.Policy;
 import dev.accrue.glimpse.Rollout;
 import dev.accrue.jobs.Store;
+import dev.accrue.jobs.backbones.BackboneId;
+import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
@@ -23,6 +26,7 @@ import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
+import java.util.function.Function;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -32,10 +36,14 @@ final class SceneState {
     private static final String HEADER = "header";
     private static final String ROLLOUT = "rollout";
     private static final StoredFormat<Header> FORMAT = new StoredFormat<>("scene", 1, Header.class);
+    private static final String BACKBONE = "backbone";
+    private static final StoredFormat<BackboneId> BACKBONE_FORMAT =
+            new StoredFormat<>("scene backbone", 1, BackboneId.class);
     private static final Setting<Policy> POLICY = Setting.choice("policy", Policy.C2F, "");
 
     private final Store store;
-    private final GlimpseReader reader;
+    private final BackboneList backbones;
+    private final Function<SceneEvent, Backbone> chooser;
     private @Nullable Header header;
 
     /** After its end a scene is remembered for one more lifetime, to tell a late camera why it is refused. */
@@ -65,9 +73,11 @@ final class SceneState {
         }
     }
 
-    SceneState(Store store, GlimpseReader reader) {
+    /** {@code chooser} gives the backbone of a new rollout, which then keeps it. */
+    SceneState(Store store, BackboneList backbones, Function<SceneEvent, Backbone> chooser) {
         this.store = store;
-        this.reader = reader;
+        this.backbones = backbones;
+        this.chooser = chooser;
         header = store.read(HEADER, FORMAT).orElse(null);
     }
 
@@ -100,7 +110,9 @@ final class SceneState {
                 .putUnencodedChars(String.valueOf(whole.viewpoint()))
                 .hash()
                 .asLong();
-        Rollout rollout = old.stage() == Stage.CAMERA ? rollout() : Rollout.begin(reader, rules(whole));
+        Backbone backbone = backbone(whole);
+        GlimpseReader reader = GlimpseReader.of(backbone);
+        Rollout rollout = old.stage() == Stage.CAMERA ? rollout() : Rollout.begin(reader, rules(whole, reader));
         if (camera) {
             requireNextGlimpse(
                     old,
@@ -109,6 +121,9 @@ final class SceneState {
         }
         if (old.stage() != Stage.CAMERA) {
             store.put(ROLLOUT, rollout.toBytes());
+            if (backbones.size() > 1) {
+                store.write(BACKBONE, BACKBONE_FORMAT, BackboneId.of(backbone));
+            }
         }
         old.pieces().forEach(index -> store.remove(piece(index)));
         store.put(waiting(old.taken().size()), EventCodec.encode(whole, Wire.AVRO));
@@ -123,7 +138,13 @@ final class SceneState {
                 old.version()));
     }
 
-    private Rollout.Rules rules(SceneEvent event) {
+    private Backbone backbone(SceneEvent event) {
+        return store.read(BACKBONE, BACKBONE_FORMAT)
+                .map(id -> backbones.of(event.model(), id))
+                .orElseGet(() -> chooser.apply(event));
+    }
+
+    private static Rollout.Rules rules(SceneEvent event, GlimpseReader reader) {
         return new Rollout.Rules(
                 POLICY.parse(Objects.requireNonNullElse(event.policy(), POLICY.defaultText())),
                 Objects.requireNonNullElse(event.budget(), Rollout.Rules.USUAL_BUDGET),
@@ -173,10 +194,17 @@ final class SceneState {
     /** Only if it {@link #hasWork}. */
     RolloutTask nextTask() {
         Header current = Objects.requireNonNull(header);
-        return new RolloutTask(
-                EventCodec.decode(Objects.requireNonNull(store.get(waiting(current.seen()))), SceneEvent.class),
-                rollout(),
-                current.version());
+        SceneEvent event =
+                EventCodec.decode(Objects.requireNonNull(store.get(waiting(current.seen()))), SceneEvent.class);
+        return new RolloutTask(event, backbone(event), rollout(), current.version());
+    }
+
+    /** Ends a rollout that cannot go on, and returns its reject. */
+    RejectEvent abandon(InvalidInputException cause, long now) {
+        Header old = Objects.requireNonNull(header);
+        store.clear();
+        save(old.at(Stage.ENDED, now));
+        return old.origin().rejected(old.id(), cause);
     }
 
     /** Stores the task's progress, and returns the events to emit. */

@@ -2,7 +2,6 @@ package dev.accrue.jobs.kafka;
 
 import com.google.common.collect.Iterables;
 import com.google.common.collect.Sets;
-import dev.accrue.backbone.Backbone;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.ChunkEvent;
 import dev.accrue.events.Event;
@@ -16,6 +15,7 @@ import java.io.ByteArrayOutputStream;
 import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.Collections;
+import java.util.Comparator;
 import java.util.Deque;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -23,6 +23,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.NavigableMap;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.function.ObjIntConsumer;
@@ -158,17 +159,19 @@ public final class VersionArchive implements AutoCloseable {
         return location.version();
     }
 
-    /** Refuses a backbone other than the one that the models were learned on. */
-    public void requireBackbone(Backbone backbone) {
-        for (String model : models()) {
-            VersionEvent newest = find(model, newest(model));
-            if (!newest.backboneSha256().equals(backbone.sha256())) {
-                throw new InvalidInputException(
-                        ("The model '%s' here was learned on the backbone %s, and a stack has one "
-                                        + "backbone. Use that one, or choose another --dir or prefix.")
-                                .formatted(model, newest.backbone()));
-            }
+    /** The newest version of each model, oldest first. They say which backbones the models need. */
+    public static List<VersionEvent> newestOfEachModel(Topics topics) {
+        try (VersionArchive archive = new VersionArchive(topics)) {
+            return archive.catchUp().models().stream()
+                    .map(model -> archive.find(model, archive.newest(model)))
+                    .sorted(Comparator.comparingLong(VersionEvent::time))
+                    .toList();
         }
+    }
+
+    /** The version that the model serves, if it has one. */
+    public Optional<VersionEvent> servedVersion(String model) {
+        return Optional.ofNullable(locations(model).get(served(model))).map(Location::version);
     }
 
     /** The weights of {@code wanted}. Where {@code known} are those of an ancestor, only what follows is read. */

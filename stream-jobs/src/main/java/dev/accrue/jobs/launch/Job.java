@@ -1,7 +1,7 @@
 package dev.accrue.jobs.launch;
 
-import dev.accrue.backbone.Modality;
 import dev.accrue.jobs.Deployment;
+import dev.accrue.jobs.backbones.BackboneArchives;
 import dev.accrue.jobs.glimpse.GlimpseJob;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.learn.LearnJob;
@@ -23,12 +23,12 @@ import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 public enum Job {
     LEARN,
     SERVE,
-    /** Only with a CanViT as the backbone. */
+    /** Only with a CanViT among the backbones. */
     GLIMPSE;
 
-    /** Those that a deployment on that family of backbones runs. */
-    public static List<Job> on(Modality modality) {
-        return modality == Modality.SCENE ? List.of(values()) : List.of(LEARN, SERVE);
+    /** Those that the deployment runs. */
+    public static List<Job> of(Deployment deployment) {
+        return deployment.takesScenes() ? List.of(values()) : List.of(LEARN, SERVE);
     }
 
     public static Job named(String word) {
@@ -62,6 +62,7 @@ public enum Job {
         // An outbox takes the barrier at its own operator for the end of the sink's transaction.
         all.set(PipelineOptions.OPERATOR_CHAINING, true);
         StreamExecutionEnvironment env = StreamExecutionEnvironment.getExecutionEnvironment(all);
+        BackboneArchives.register(deployment.backbones(), env);
         switch (this) {
             case LEARN -> LearnJob.define(env, deployment);
             case SERVE -> ServeJob.define(env, deployment);

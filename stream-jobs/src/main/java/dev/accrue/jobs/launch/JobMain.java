@@ -3,15 +3,22 @@ package dev.accrue.jobs.launch;
 import com.google.common.collect.ArrayListMultimap;
 import com.google.common.collect.ListMultimap;
 import com.google.common.collect.Streams;
+import dev.accrue.events.VersionEvent;
+import dev.accrue.hub.DownloadListener;
 import dev.accrue.jobs.Deployment;
+import dev.accrue.jobs.backbones.BackboneArchives;
+import dev.accrue.jobs.backbones.BackboneSetting;
+import dev.accrue.jobs.backbones.ListedBackbone;
 import dev.accrue.jobs.kafka.ClientSettings;
 import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
+import dev.accrue.jobs.kafka.VersionArchive;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.jobs.settings.PropertyFiles;
 import dev.accrue.settings.InvalidInputException;
 import java.nio.file.Path;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
@@ -24,7 +31,7 @@ import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 /** The entry of the job jar, for {@code flink run} and the Kubernetes operator. Flink decides where it resumes. */
 public final class JobMain {
     private static final String USAGE = "Give learn, serve or glimpse, and then --kafka HOST:PORT or --kafka-config "
-            + "FILE, with any of --backbone DIR, --config FILE and --set KEY=VALUE.";
+            + "FILE, with any of --backbone NAME, --config FILE and --set KEY=VALUE.";
     private static final Set<String> OPTIONS = Set.of("--kafka", "--kafka-config", "--backbone", "--config", "--set");
 
     private JobMain() {}
@@ -40,8 +47,9 @@ public final class JobMain {
                 .getConfiguration()
                 .toMap());
         Deployment deployment = deployment(options(arguments), clusterConfig.get(CoreOptions.DEFAULT_PARALLELISM));
-        TopicSetup.createAndCheck(deployment.topics(), deployment.settings());
-        job.define(deployment, clusterConfig).executeAsync();
+        try (BackboneArchives archives = new BackboneArchives()) {
+            job.define(deployment.shippedBy(archives), clusterConfig).executeAsync();
+        }
     }
 
     private static ListMultimap<String, String> options(String[] arguments) {
@@ -57,6 +65,7 @@ public final class JobMain {
         return options;
     }
 
+    /** Creates the topics too. */
     private static Deployment deployment(ListMultimap<String, String> options, int parallelism) {
         Function<String, Optional<String>> last = name -> Streams.findLast(options.get(name).stream());
         Map<String, String> given = new HashMap<>(Map.of("parallelism", String.valueOf(parallelism)));
@@ -64,15 +73,25 @@ public final class JobMain {
         options.get("--set")
                 .forEach(pair ->
                         given.put(StringUtils.substringBefore(pair, "="), StringUtils.substringAfter(pair, "=")));
+        List<String> named = BackboneSetting.take(given, options.get("--backbone"));
         JobSettings settings = JobSettings.of(given);
         ClientSettings clients =
                 ClientSettings.read(last.apply("--kafka-config").map(Path::of).orElse(null));
         String kafka = last.apply("--kafka")
                 .or(() -> Optional.ofNullable(clients.bootstrapServers()))
                 .orElseThrow(() -> new InvalidInputException(USAGE));
+        Topics topics = new Topics(kafka, settings.prefix(), clients);
+        TopicSetup.createAndCheck(topics, settings);
         return new Deployment(
-                new Topics(kafka, settings.prefix(), clients),
-                settings,
-                last.apply("--backbone").orElse(null));
+                topics, settings, named.isEmpty() ? List.of(ListedBackbone.BUILT_IN) : resolve(named, topics));
+    }
+
+    /** Loads none, because a job manager has no room for their weights. */
+    private static List<ListedBackbone> resolve(List<String> named, Topics topics) {
+        List<VersionEvent> versions =
+                named.stream().anyMatch(text -> ListedBackbone.hubName(text).isPresent())
+                        ? VersionArchive.newestOfEachModel(topics)
+                        : List.of();
+        return ListedBackbone.resolve(named, ListedBackbone.pinnedBy(versions), DownloadListener.NONE);
     }
 }

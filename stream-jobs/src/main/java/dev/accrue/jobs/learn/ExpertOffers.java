@@ -48,14 +48,14 @@ final class ExpertOffers {
         }
 
         /** Reads the bytes now, and leaves the parsing to whoever calls the result. */
-        Supplier<Offer> read(Store store, Backbone backbone) {
+        Supplier<Offer> read(Store store, Supplier<Backbone> backbone) {
             byte[] bytes = assemble(store, group, chunks);
 
             return () -> new Offer(
                     task,
                     chunks == 0 ? null : Expert.fromBytes(bytes),
                     inputs.stream()
-                            .map(input -> Inputs.fromAdaptationInput(input, backbone))
+                            .map(input -> Inputs.fromAdaptationInput(input, backbone.get()))
                             .toList());
         }
 

@@ -47,6 +47,7 @@ final class LabelAndDriftDetector {
     private final String model;
     private final JobSettings settings;
     private final VersionHistory history;
+    private final ModelBackbone backbone;
     private final RoundScheduler scheduler;
     private final PreviewExecutor previews;
     private final Adwin errors = new Adwin();
@@ -66,21 +67,23 @@ final class LabelAndDriftDetector {
             String model,
             JobSettings settings,
             VersionHistory history,
+            ModelBackbone backbone,
             RoundScheduler scheduler,
             PreviewExecutor previews) {
         this.model = model;
         this.settings = settings;
         this.history = history;
+        this.backbone = backbone;
         this.scheduler = scheduler;
         this.previews = previews;
         reset(false);
     }
 
-    /** Call after each step. After a rollback, the restored version's old preview may still be served. */
-    void reset(boolean rolledBack) {
+    /** Call after each step. After a rollback or a change of backbone, an old preview may still be served. */
+    void reset(boolean stale) {
         VersionEvent served = history.served();
         knownLabels = served == null ? Set.of() : Set.copyOf(served.labels());
-        lastPreview = rolledBack ? List.of(weights(), "stale") : lastPreview;
+        lastPreview = stale ? List.of(weights(), "stale") : lastPreview;
         mayHaveChanged = true;
     }
 
@@ -131,8 +134,10 @@ final class LabelAndDriftDetector {
         unscored.clear();
         if (changes || !scored.isEmpty()) {
             VersionEvent served = history.served();
+            String chosen = backbone.chosenSha256();
             check = previews.use(
-                    model + weights + (served == null ? defaults : served.version()),
+                    model + weights + chosen + (served == null ? defaults : served.version()),
+                    backbone.later(),
                     history::state,
                     served == null ? defaults : served.settings(),
                     preview -> {
@@ -140,7 +145,8 @@ final class LabelAndDriftDetector {
                         return new Result(
                                 labels == null
                                         ? null
-                                        : new PreviewEvent(model, weights, labels.labels(), labels.toBytes(), now),
+                                        : new PreviewEvent(
+                                                model, weights, labels.labels(), labels.toBytes(), now, chosen),
                                 preview.errors(scored));
                     },
                     new Result(null, List.of()));

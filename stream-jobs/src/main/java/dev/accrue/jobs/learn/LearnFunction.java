@@ -10,6 +10,7 @@ import dev.accrue.events.TaskEvent;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Store;
 import dev.accrue.jobs.Threads;
+import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.settings.InvalidInputException;
 import io.javalin.http.Context;
@@ -58,11 +59,15 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
         VersionPublisher publisher = new VersionPublisher(
                 CompletableFuture.supplyAsync(() -> VersionPublisher.read(deployment.topics()), topicCheck));
         rounds = Executors.newFixedThreadPool(TrainingSlots.COUNT, Threads.named("round"));
-        previews = new PreviewExecutor(deployment.openBackbone());
+        BackboneList backbones = deployment.openBackbones(getRuntimeContext());
+        // The default is loaded now, so that a job that cannot read it does not start.
+        backbones.first();
+        previews = new PreviewExecutor();
         receipts = new ReceiptReader(deployment.topics());
         shared = new Learner.Shared(
                 deployment.settings(),
-                deployment.openBackbone(),
+                deployment.topics(),
+                backbones,
                 rounds,
                 publisher,
                 previews,

@@ -4,6 +4,7 @@ import com.google.common.collect.Lists;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
 import dev.accrue.backbone.input.VocabularyCheck;
+import dev.accrue.events.BadEventException;
 import dev.accrue.events.Event;
 import dev.accrue.events.ExpertEvent;
 import dev.accrue.events.Metric;
@@ -13,7 +14,9 @@ import dev.accrue.events.TaskEvent;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.jobs.Inputs;
 import dev.accrue.jobs.Store;
+import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.kafka.Incoming;
+import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Offer;
@@ -56,6 +59,8 @@ final class Learner {
     private final ExpertOffers offers;
     private final VersionHistory history;
     private final LabelAndDriftDetector detector;
+    private final ModelBackbone backbone;
+    private final EarlySamples early;
     private final Outbox outbox;
     private final List<Event> output = new ArrayList<>();
     private @Nullable Active active;
@@ -68,7 +73,8 @@ final class Learner {
     /** What the models of one subtask share. */
     record Shared(
             JobSettings settings,
-            Backbone backbone,
+            Topics topics,
+            BackboneList backbones,
             ExecutorService rounds,
             VersionPublisher publisher,
             PreviewExecutor previews,
@@ -90,7 +96,9 @@ final class Learner {
                 message -> output.add(new Metric.Warning(model, message, System.currentTimeMillis())));
         offers = new ExpertOffers(store, shared.settings().closeTimeout());
         history = new VersionHistory(model, store, shared.settings().keptVersions());
-        detector = new LabelAndDriftDetector(model, shared.settings(), history, scheduler, shared.previews());
+        backbone = new ModelBackbone(model, store, shared.backbones(), history);
+        early = new EarlySamples(store, shared.settings().quietPeriod());
+        detector = new LabelAndDriftDetector(model, shared.settings(), history, backbone, scheduler, shared.previews());
         outbox = new Outbox(model, store, shared.transactions());
         lastBacklog = new Metric.Backlog(model, 0, 0, 0);
     }
@@ -103,9 +111,12 @@ final class Learner {
      */
     void accept(Event event, Incoming record, long now) {
         if (event instanceof SampleEvent sample) {
-            shared.backbone().requireReadable(Inputs.of(sample));
-            scheduler.add(sample, now);
-            detector.observe(sample);
+            if (backbone.mayChangeFor(sample)
+                    && early.size() < shared.settings().bufferSize()) {
+                early.add(record);
+            } else {
+                add(sample, now);
+            }
         } else if (event instanceof TaskEvent command) {
             handleCommand(command, record, now);
         } else if (event instanceof ExpertEvent.Upload piece && !isKnown(piece.batch())) {
@@ -121,10 +132,26 @@ final class Learner {
         }
     }
 
+    private void add(SampleEvent sample, long now) {
+        backbone.get().requireReadable(Inputs.of(sample));
+        scheduler.add(sample, now);
+        detector.observe(sample);
+    }
+
+    private void addEarlySamples(long now) {
+        early.drain(record -> {
+            try {
+                add(shared.topics().decode(record, SampleEvent.class), now);
+            } catch (BadEventException | InvalidInputException refused) {
+                output.add(record.rejected(null, refused));
+            }
+        });
+    }
+
     /** Empty for an input that the backbone cannot read, which is the serve job's to reject. */
     private Optional<String> adaptationInput(Input input) {
         try {
-            shared.backbone().requireReadable(input);
+            backbone.get().requireReadable(input);
             return Optional.of(Inputs.toAdaptationInput(
                     input, input instanceof Input.Text ? MAX_ADAPTATION_TEXT : MAX_ADAPTATION_IMAGE));
         } catch (InvalidInputException unreadable) {
@@ -172,7 +199,7 @@ final class Learner {
 
     private void handleCommand(TaskEvent command, Incoming record, long now) {
         switch (command.action()) {
-            case OPEN -> recipes.open(command.task(), command.allSettings());
+            case OPEN -> open(command, record, now);
             case CLOSE, COMPRESS -> {
                 BufferKey key = BufferKey.of(command.task(), command.batch());
                 boolean compresses = command.action() == TaskEvent.Action.COMPRESS;
@@ -196,9 +223,32 @@ final class Learner {
         }
     }
 
+    private void open(TaskEvent command, Incoming record, long now) {
+        if (command.backbone() == null) {
+            recipes.open(command.task(), command.allSettings());
+            return;
+        }
+        try {
+            Backbone wanted = backbone.check(
+                    command.backbone(),
+                    scheduler.current() != null,
+                    scheduler.samplesWaiting() > 0 || !offers.waiting().isEmpty());
+            if (!command.allSettings().isEmpty()) {
+                recipes.open(command.task(), command.allSettings());
+            }
+            backbone.choose(wanted);
+        } catch (InvalidInputException refused) {
+            output.add(record.rejected(command.id(), refused));
+            return;
+        }
+        detector.reset(backbone.chosenSha256() != null && scheduler.samplesWaiting() > 0);
+        addEarlySamples(now);
+        output.add(status(command.id(), now));
+    }
+
     private Metric status(@Nullable String id, long now) {
         VersionEvent served = history.served();
-        Backbone backbone = shared.backbone();
+        Backbone own = backbone.orDefault();
         return new Metric.Status(
                 model,
                 id,
@@ -206,9 +256,9 @@ final class Learner {
                 served == null ? 0 : served.version(),
                 scheduler.roundsWaiting(),
                 Recipe.of(recipes.modelDefaults()).method().name(),
-                backbone.name(),
-                backbone.sha256(),
-                backbone.architecture().modality().readsImages(),
+                own.name(),
+                own.sha256(),
+                own.architecture().modality().readsImages(),
                 shared.settings().bufferSize(),
                 now);
     }
@@ -219,6 +269,9 @@ final class Learner {
             outbox.unsent().forEach(shared.publisher()::expect);
             announceServed(now);
             topicIsChecked = true;
+        }
+        if (early.isOverdue(now)) {
+            addEarlySamples(now);
         }
         if (detector.tick(now, recipes::modelDefaults, output::add)) {
             scheduler.queueStreamRounds();
@@ -257,6 +310,7 @@ final class Learner {
     OptionalLong wakeAt(long now, long idleMillis) {
         if (scheduler.roundsWaiting() > 0
                 || !topicIsChecked
+                || early.size() > 0
                 || detector.isBusy()
                 || !outbox.isEmpty()
                 || backlogHasChanged()
@@ -314,16 +368,17 @@ final class Learner {
         List<SampleEvent> events = queued.samples().read(store);
         List<Sample> samples = events.stream().map(Inputs::sample).toList();
         if (!warnedOfVocabulary) {
-            VocabularyCheck.warning(shared.backbone(), Lists.transform(samples, Sample::input))
+            VocabularyCheck.warning(backbone.orDefault(), Lists.transform(samples, Sample::input))
                     .ifPresent(message -> {
                         output.add(new Metric.Warning(model, message, System.currentTimeMillis()));
                         warnedOfVocabulary = true;
                     });
         }
-        Supplier<Offer> offer = queued.offer() == null ? null : queued.offer().read(store, shared.backbone());
+        Supplier<Backbone> own = backbone.later();
+        Supplier<Offer> offer = queued.offer() == null ? null : queued.offer().read(store, own);
         Supplier<RoundInput> input = () -> new RoundInput(samples, offer == null ? null : offer.get());
         RunningRound.Arguments inputs = new RunningRound.Arguments(
-                shared.backbone(), history.state(), Recipe.of(queued.recipe()), input, store.get(SNAPSHOT));
+                own, history.state(), Recipe.of(queued.recipe()), input, store.get(SNAPSHOT));
         Duration betweenSnapshots = shared.settings().checkpointInterval().multipliedBy(CHECKPOINTS_PER_SNAPSHOT);
         return new Active(
                 new RunningRound(shared.rounds(), inputs, betweenSnapshots),
@@ -351,9 +406,10 @@ final class Learner {
             finish(failed.reason());
         } else if (outcome instanceof RunningRound.Learned learned && topicIsChecked) {
             boolean delta = history.allowsDelta();
+            Backbone own = backbone.get();
             VersionEvent version = shared.publisher()
                     .publish(
-                            events.version(learned, shared.backbone(), now),
+                            events.version(learned, own, shared.backbones().pinOf(own), now),
                             !delta,
                             delta
                                     ? learned.delta()

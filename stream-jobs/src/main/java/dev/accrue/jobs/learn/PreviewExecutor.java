@@ -22,7 +22,6 @@ import org.slf4j.LoggerFactory;
 final class PreviewExecutor implements AutoCloseable {
     private static final int MAX_CACHED = 4;
 
-    private final Backbone backbone;
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Threads.named("preview"));
 
     /** Only the operator's thread touches it, and whatever touches a preview runs in the order of asking. */
@@ -35,11 +34,13 @@ final class PreviewExecutor implements AutoCloseable {
             .build();
 
     private final class LazyPreview {
+        private final Supplier<Backbone> backbone;
         private final Map<String, String> settings;
         private byte @Nullable [] state;
         private @Nullable Preview preview;
 
-        LazyPreview(byte @Nullable [] state, Map<String, String> settings) {
+        LazyPreview(Supplier<Backbone> backbone, byte @Nullable [] state, Map<String, String> settings) {
+            this.backbone = backbone;
             this.state = state;
             this.settings = settings;
         }
@@ -47,7 +48,7 @@ final class PreviewExecutor implements AutoCloseable {
         Preview open() {
             if (preview == null) {
                 preview = new Preview(
-                        backbone,
+                        backbone.get(),
                         state == null ? LearnerState.empty() : LearnerState.fromBytes(state),
                         Recipe.of(settings));
                 state = null;
@@ -62,18 +63,16 @@ final class PreviewExecutor implements AutoCloseable {
         }
     }
 
-    PreviewExecutor(Backbone backbone) {
-        this.backbone = backbone;
-    }
-
     /** Runs {@code work} on the model that {@code key} identifies. A failure is logged and gives {@code fallback}. */
     <R> Future<R> use(
             String key,
+            Supplier<Backbone> backbone,
             Supplier<byte @Nullable []> state,
             Map<String, String> settings,
             Function<Preview, R> work,
             R fallback) {
-        LazyPreview model = cached.asMap().computeIfAbsent(key, absent -> new LazyPreview(state.get(), settings));
+        LazyPreview model =
+                cached.asMap().computeIfAbsent(key, absent -> new LazyPreview(backbone, state.get(), settings));
         return thread.submit(() -> {
             try {
                 return work.apply(model.open());

@@ -156,7 +156,7 @@ record RoundEvents(
     }
 
     /** The version, before {@link VersionEvent#carrying} says how its weights travel. */
-    VersionEvent version(RunningRound.Learned learned, Backbone backbone, long now) {
+    VersionEvent version(RunningRound.Learned learned, Backbone backbone, @Nullable String pin, long now) {
         RoundResult result = learned.result();
         ModelWeights weights = result.state().weights();
         return new VersionEvent(
@@ -183,7 +183,8 @@ record RoundEvents(
                 learned.seconds(),
                 scores(result),
                 result.held(),
-                now);
+                now,
+                pin);
     }
 
     private static List<Score> scores(RoundResult result) {

@@ -43,7 +43,7 @@ final class RunningRound {
      * @param snapshot of this round's work so far, or null
      */
     record Arguments(
-            Backbone backbone,
+            Supplier<Backbone> backbone,
             byte @Nullable [] state,
             Recipe recipe,
             Supplier<RoundInput> input,
@@ -71,12 +71,12 @@ final class RunningRound {
         LearnerState previous = inputs.state() == null ? LearnerState.empty() : LearnerState.fromBytes(inputs.state());
         try (Round round = inputs.snapshot() == null
                 ? Round.begin(
-                        inputs.backbone(),
+                        inputs.backbone().get(),
                         previous,
                         inputs.recipe(),
                         inputs.input().get())
                 : Round.resume(
-                        inputs.backbone(),
+                        inputs.backbone().get(),
                         previous,
                         inputs.recipe(),
                         inputs.input().get(),

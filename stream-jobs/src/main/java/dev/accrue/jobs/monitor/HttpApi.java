@@ -144,7 +144,8 @@ final class HttpApi implements AutoCloseable {
                 given.task(),
                 given.labels(),
                 given.version(),
-                given.top());
+                given.top(),
+                given.backbone());
         CompletableFuture<Event> answer = gateway.ask(request);
         call.future(() -> answer.handle((event, timeout) -> {
             if (event instanceof PredictionEvent) {

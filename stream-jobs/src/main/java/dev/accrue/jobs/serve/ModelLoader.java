@@ -1,9 +1,12 @@
 package dev.accrue.jobs.serve;
 
 import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.Modality;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Threads;
+import dev.accrue.jobs.backbones.BackboneId;
+import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.kafka.VersionArchive;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.serving.NewLabels;
@@ -11,6 +14,8 @@ import dev.accrue.serving.Predictor;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.tensor.Precision;
 import java.time.Duration;
+import java.util.Objects;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
@@ -22,7 +27,7 @@ import org.jspecify.annotations.Nullable;
 /** Follows the adapters topic and loads versions, on its own thread so that no request waits for it. */
 final class ModelLoader implements AutoCloseable {
 
-    private final Backbone backbone;
+    private final BackboneList backbones;
     private final Precision precision;
     private final VersionArchive archive;
     private final ProvisionalLabels provisional;
@@ -30,14 +35,17 @@ final class ModelLoader implements AutoCloseable {
             Executors.newSingleThreadScheduledExecutor(Threads.named("model-loader"));
     private final Future<?> following;
 
-    /** A model's version, or with none whichever it serves. */
-    record ModelKey(String model, @Nullable Integer version) {}
+    /** A model's version, or with none whichever it serves; {@code backbone} is as a request names it. */
+    record ModelKey(
+            String model,
+            @Nullable Integer version,
+            @Nullable String backbone) {}
 
     /** A version that is ready to predict. */
-    record LoadedModel(int version, ModelWeights weights, Predictor predictor) {}
+    record LoadedModel(int version, Backbone backbone, ModelWeights weights, Predictor predictor) {}
 
-    ModelLoader(Deployment deployment) {
-        backbone = deployment.openBackbone();
+    ModelLoader(Deployment deployment, BackboneList backbones) {
+        this.backbones = backbones;
         precision = deployment.settings().servePrecision();
         archive = new VersionArchive(deployment.topics());
         provisional = new ProvisionalLabels(deployment.topics());
@@ -58,7 +66,37 @@ final class ModelLoader implements AutoCloseable {
 
     /** A request for a certain version gets that version alone. */
     NewLabels provisionalLabels(ModelKey key, LoadedModel loadedModel) {
-        return key.version() == null ? provisional.forWeights(key.model(), loadedModel.weights()) : NewLabels.NONE;
+        ProvisionalLabels.Labels found = provisional.forWeights(key.model(), loadedModel.weights());
+        return key.version() == null && fits(found, loadedModel) ? found.labels() : NewLabels.NONE;
+    }
+
+    /** Whether a model with no version has since published labels on another backbone than the loaded one. */
+    boolean isOutdated(ModelKey key, LoadedModel loadedModel) {
+        return loadedModel.version() == 0
+                && key.backbone() == null
+                && !fits(provisional.forWeights(key.model(), loadedModel.weights()), loadedModel);
+    }
+
+    private boolean fits(ProvisionalLabels.Labels found, LoadedModel loadedModel) {
+        return loadedModel.version() > 0
+                || found.labels().labels().isEmpty()
+                || backboneOf(found).equals(loadedModel.backbone().sha256());
+    }
+
+    private String backboneOf(ProvisionalLabels.Labels found) {
+        return Objects.requireNonNullElseGet(
+                found.backboneSha256(), () -> backbones.first().sha256());
+    }
+
+    /** The one that answers for a model with no version, by the fast lane's labels or those that a request names. */
+    private Optional<Backbone> backboneAlone(ModelKey key) {
+        if (key.backbone() != null) {
+            return Optional.of(backbones.named(key.backbone()));
+        }
+        ProvisionalLabels.Labels found = provisional.catchUp().forWeights(key.model(), ModelWeights.empty());
+        return found.labels().labels().isEmpty()
+                ? backbones.first(Modality.IMAGE, Backbone::hasTextTower)
+                : backbones.find(new BackboneId("", backboneOf(found)));
     }
 
     /** Fails with {@link InvalidInputException} if there is no such version. {@code known} saves reading. */
@@ -66,16 +104,11 @@ final class ModelLoader implements AutoCloseable {
         return CompletableFuture.supplyAsync(
                 () -> {
                     boolean unlearned = archive.catchUp().versions(key.model()).isEmpty();
-                    if (unlearned
-                            && key.version() == null
-                            && (backbone.hasTextTower()
-                                    || !provisional
-                                            .catchUp()
-                                            .forWeights(key.model(), ModelWeights.empty())
-                                            .labels()
-                                            .isEmpty())) {
-                        // Version 0 is the backbone alone, with the fast lane's labels or those that a request names.
-                        return new LoadedModel(0, ModelWeights.empty(), Predictor.bare(backbone, precision));
+                    Optional<Backbone> alone =
+                            unlearned && key.version() == null ? backboneAlone(key) : Optional.empty();
+                    if (alone.isPresent()) {
+                        return new LoadedModel(
+                                0, alone.get(), ModelWeights.empty(), Predictor.bare(alone.get(), precision));
                     }
                     VersionEvent version = archive.find(key.model(), key.version());
                     if (archive.isHeld(version)) {
@@ -83,8 +116,10 @@ final class ModelLoader implements AutoCloseable {
                                 "The gate holds version %d of '%s', so it is not served. Promote it, or ask another."
                                         .formatted(version.version(), version.model()));
                     }
+                    Backbone backbone = backbones.of(version, key.backbone());
                     ModelWeights weights = archive.weights(version, known);
-                    return new LoadedModel(version.version(), weights, Predictor.open(backbone, weights, precision));
+                    return new LoadedModel(
+                            version.version(), backbone, weights, Predictor.open(backbone, weights, precision));
                 },
                 thread);
     }

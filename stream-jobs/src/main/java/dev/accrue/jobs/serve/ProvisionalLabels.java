@@ -13,6 +13,7 @@ import dev.accrue.serving.NewLabels;
 import dev.accrue.settings.InvalidInputException;
 import java.time.Duration;
 import java.util.Objects;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.LoggerFactory;
 
 /**
@@ -24,13 +25,18 @@ final class ProvisionalLabels implements AutoCloseable {
 
     private final Topics topics;
     private final TopicReader reader;
-    private final Cache<Key, NewLabels> byWeights = CacheBuilder.newBuilder()
+    private final Cache<Key, Labels> byWeights = CacheBuilder.newBuilder()
             .maximumWeight(MAX_BYTES)
-            .weigher((Key key, NewLabels labels) ->
-                    1000 + Float.BYTES * labels.rows().weight().values().length)
+            .weigher((Key key, Labels found) ->
+                    1000 + Float.BYTES * found.labels().rows().weight().values().length)
             .build();
 
     private record Key(String model, String weightsSha256) {}
+
+    /** {@code backboneSha256} is null unless the model has chosen a backbone and has no version. */
+    record Labels(NewLabels labels, @Nullable String backboneSha256) {
+        static final Labels NONE = new Labels(NewLabels.NONE, null);
+    }
 
     ProvisionalLabels(Topics topics) {
         this.topics = topics;
@@ -50,15 +56,17 @@ final class ProvisionalLabels implements AutoCloseable {
     private void index(Incoming record) {
         try {
             PreviewEvent preview = topics.decode(record, PreviewEvent.class);
-            byWeights.put(new Key(preview.model(), preview.weightsSha256()), NewLabels.fromBytes(preview.bytes()));
+            byWeights.put(
+                    new Key(preview.model(), preview.weightsSha256()),
+                    new Labels(NewLabels.fromBytes(preview.bytes()), preview.backboneSha256()));
         } catch (BadEventException | InvalidInputException foreign) {
             LoggerFactory.getLogger(ProvisionalLabels.class)
                     .warn("Skipping {}: {}", record.origin(), foreign.getMessage());
         }
     }
 
-    NewLabels forWeights(String model, ModelWeights weights) {
-        return Objects.requireNonNullElse(byWeights.getIfPresent(new Key(model, weights.sha256())), NewLabels.NONE);
+    Labels forWeights(String model, ModelWeights weights) {
+        return Objects.requireNonNullElse(byWeights.getIfPresent(new Key(model, weights.sha256())), Labels.NONE);
     }
 
     @Override

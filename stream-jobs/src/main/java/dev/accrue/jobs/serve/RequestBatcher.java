@@ -53,7 +53,7 @@ final class RequestBatcher implements AutoCloseable {
         this.capacity = capacity;
         loader.onServed((model, version) -> thread.execute(() -> {
             if (!Objects.equals(servedVersions.put(model, version), version)) {
-                refresh(new ModelLoader.ModelKey(model, null));
+                refresh(model);
             }
         }));
     }
@@ -72,10 +72,12 @@ final class RequestBatcher implements AutoCloseable {
         queue.drainTo(microBatch, MAX_BATCH_SIZE);
         microBatch.stream()
                 .collect(Collectors.groupingBy(pending -> new ModelLoader.ModelKey(
-                        pending.request().model(), pending.request().version())))
+                        pending.request().model(),
+                        pending.request().version(),
+                        pending.request().backbone())))
                 .forEach((key, group) -> {
                     ModelLoader.LoadedModel loadedModel = loaded.get(key);
-                    if (loadedModel == null) {
+                    if (loadedModel == null || loader.isOutdated(key, loadedModel)) {
                         load(key, ModelWeights.empty()).addAll(group);
                     } else {
                         answer(key, loadedModel, group);
@@ -83,12 +85,12 @@ final class RequestBatcher implements AutoCloseable {
                 });
     }
 
-    private void refresh(ModelLoader.ModelKey newest) {
-        // Not by get, which would count as a use.
-        loaded.entrySet().stream()
-                .filter(entry -> entry.getKey().equals(newest))
-                .findFirst()
-                .ifPresent(entry -> load(newest, entry.getValue().weights()));
+    private void refresh(String model) {
+        loaded.forEach((key, loadedModel) -> {
+            if (key.model().equals(model) && key.version() == null) {
+                load(key, loadedModel.weights());
+            }
+        });
     }
 
     @SuppressWarnings("FutureReturnValueIgnored") // Both outcomes are handled.
@@ -104,6 +106,10 @@ final class RequestBatcher implements AutoCloseable {
             ModelLoader.ModelKey key, ModelLoader.@Nullable LoadedModel loadedModel, @Nullable Throwable failure) {
         List<PendingRequest> waiting = Objects.requireNonNull(loading.remove(key));
         if (loadedModel == null) {
+            if (key.backbone() != null && loaded.containsKey(key)) {
+                // The model has since learned on another backbone, so the one that was named no longer answers for it.
+                Objects.requireNonNull(loaded.remove(key)).predictor().close();
+            }
             LOG.info("Cannot serve {}: {}", key, String.valueOf(failure));
             waiting.forEach(pending -> pending.answer().completeExceptionally(Objects.requireNonNull(failure)));
             return;
@@ -120,7 +126,7 @@ final class RequestBatcher implements AutoCloseable {
         answer(key, loadedModel, waiting);
         if (key.version() == null
                 && servedVersions.getOrDefault(key.model(), loadedModel.version()) != loadedModel.version()) {
-            refresh(key);
+            load(key, loadedModel.weights());
         }
     }
 
@@ -136,6 +142,13 @@ final class RequestBatcher implements AutoCloseable {
                         pending.request().task(),
                         pending.request().labels());
                 try {
+                    if (loadedModel.version() == 0
+                            && newLabels.labels().isEmpty()
+                            && query.labels().isEmpty()) {
+                        throw new InvalidInputException(("The model '%s' has learned nothing yet. Train a round "
+                                        + "first, or give the labels to choose among.")
+                                .formatted(key.model()));
+                    }
                     predictor.requireAnswerable(query);
                     valid.add(pending);
                     queries.add(query);

@@ -1,14 +1,21 @@
 package dev.accrue.jobs.serve;
 
+import dev.accrue.backbone.Modality;
 import dev.accrue.events.BadEventException;
+import dev.accrue.events.RejectEvent;
 import dev.accrue.events.RequestEvent;
+import dev.accrue.events.SceneEvent;
+import dev.accrue.events.Topic;
 import dev.accrue.jobs.Deployment;
+import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.settings.InvalidInputException;
 import java.util.List;
 import java.util.Objects;
+import java.util.Optional;
 import org.apache.flink.api.common.functions.OpenContext;
+import org.apache.flink.api.common.functions.RuntimeContext;
 import org.apache.flink.streaming.api.functions.async.ResultFuture;
 import org.apache.flink.streaming.api.functions.async.RichAsyncFunction;
 import org.apache.flink.util.ExceptionUtils;
@@ -20,20 +27,37 @@ final class ServeFunction extends RichAsyncFunction<Incoming, Outgoing> {
 
     private final Deployment deployment;
     private transient @Nullable RequestBatcher batcher;
+    private transient RuntimeContext unwrapped;
+    private transient BackboneList backbones;
 
     ServeFunction(Deployment deployment) {
         this.deployment = deployment;
     }
 
+    /** The context that an asynchronous function is given has no distributed cache. */
+    @Override
+    public void setRuntimeContext(RuntimeContext context) {
+        super.setRuntimeContext(context);
+        unwrapped = context;
+    }
+
     @Override
     public void open(OpenContext context) {
+        backbones = deployment.openBackbones(unwrapped);
+        // The default is loaded now, so that no request waits for it.
+        backbones.first();
         batcher = new RequestBatcher(
-                new ModelLoader(deployment), deployment.settings().loadedModels());
+                new ModelLoader(deployment, backbones), deployment.settings().loadedModels());
     }
 
     @Override
     @SuppressWarnings("FutureReturnValueIgnored") // Both outcomes go to the result.
     public void asyncInvoke(Incoming record, ResultFuture<Outgoing> result) {
+        if (record.topic().equals(deployment.topics().name(Topic.SCENES))) {
+            result.complete(
+                    rejectScene(record).map(deployment::outgoing).stream().toList());
+            return;
+        }
         RequestEvent request;
         try {
             request = deployment.topics().decode(record, RequestEvent.class);
@@ -51,6 +75,21 @@ final class ServeFunction extends RichAsyncFunction<Incoming, Outgoing> {
                 result.completeExceptionally(failure);
             }
         });
+    }
+
+    /** Empty if a CanViT is listed, because then the glimpse job answers. */
+    private Optional<RejectEvent> rejectScene(Incoming record) {
+
+        try {
+            if (deployment.takesScenes()
+                    || backbones.first(Modality.SCENE, any -> true).isPresent()) {
+                return Optional.empty();
+            }
+            String id = deployment.topics().decode(record, SceneEvent.class).id();
+            return Optional.of(record.rejected(id, backbones.noCanVit()));
+        } catch (BadEventException | InvalidInputException unusable) {
+            return Optional.of(record.rejected(null, unusable));
+        }
     }
 
     @Override

@@ -12,7 +12,7 @@ import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 
 /**
  * The serve job. It reads requests, and writes predictions and rejects. Any subtask answers for any model, so requests
- * are not shuffled.
+ * are not shuffled. Where no glimpse job runs, it also reads the scenes, to reject them.
  */
 public final class ServeJob {
     public static final String NAME = "serve";
@@ -29,8 +29,10 @@ public final class ServeJob {
         // No answer waits for these checkpoints, which only bound how many requests a crash repeats.
         env.enableCheckpointing(
                 CHECKPOINT_STRETCH * deployment.settings().checkpointInterval().toMillis());
-        DataStream<Incoming> requests = Connectors.source(
-                env, deployment.topics(), NAME, Connectors.committedOffsets(), Duration.ZERO, Topic.REQUESTS);
+        Topic[] read =
+                deployment.takesScenes() ? new Topic[] {Topic.REQUESTS} : new Topic[] {Topic.REQUESTS, Topic.SCENES};
+        DataStream<Incoming> requests =
+                Connectors.source(env, deployment.topics(), NAME, Connectors.committedOffsets(), Duration.ZERO, read);
         AsyncDataStream.unorderedWait(requests, new ServeFunction(deployment), 0, TimeUnit.SECONDS, OPEN_REQUESTS)
                 .name("serve")
                 .uid("serve-desk")
