@@ -35,6 +35,8 @@ sealed interface ModelUpdate {
     }
 
     /**
+     * The result of training.
+     *
      * @param updates to add to the previous adapters
      * @param head the {@link ProblemType#trainedHead}; empty if nothing was trained
      */
@@ -54,6 +56,8 @@ sealed interface ModelUpdate {
     }
 
     /**
+     * The result of a merge.
+     *
      * @param model replaces the previous adapters
      * @param head the expert's
      * @param pseudoLabels the expert's answer to each adaptation input, as an index into its labels

@@ -73,6 +73,8 @@ sealed interface ProblemType permits SingleLabel {
     Heads fitHeads(Plan plan, ModelUpdate update, Tensors statistics, Optional<FeatureShift> shift);
 
     /**
+     * The fitted heads.
+     *
      * @param tensors for {@link ModelWeights#heads}
      * @param statistics what the next round fits its own heads from
      */
@@ -94,7 +96,11 @@ sealed interface ProblemType permits SingleLabel {
         Tensors servedHeads(HostTensor evidence);
     }
 
-    /** @param evidence what probe rows say about the heads' confidence, as sums; test rows must add nothing */
+    /**
+     * The scores of some rows.
+     *
+     * @param evidence what probe rows say about the heads' confidence, as sums; test rows must add nothing
+     */
     record Scores(List<RowScore> rows, HostTensor evidence) {}
 
     /** Whether a row is right among all labels, among those of its task, and among those known before the round. */
