@@ -8,6 +8,8 @@ public interface DownloadListener {
     DownloadListener NONE = (file, done, total) -> {};
 
     /**
+     * Called when a file starts, and whenever more of it has arrived.
+     *
      * @param done bytes so far; a resumed download starts above 0, and one that starts over falls back to 0
      * @param total bytes in all, or -1 if the hub does not say
      */

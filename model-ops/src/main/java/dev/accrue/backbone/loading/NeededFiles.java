@@ -30,7 +30,7 @@ final class NeededFiles {
 
         default void lacksModules(ModelFamily family) {}
 
-        /** @param module its folder with a slash, or nothing for the top one */
+        /** Of a module, given by its folder with a slash, or by nothing for the top one. */
         default void lacksWeights(String module) {}
     }
 
