@@ -3,8 +3,8 @@ package dev.accrue.backbone;
 import dev.accrue.backbone.family.Checkpoint;
 import dev.accrue.backbone.family.Definition;
 import dev.accrue.backbone.input.ImageReader;
-import dev.accrue.backbone.loading.BackboneSource;
 import dev.accrue.backbone.input.TextReader;
+import dev.accrue.backbone.loading.BackboneSource;
 import dev.accrue.settings.InvalidInputException;
 import java.util.function.Supplier;
 
