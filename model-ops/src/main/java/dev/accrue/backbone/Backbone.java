@@ -79,9 +79,7 @@ public final class Backbone {
 
     /** Fails as {@link #tokenize} would, and sooner. */
     public void requireReadable(Input input) {
-        if (architecture().modality().readsImages() || !(input instanceof Input.Text)) {
-            tokenize(input, 0);
-        }
+        definition.reader().requireReadable(input);
     }
 
     /** Whether it can choose among labels by their names alone, as a CLIP with its tokenizer can. */

@@ -4,6 +4,7 @@ import com.google.common.collect.Comparators;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Streams;
 import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.Input;
 import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.encoder.Encoder;
@@ -85,7 +86,12 @@ public final class Predictor implements AutoCloseable {
 
     /** Throws the {@link InvalidInputException} with which this query would fail a whole batch. */
     public void requireAnswerable(Query query) {
-        encoder.backbone().requireReadable(query.input());
+        if (query.input() instanceof Input.Image) {
+            // The backbone remembers the resized image for the prediction.
+            encoder.backbone().tokenize(query.input(), inputOptions);
+        } else {
+            encoder.backbone().requireReadable(query.input());
+        }
         if (!query.labels().isEmpty()) {
             encoder.backbone().textTower();
         } else if (classifier == null) {

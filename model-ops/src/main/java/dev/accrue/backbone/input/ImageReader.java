@@ -51,15 +51,24 @@ public final class ImageReader implements InputReader {
                 : otherSizes.computeIfAbsent(side, absent -> new ImageReader(preprocessing.atSize(side)));
     }
 
-    public Pixels fit(Input input) {
+    @Override
+    public void requireReadable(Input input) {
+        decode(input);
+    }
+
+    private static Pixels decode(Input input) {
         if (!(input instanceof Input.Image)) {
             throw new InvalidInputException(
                     "This is a text, but the backbone reads images. Give an 'image' (to predict, "
-                            + "--image FILE), or use a stack with a text backbone.");
+                            + "--image FILE), or name a model whose backbone reads texts.");
         }
+        return Images.decode(input.bytes());
+    }
+
+    public Pixels fit(Input input) {
         Pixels pixels = resized.getIfPresent(input);
         if (pixels == null) {
-            pixels = preprocessing.fit(Images.decode(input.bytes()));
+            pixels = preprocessing.fit(decode(input));
             resized.put(input, pixels);
         }
         return pixels;

@@ -12,6 +12,9 @@ public interface InputReader {
     /** Fails with {@link InvalidInputException} if the input is of the other kind, or damaged. */
     Tokens read(Input input, InputOptions options);
 
+    /** Fails as {@link #read} would, with less work. */
+    void requireReadable(Input input);
+
     /** Adds what decides the tokens to a backbone's hash. */
     void describe(Hasher hasher);
 

@@ -87,13 +87,19 @@ public final class TextReader implements InputReader {
     }
 
     @Override
-    public Tokens read(Input input, InputOptions options) {
-        if (!(input instanceof Input.Text text)) {
+    public void requireReadable(Input input) {
+        if (!(input instanceof Input.Text)) {
             throw new InvalidInputException(
                     "This is an image, but the backbone reads texts. Give a 'text', or name a model "
                             + "whose backbone reads images.");
         }
-        return new Tokens.Words(tokenizer.get().encode(options.textPrefix() + text.text(), options.maxTokens()));
+    }
+
+    @Override
+    public Tokens read(Input input, InputOptions options) {
+        requireReadable(input);
+        return new Tokens.Words(
+                tokenizer.get().encode(options.textPrefix() + ((Input.Text) input).text(), options.maxTokens()));
     }
 
     @Override

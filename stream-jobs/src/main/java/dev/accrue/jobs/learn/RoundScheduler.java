@@ -10,7 +10,6 @@ import dev.accrue.jobs.Store;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.Recipe;
 import dev.accrue.settings.InvalidInputException;
-import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.HashMap;
@@ -54,6 +53,8 @@ final class RoundScheduler {
     private final Map<String, Ended> endedGroups = new LinkedHashMap<>();
     /** Not checkpointed: the time that the job was down must not count as silence. */
     private final Map<BufferKey, Long> lastSampleAt = new HashMap<>();
+    /** When a sample last came for any of the waiting closes. */
+    private long lastAwaitedSampleAt;
 
     private long nextBufferNumber;
 
@@ -105,7 +106,9 @@ final class RoundScheduler {
             save();
         }
         buffer.add(sample);
-        lastSampleAt.replace(key, now);
+        if (lastSampleAt.replace(key, now) != null) {
+            lastAwaitedSampleAt = now;
+        }
         // When the queue is long, a stream makes fewer and larger rounds instead of being refused.
         if (isStream(key) && buffer.training() >= settings.triggers().samples() && !hasLongQueue()) {
             queueRound(key, buffer, buffer.distinct(), QueuedStep.Cause.COUNT);
@@ -232,9 +235,14 @@ final class RoundScheduler {
         if (close.restore() != null || (wanted != null && arrived >= wanted)) {
             return true;
         }
+        long last = lastSampleAt.computeIfAbsent(close.key(), unused -> now);
         // A close may arrive before all its samples. That must not count as the quiet period.
-        Duration timeout = wanted == null && arrived > 0 ? settings.quietPeriod() : settings.closeTimeout();
-        return now - lastSampleAt.computeIfAbsent(close.key(), unused -> now) >= timeout.toMillis();
+        if (wanted == null && arrived > 0) {
+            return now - last >= settings.quietPeriod().toMillis();
+        }
+        // Its samples may lie in the topic behind those of other closes, which are still being read.
+        return now - Math.max(last, lastAwaitedSampleAt)
+                >= settings.closeTimeout().toMillis();
     }
 
     private void queueClose(Close close) {

@@ -78,6 +78,20 @@ class RoundSchedulerTest {
     }
 
     @Test
+    void aCloseDoesNotTimeOutWhileTheSamplesOfAnEarlierOneAreStillComing() {
+        scheduler.close(CARDS, 2, Map.of(), 0);
+        scheduler.close(GROUP, 1, Map.of(), 0);
+        add(CARDS, TIMEOUT - 1, "a");
+        add(CARDS, TIMEOUT + 1, "b");
+        assertThat(rounds(TIMEOUT + 2)).containsExactly("ab");
+
+        add(GROUP, 2 * TIMEOUT, "c");
+
+        assertThat(rounds(2 * TIMEOUT)).containsExactly("c");
+        assertThat(warnings).isEmpty();
+    }
+
+    @Test
     void closesTakeEffectInTheirOrder() {
         BufferKey loans = BufferKey.of("loans", null);
         scheduler.close(CARDS, 1, Map.of(), 0);

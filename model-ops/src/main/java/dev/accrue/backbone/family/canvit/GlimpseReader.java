@@ -115,6 +115,11 @@ public final class GlimpseReader implements InputReader, SceneReader {
     }
 
     @Override
+    public void requireReadable(Input input) {
+        images.requireReadable(input);
+    }
+
+    @Override
     public Tokens read(Input input, InputOptions options) {
         Pixels scene = images.fit(input);
         return new GlimpseSequence(
