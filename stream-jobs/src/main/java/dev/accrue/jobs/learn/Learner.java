@@ -213,7 +213,11 @@ final class Learner {
                         now);
                 repeatFailure(key, now);
             }
-            case PING -> output.add(status(command.id(), now));
+            case PING -> {
+                // A client sends what the status says that the model reads, so the status must be true.
+                backbone.forgetLostChoice().ifPresent(message -> output.add(new Metric.Warning(model, message, now)));
+                output.add(status(command.id(), now));
+            }
             case ROLLBACK, PROMOTE ->
                 scheduler.add(new QueuedStep.Restore(
                         Objects.requireNonNull(command.version()),

@@ -8,6 +8,7 @@ import dev.accrue.jobs.Store;
 import dev.accrue.jobs.backbones.BackboneId;
 import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.settings.InvalidInputException;
+import java.util.Optional;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
@@ -49,6 +50,18 @@ final class ModelBackbone {
         } catch (InvalidInputException missing) {
             return listed.first();
         }
+    }
+
+    /** Returns a model with no version to the default, if the stack has lost the one that it chose, and says so. */
+    Optional<String> forgetLostChoice() {
+        BackboneId lost = chosen;
+        if (lost == null || history.served() != null || orDefault().sha256().equals(lost.sha256())) {
+            return Optional.empty();
+        }
+        chosen = null;
+        store.remove(KEY);
+        return Optional.of(
+                "The stack no longer has the backbone %s, so the model is back on the default.".formatted(lost.name()));
     }
 
     /** The hash of the chosen one, until a version names it. */
