@@ -31,6 +31,8 @@ class PinnedBackboneTest {
     private void publish(String commit, long seed) throws IOException {
         Path repository = folder.resolve("cache").resolve("models--owner--tiny");
         TinyBert.write(repository.resolve("snapshots").resolve(commit), TinyBert.weights(seed));
+        Files.createFile(Files.createDirectories(repository.resolve(".no_exist").resolve(commit))
+                .resolve("modules.json"));
         Files.writeString(Files.createDirectories(repository.resolve("refs")).resolve("main"), commit);
     }
 
