@@ -75,10 +75,27 @@ final class GlimpseCommand extends Subcommand {
     @Override
     public Integer call() throws IOException {
         StackSpec spec = options().spec();
+        List<RolloutPrinter.SceneFile> checked = null;
         if (spec.kafka() == null) {
-            // Refuses a wrong backbone or option before the stack starts.
+            // Refuses a wrong backbone, option or image before the stack starts.
             rules(spec, GlimpseReader.of(spec.namedOrRemembered(Modality.SCENE)));
+            checked = scenes();
         }
+        try (Stack stack = accrue().open(StackLevel.SERVING);
+                GlimpseClient client = new GlimpseClient(stack, spec.settings().wire())) {
+            VersionEvent served;
+            try (VersionArchive archive = new VersionArchive(stack.topics())) {
+                served = archive.catchUp().servedVersion(options().model()).orElse(null);
+            }
+            GlimpseReader reader =
+                    GlimpseReader.of(served == null ? spec.namedOrRemembered(Modality.SCENE) : spec.backboneOf(served));
+            new RolloutPrinter(client, reader, spec.backboneOfEvents(), terminal(), json)
+                    .show(options().model(), rules(spec, reader), checked == null ? scenes() : checked);
+        }
+        return 0;
+    }
+
+    private List<RolloutPrinter.SceneFile> scenes() throws IOException {
         List<RolloutPrinter.SceneFile> scenes = new ArrayList<>();
         for (Path image : images) {
             Path picture = picture(image, "");
@@ -90,18 +107,7 @@ final class GlimpseCommand extends Subcommand {
                             : picture));
             ReportOption.requireWritable(scenes.get(scenes.size() - 1).picture());
         }
-        try (Stack stack = accrue().open(StackLevel.SERVING);
-                GlimpseClient client = new GlimpseClient(stack, spec.settings().wire())) {
-            VersionEvent served;
-            try (VersionArchive archive = new VersionArchive(stack.topics())) {
-                served = archive.catchUp().servedVersion(options().model()).orElse(null);
-            }
-            GlimpseReader reader =
-                    GlimpseReader.of(served == null ? spec.namedOrRemembered(Modality.SCENE) : spec.backboneOf(served));
-            new RolloutPrinter(client, reader, spec.backboneOfEvents(), terminal(), json)
-                    .show(options().model(), rules(spec, reader), scenes);
-        }
-        return 0;
+        return scenes;
     }
 
     private Rollout.Rules rules(StackSpec spec, GlimpseReader reader) {
