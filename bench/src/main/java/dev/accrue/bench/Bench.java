@@ -24,7 +24,8 @@ import picocli.CommandLine.ScopeType;
             StreamBenchmark.class,
             CompressBenchmark.class,
             FaultsBenchmark.class,
-            FleetBenchmark.class
+            FleetBenchmark.class,
+            InteropBenchmark.class
         })
 public final class Bench {
     static final Terminal TERMINAL = new Terminal(

@@ -78,12 +78,6 @@ public record Architecture(
         return sites(List.of(SiteKind.values()));
     }
 
-    @Internal
-    public Architecture pooled(Pooling other) {
-        return new Architecture(
-                traits, layers, width, heads, mlpWidth, features, positions, activation, normEpsilon, other);
-    }
-
     public int inputWidth(SiteInput input) {
         return input.projection() == Projection.MLP_OUT ? mlpWidth : width;
     }

@@ -4,6 +4,7 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.MissingNode;
 import com.google.common.base.Splitter;
 import com.google.common.collect.Sets;
+import dev.accrue.backbone.Activation;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Backbone;
@@ -25,7 +26,9 @@ import java.util.List;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.regex.Matcher;
+import java.util.stream.Collectors;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 
 /**
  * Reads a PEFT LoRA or a fully fine-tuned model as an expert. Every tensor must be there, and be used.
@@ -35,7 +38,7 @@ import java.util.stream.IntStream;
  * @param sameBase the user vouches for an adapter whose base model has another name than the backbone
  */
 public record ExpertFolder(Path folder, String task, List<String> labels, boolean sameBase) {
-    private static final String CLASSIFIER = "classifier";
+
     private static final String POOLER = "pooler.dense";
 
     public Expert read(Backbone backbone) {
@@ -47,9 +50,8 @@ public record ExpertFolder(Path folder, String task, List<String> labels, boolea
             boolean peft = Files.exists(folder.resolve(PeftAdapter.CONFIG));
             requireBase(backbone, peft);
             FullModel.Imported imported = peft ? PeftAdapter.read(folder, backbone) : FullModel.read(folder, backbone);
-            boolean exported = Files.exists(folder.resolve(HeadFiles.TENSORS));
-            Set<String> expected = new TreeSet<>(Set.of(POOLER + ".weight", POOLER + ".bias"));
-            expected.addAll(exported ? Set.of() : Set.of(CLASSIFIER + ".weight", CLASSIFIER + ".bias"));
+            boolean exported = HeadFiles.areIn(folder);
+            Set<String> expected = tensorsBesideTheEncoder(backbone, exported);
             Set<String> unused = Sets.difference(imported.rest().byName().keySet(), expected);
             if (!unused.isEmpty()) {
                 throw new InvalidInputException(
@@ -61,11 +63,39 @@ public record ExpertFolder(Path folder, String task, List<String> labels, boolea
                                         backbone.name(),
                                         Names.some(expected)));
             }
-            return exported ? withExportedHead(backbone, imported.adapters()) : withClassifier(backbone, imported);
+            return exported
+                    ? withExportedHead(backbone, imported.adapters()).with(HeadFiles.inputs(folder))
+                    : withClassifier(backbone, imported);
         } catch (InvalidInputException unfit) {
             throw new InvalidInputException(
                     "Cannot use the expert in %s. %s".formatted(folder, unfit.getMessage()), unfit);
         }
+    }
+
+    /** A bare model may have a pooler that no classifier of its family reads. */
+    private static Set<String> tensorsBesideTheEncoder(Backbone backbone, boolean exported) {
+        ClassifierLayout layout =
+                exported ? backbone.definition().requireFormat().classifier() : classifier(backbone);
+        Set<String> modules = Sets.newHashSet(POOLER);
+        if (layout != null && layout.hidden() != null) {
+            modules.add(layout.hidden().module());
+        }
+        if (layout != null && !exported) {
+            modules.add(layout.output());
+        }
+        return modules.stream()
+                .flatMap(module -> Stream.of(module + ".weight", module + ".bias"))
+                .collect(Collectors.toCollection(TreeSet::new));
+    }
+
+    private static ClassifierLayout classifier(Backbone backbone) {
+        ClassifierLayout layout = backbone.definition().requireFormat().classifier();
+        if (layout == null) {
+            throw new InvalidInputException(
+                    "The classifier of a %s cannot be imported. Let Accrue's rounds train the expert."
+                            .formatted(backbone.architecture().traits().modelType()));
+        }
+        return layout;
     }
 
     /** A LoRA holds no trace of its base but a name, or in an export a hash. */
@@ -122,25 +152,29 @@ public record ExpertFolder(Path folder, String task, List<String> labels, boolea
 
     private Expert withClassifier(Backbone backbone, FullModel.Imported imported) {
         Tensors rest = imported.rest();
-        if (!rest.has(CLASSIFIER + ".weight") || !rest.has(CLASSIFIER + ".bias")) {
+        ClassifierLayout layout = classifier(backbone);
+        String output = layout.output();
+        if (!rest.has(output + ".weight") || !rest.has(output + ".bias")) {
             throw new InvalidInputException(
-                    ("It has no head. Expected: classifier.weight and classifier.bias, or %s. Found: %s. "
-                                    + "Save it with task_type SEQ_CLS.")
+                    ("It has no head. Expected: %s.weight and %1$s.bias, or %s. Found: %s. Save it with task_type "
+                                    + "SEQ_CLS, or with the classifier in modules_to_save.")
                             .formatted(
-                                    HeadFiles.TENSORS, Names.some(rest.byName().keySet())));
+                                    output,
+                                    HeadFiles.TENSORS,
+                                    Names.some(rest.byName().keySet())));
         }
-        LinearHead classifier = LinearHead.from(rest.group(CLASSIFIER));
+        LinearHead classifier = LinearHead.from(rest.group(output));
         Architecture architecture = backbone.architecture();
-        requireShape(classifier, classifier.bias().values().length, architecture.width());
-        ClassifierLayout layout = backbone.definition().requireFormat().classifier();
-        if (layout == null) {
-            throw new InvalidInputException(
-                    "The classifier of a %s cannot be imported. Let Accrue's rounds train the expert."
-                            .formatted(architecture.traits().modelType()));
-        }
-        TaskHead head = layout.hidden() == null
+        requireShape(classifier, classifier.bias().values().length, architecture.classifierInputs());
+        ClassifierLayout.Hidden hidden = layout.hidden();
+        TaskHead head = hidden == null
                 ? TaskHead.onFirstToken(classifier, architecture.features())
-                : new TaskHead(classifier, pooler(backbone, rest));
+                : new TaskHead(
+                        classifier,
+                        hiddenLayer(backbone, hidden.module(), rest),
+                        hidden.activation() == Activation.RELU
+                                ? TaskHead.PoolerActivation.RELU
+                                : TaskHead.PoolerActivation.TANH);
         JsonNode names = Files.exists(folder.resolve("config.json"))
                 ? Json.read(folder.resolve("config.json")).path("id2label")
                 : MissingNode.getInstance();
@@ -153,15 +187,14 @@ public record ExpertFolder(Path folder, String task, List<String> labels, boolea
         return expert(backbone, imported.adapters(), head, own);
     }
 
-    private static LinearHead pooler(Backbone backbone, Tensors rest) {
-        if (rest.group(POOLER).isEmpty()) {
+    private static LinearHead hiddenLayer(Backbone backbone, String module, Tensors rest) {
+        if (rest.group(module).isEmpty()) {
             throw new InvalidInputException(
-                    ("Its classifier reads BERT's pooler, which neither it nor the backbone %s holds. "
-                                    + "Add the pooler to modules_to_save, or give the base model's folder as "
-                                    + "--backbone.")
-                            .formatted(backbone.name()));
+                    ("Its classifier reads the layer %s, which neither it nor the backbone %s holds. Add that "
+                                    + "layer to modules_to_save, or give the base model as --backbone.")
+                            .formatted(module, backbone.name()));
         }
-        return LinearHead.from(rest.group(POOLER));
+        return LinearHead.from(rest.group(module));
     }
 
     private Expert expert(Backbone backbone, Adapters adapters, TaskHead head, List<String> ownLabels) {
@@ -171,7 +204,10 @@ public record ExpertFolder(Path folder, String task, List<String> labels, boolea
         boolean readsAll = head.pooler() == null
                 && head.output().weight().values().length
                         == head.output().bias().values().length * readings;
-        requireShape(head.output(), head.output().bias().values().length, readsAll ? readings : features);
+        requireShape(
+                head.output(),
+                head.output().bias().values().length,
+                readsAll ? readings : head.pooler() == null ? features : width);
         if (head.pooler() != null) {
             requireShape(head.pooler(), width, width);
         }

@@ -36,8 +36,9 @@ public final class Export {
             return Form.ACCRUE;
         }
         HeadFiles.write(folder, weights);
+        InputFiles.write(folder, backbone, weights);
         if (full || !adapters.isLowRank()) {
-            FullModel.write(folder, backbone, adapters, weights.header().maxTokens());
+            FullModel.write(folder, backbone, adapters);
             return Form.FULL;
         }
         PeftAdapter.write(folder, backbone, adapters);

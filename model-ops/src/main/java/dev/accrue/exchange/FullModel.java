@@ -1,16 +1,16 @@
 package dev.accrue.exchange;
 
-import com.fasterxml.jackson.databind.JsonNode;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.Modality;
+import dev.accrue.backbone.Pooling;
 import dev.accrue.backbone.Weights;
 import dev.accrue.backbone.family.Checkpoint;
 import dev.accrue.backbone.family.Definition;
 import dev.accrue.backbone.family.ModelFiles;
 import dev.accrue.backbone.family.TransformersFormat;
 import dev.accrue.backbone.loading.ModelFamilies;
+import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Json;
 import dev.accrue.formats.Safetensors;
 import dev.accrue.formats.Tensors;
@@ -18,10 +18,9 @@ import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.List;
+import java.util.Arrays;
 import java.util.Locale;
 import java.util.Map;
-import java.util.TreeMap;
 import java.util.function.ToDoubleFunction;
 
 /** A backbone with adapters as a whole Hugging Face model, and back. */
@@ -37,12 +36,8 @@ final class FullModel {
 
     private FullModel() {}
 
-    /**
-     * Writes a folder that transformers loads, and for texts sentence-transformers too. The adapters may have nothing
-     * {@link Adapters#unfoldable}.
-     */
-    static void write(Path folder, Backbone backbone, Adapters adapters, int maxTokens) throws IOException {
-        Architecture architecture = backbone.architecture();
+    /** Writes the config and weights. The adapters may have nothing {@link Adapters#unfoldable}. */
+    static void write(Path folder, Backbone backbone, Adapters adapters) throws IOException {
         TransformersFormat format = backbone.definition().requireFormat();
         Tensors all = format.layout()
                 .underTheirOwnNames(new Weights(backbone, adapters).all())
@@ -50,59 +45,7 @@ final class FullModel {
                 // Not a head of the pretraining, which no longer fits the features.
                 .with(format.heads().named(name -> name.startsWith("pooler.")));
         Files.write(folder.resolve(ModelFiles.WEIGHTS), new Safetensors(all, Map.of("format", "pt")).toBytes());
-        for (Map.Entry<String, JsonNode> file : format.files().entrySet()) {
-            Json.write(folder.resolve(file.getKey()), file.getValue());
-        }
-        if (architecture.modality() == Modality.TEXT) {
-            writeSentenceFiles(folder, architecture, maxTokens);
-        }
-    }
-
-    private static void writeSentenceFiles(Path folder, Architecture architecture, int maxTokens) throws IOException {
-        Json.write(
-                folder.resolve("tokenizer_config.json"),
-                Map.of(
-                        "tokenizer_class",
-                        "PreTrainedTokenizerFast",
-                        "pad_token",
-                        "[PAD]",
-                        "model_max_length",
-                        architecture.positions()));
-        Json.write(
-                folder.resolve("sentence_bert_config.json"),
-                Map.of("max_seq_length", Math.min(maxTokens, architecture.positions())));
-        Json.write(
-                folder.resolve("modules.json"),
-                List.of(
-                        stage(0, "", "Transformer"),
-                        stage(1, "1_Pooling", "Pooling"),
-                        stage(2, "2_Normalize", "Normalize")));
-        Map<String, Object> pooling = new TreeMap<>(
-                Map.of("word_embedding_dimension", architecture.width(), "pooling_mode_mean_tokens", false));
-        pooling.put(
-                "pooling_mode_"
-                        + switch (architecture.pooling()) {
-                            case MEAN -> "mean_tokens";
-                            case FIRST_TOKEN -> "cls_token";
-                            case LAST_TOKEN -> "lasttoken";
-                            case WEIGHTED_MEAN -> "weightedmean_tokens";
-                            case MAX -> "max_tokens";
-                            case PATCH_MEAN -> throw new IllegalStateException("A text has no patches");
-                        },
-                true);
-        Json.write(Files.createDirectories(folder.resolve("1_Pooling")).resolve("config.json"), pooling);
-    }
-
-    private static Map<String, Object> stage(int index, String path, String type) {
-        return Map.of(
-                "idx",
-                index,
-                "name",
-                String.valueOf(index),
-                "path",
-                path,
-                "type",
-                "sentence_transformers.models." + type);
+        Json.write(folder.resolve(ModelFiles.CONFIG), format.file(ModelFiles.CONFIG));
     }
 
     /**
@@ -111,17 +54,38 @@ final class FullModel {
      * @throws InvalidInputException if it is damaged, or comes from another
      */
     static Imported read(Path folder, Backbone backbone) {
-        Checkpoint tuned = ModelFamilies.read(folder);
+        boolean exported = HeadFiles.areIn(folder);
+        Checkpoint tuned =
+                checkpoint(folder, backbone, exported ? HeadFiles.inputs(folder).imageSize() : 0);
         Definition theirs = tuned.definition();
         Architecture architecture = backbone.architecture();
-        if (!theirs.architecture().pooled(architecture.pooling()).equals(architecture)) {
+        if (!encoderOf(theirs.architecture()).equals(encoderOf(architecture))) {
             throw foreign(backbone, "it is a %s, and the backbone a %s".formatted(theirs.architecture(), architecture));
         }
         backbone.definition().reader().difference(theirs.reader()).ifPresent(sign -> {
             throw foreign(backbone, sign);
         });
         Tensors base = new Weights(backbone, Adapters.NONE).all();
-        Tensors difference = tuned.weights().plus(base, -1);
+        Tensors weights = tuned.weights();
+        if (!exported) {
+            // A classifier of transformers reads the last layer, so what follows the pooling stays the backbone's.
+            base = withoutLayersAfterPooling(base, backbone.definition());
+            weights = withoutLayersAfterPooling(weights, theirs);
+        } else if (!theirs.architecture().equals(architecture)
+                || !theirs.network()
+                        .afterPooling()
+                        .equals(backbone.definition().network().afterPooling())) {
+            throw new InvalidInputException(
+                    "Its pooling or Dense modules are not those of the backbone %s, whose features its head reads. Export it again."
+                            .formatted(backbone.name()));
+        }
+        for (Map.Entry<String, HostTensor> tensor : base.byName().entrySet()) {
+            if (!Arrays.equals(
+                    tensor.getValue().shape(), weights.get(tensor.getKey()).shape())) {
+                throw foreign(backbone, "its tensor %s has another shape".formatted(tensor.getKey()));
+            }
+        }
+        Tensors difference = weights.plus(base, -1);
         ToDoubleFunction<Tensors> length = tensors -> Math.sqrt(architecture.sites().stream()
                 .mapToDouble(site -> tensors.get(site.name() + ".weight").squaredLength())
                 .sum());
@@ -132,6 +96,35 @@ final class FullModel {
         return new Imported(
                 Adapters.ofDense(difference, architecture),
                 theirs.requireFormat().heads());
+    }
+
+    /** An export's image processor has the model's own image size, which its weights know nothing of. */
+    private static Checkpoint checkpoint(Path folder, Backbone backbone, int imageSize) {
+        ModelFiles files = ModelFiles.in(folder);
+        if (imageSize != 0 && files.processor().equals(InputFiles.processor(backbone, imageSize))) {
+            files = files.withProcessor(InputFiles.processor(backbone, 0));
+        }
+        return ModelFamilies.of(files.config()).read(files);
+    }
+
+    /** Without the pooling and what follows it. */
+    private static Architecture encoderOf(Architecture whole) {
+        return new Architecture(
+                whole.traits(),
+                whole.layers(),
+                whole.width(),
+                whole.heads(),
+                whole.mlpWidth(),
+                whole.width(),
+                whole.positions(),
+                whole.activation(),
+                whole.normEpsilon(),
+                Pooling.MEAN);
+    }
+
+    private static Tensors withoutLayersAfterPooling(Tensors weights, Definition definition) {
+        return weights.named(name -> definition.network().afterPooling().stream()
+                .noneMatch(layer -> name.equals(layer.weight()) || name.equals(layer.bias())));
     }
 
     private static InvalidInputException foreign(Backbone backbone, String sign) {

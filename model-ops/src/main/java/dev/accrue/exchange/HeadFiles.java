@@ -3,6 +3,7 @@ package dev.accrue.exchange;
 import com.fasterxml.jackson.databind.JsonNode;
 import dev.accrue.formats.Json;
 import dev.accrue.formats.Safetensors;
+import dev.accrue.merge.Expert;
 import dev.accrue.serving.Catalog;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.settings.InvalidInputException;
@@ -31,6 +32,10 @@ final class HeadFiles {
                         weights.backboneSha256(),
                         "max_tokens",
                         weights.header().maxTokens(),
+                        "image_size",
+                        weights.header().inputOptions().imageSize(),
+                        "text_prefix",
+                        weights.header().inputOptions().textPrefix(),
                         "labels",
                         catalog.labels(),
                         "tasks",
@@ -42,6 +47,18 @@ final class HeadFiles {
         return Files.exists(folder.resolve(DESCRIPTION))
                 ? Json.read(folder.resolve(DESCRIPTION)).path("backbone_sha256").asText()
                 : "";
+    }
+
+    static boolean areIn(Path folder) {
+        return Files.exists(folder.resolve(TENSORS));
+    }
+
+    /** An export that names neither was written before models could have them. */
+    static Expert.Inputs inputs(Path folder) {
+        JsonNode description = Json.read(folder.resolve(DESCRIPTION));
+        return new Expert.Inputs(
+                description.path("image_size").asInt(0),
+                description.path("text_prefix").asText(""));
     }
 
     static Catalog catalog(Path folder) {

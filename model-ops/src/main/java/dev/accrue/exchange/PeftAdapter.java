@@ -1,17 +1,25 @@
 package dev.accrue.exchange;
 
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.node.JsonNodeFactory;
+import com.fasterxml.jackson.databind.node.ObjectNode;
 import com.google.common.collect.Maps;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.Modality;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.Weights;
+import dev.accrue.backbone.family.ClassifierLayout;
+import dev.accrue.backbone.family.ModelFiles;
 import dev.accrue.backbone.family.ModuleNames;
 import dev.accrue.backbone.family.TransformersFormat;
+import dev.accrue.backbone.loading.BackboneSource;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Json;
 import dev.accrue.formats.Safetensors;
 import dev.accrue.formats.Tensors;
+import dev.accrue.hub.HubName;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Names;
 import dev.accrue.tensor.Scope;
@@ -25,8 +33,10 @@ import java.util.Collections;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
+import java.util.function.Predicate;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
 /** Low-rank adapters as a PEFT LoRA folder, and back. */
@@ -35,17 +45,13 @@ final class PeftAdapter {
 
     private static final String WEIGHTS = "adapter_model.safetensors";
     private static final String PREFIX = "base_model.model.";
-    private static final String POOLER = "pooler.dense";
-    /** Before a module's own path: PEFT's prefix, then that of the class which wraps the encoder. */
-    private static final Pattern KEY = Pattern.compile("(?:base_model\\.model\\.)?(.*?)"
-            + "((?:(?:vision_model\\.|text_model\\.)?encoder\\.layers?|pooler|classifier)\\..*)");
 
     private final PeftConfig config;
     private final Map<String, HostTensor> unread = new TreeMap<>();
     private final List<String> missing = new ArrayList<>();
     private String wrapper = "";
 
-    private PeftAdapter(Path folder) {
+    private PeftAdapter(Path folder, ModuleNames modules) {
         config = new PeftConfig(Json.read(folder.resolve(CONFIG)));
         if (!Files.exists(folder.resolve(WEIGHTS))) {
             throw new InvalidInputException(
@@ -54,11 +60,17 @@ final class PeftAdapter {
                                     + "safe_serialization=True."
                             : "There is no %s. Name the folder that save_pretrained wrote.".formatted(WEIGHTS));
         }
+        String blocks = modules.spellings().stream()
+                .map(names -> Pattern.quote(names.blocks()))
+                .collect(Collectors.joining("|"));
+        // Before a module's own path: PEFT's prefix, then that of the class which wraps the encoder.
+        Pattern keys = Pattern.compile(
+                "(?:base_model\\.model\\.)?((?:.*?\\.)??)((?:(" + blocks + ")|pooler|(?:pre_)?classifier)\\..*)");
         Safetensors.read(folder.resolve(WEIGHTS)).tensors().byName().forEach((key, tensor) -> {
             // A state dict that was saved by hand still has the adapter's name in its keys.
-            Matcher parts = KEY.matcher(key.replace(".modules_to_save.", ".").replace(".default.", "."));
+            Matcher parts = keys.matcher(key.replace(".modules_to_save.", ".").replace(".default.", "."));
             boolean known = parts.matches();
-            if (known && parts.group(2).contains("encoder.")) {
+            if (known && parts.group(3) != null) {
                 wrapper = parts.group(1);
             }
             if (unread.put(known ? parts.group(2) : key, tensor) != null) {
@@ -68,7 +80,10 @@ final class PeftAdapter {
         });
     }
 
-    /** The adapters must be {@link Adapters#isLowRank}. */
+    /**
+     * The adapters must be {@link Adapters#isLowRank}. Where versions of transformers differ in a module's name, its
+     * factors are there under each, and PEFT takes those that the model has.
+     */
     static void write(Path folder, Backbone backbone, Adapters adapters) throws IOException {
         Architecture architecture = backbone.architecture();
         ModuleNames modules = backbone.definition().requireFormat().layout().modules();
@@ -80,35 +95,44 @@ final class PeftAdapter {
         // PEFT needs a target, so a model that changes nothing gets one of zeros.
         for (Site site : sites.isEmpty() ? architecture.sites().subList(0, 1) : sites) {
             Tensors factors = weights.stackedFactors(site);
-            tensors.put(PREFIX + modules.of(site) + ".lora_A.weight", factors.get("down"));
-            tensors.put(PREFIX + modules.of(site) + ".lora_B.weight", factors.get("up"));
-            ranks.put(modules.of(site), factors.get("down").rows());
+            for (ModuleNames names : modules.spellings()) {
+                tensors.put(PREFIX + names.of(site) + ".lora_A.weight", factors.get("down"));
+                tensors.put(PREFIX + names.of(site) + ".lora_B.weight", factors.get("up"));
+                ranks.put(names.of(site), factors.get("down").rows());
+            }
         }
         int rank = Collections.max(ranks.values());
         Map<String, Integer> others = Maps.filterValues(ranks, own -> own != rank);
         Files.write(folder.resolve(WEIGHTS), new Safetensors(Tensors.of(tensors), Map.of("format", "pt")).toBytes());
         // Alpha equals the rank everywhere, so the scale is 1.
-        Json.write(
-                folder.resolve(CONFIG),
-                Map.of(
-                        "peft_type",
-                        "LORA",
-                        "task_type",
-                        "FEATURE_EXTRACTION",
-                        "base_model_name_or_path",
-                        backbone.hubName(),
-                        "target_modules",
-                        ranks.keySet(),
-                        "r",
-                        rank,
-                        "lora_alpha",
-                        rank,
-                        "rank_pattern",
-                        others,
-                        "alpha_pattern",
-                        others,
-                        "bias",
-                        "none"));
+        ObjectNode config = baseModel(backbone)
+                .put("peft_type", "LORA")
+                .put("bias", "none")
+                .put("r", rank)
+                .put("lora_alpha", rank);
+        config.putPOJO("target_modules", ranks.keySet())
+                .putPOJO("rank_pattern", others)
+                .putPOJO("alpha_pattern", others);
+        Json.write(folder.resolve(CONFIG), config);
+    }
+
+    /** The fields from which PEFT finds and loads the base model. */
+    private static ObjectNode baseModel(Backbone backbone) {
+        BackboneSource source = backbone.source();
+        ObjectNode fields = JsonNodeFactory.instance.objectNode();
+        fields.put("base_model_name_or_path", source.hubName().contains("/") ? source.hubName() : source.pinned());
+        if (source.isPublished()) {
+            HubName.parse(source.pinned()).ifPresent(name -> fields.put("revision", name.revision()));
+        }
+        if (backbone.architecture().modality() == Modality.TEXT) {
+            return fields.put("task_type", "FEATURE_EXTRACTION");
+        }
+        // With that task PEFT would pass a text's arguments to an image model.
+        JsonNode config = backbone.definition().requireFormat().file(ModelFiles.CONFIG);
+        fields.putObject("auto_mapping")
+                .put("parent_library", "transformers")
+                .put("base_model_class", config.at("/architectures/0").asText());
+        return fields;
     }
 
     /** The model that the adapter names as its base, or nothing. */
@@ -116,13 +140,13 @@ final class PeftAdapter {
         return Json.read(folder.resolve(CONFIG)).path("base_model_name_or_path").asText("");
     }
 
-    /** The adapter's updates; the rest is its other tensors, on top of the backbone's pooler if that has one. */
+    /** The adapter's updates; the rest is its other tensors, on top of any hidden layer of the backbone's classifier. */
     static FullModel.Imported read(Path folder, Backbone backbone) {
-        PeftAdapter file = new PeftAdapter(folder);
-        List<String> found = List.copyOf(file.unread.keySet());
         Architecture architecture = backbone.architecture();
         TransformersFormat format = backbone.definition().requireFormat();
-        ModuleNames modules = format.layout().modules();
+        PeftAdapter file = new PeftAdapter(folder, format.layout().modules());
+        List<String> found = List.copyOf(file.unread.keySet());
+        ModuleNames modules = file.keepOneSpelling(format.layout().modules());
         Tensors updates = Tensors.NONE;
         for (Site site : architecture.sites()) {
             if (file.config.targets(file.wrapper + modules.of(site), site.layer())) {
@@ -145,14 +169,33 @@ final class PeftAdapter {
                                             : Names.some(file.missing),
                                     Names.some(found)));
         }
-        Tensors rest = Tensors.NONE.withGroup(POOLER, format.heads().group(POOLER));
-        if (rest.has(POOLER + ".weight") && file.unread.containsKey(POOLER + ".lora_A.weight")) {
-            Tensors factors = file.factors(POOLER, architecture.width(), architecture.width());
-            HostTensor update = Scope.get(() ->
-                    Transfer.download(Transfer.upload(factors.get("up")).matMul(Transfer.upload(factors.get("down")))));
-            rest = rest.plus(Tensors.NONE.with(POOLER + ".weight", update), 1);
-        }
+        ClassifierLayout classifier = format.classifier();
+        ClassifierLayout.Hidden hidden = classifier == null ? null : classifier.hidden();
+        Tensors rest =
+                hidden == null ? Tensors.NONE : file.updated(hidden.module(), format.heads(), architecture.width());
         return new FullModel.Imported(Adapters.NONE.plus(updates, architecture), rest.with(Tensors.of(file.unread)));
+    }
+
+    /** Drops the copies under newer names that an export has, and returns the names of the tensors that remain. */
+    private ModuleNames keepOneSpelling(ModuleNames modules) {
+        Predicate<String> isRenamed = key -> !modules.asInFiles(key).equals(key);
+        unread.entrySet()
+                .removeIf(tensor -> isRenamed.test(tensor.getKey())
+                        && tensor.getValue().equals(unread.get(modules.asInFiles(tensor.getKey()))));
+        ModuleNames renamed = modules.renamed();
+        return renamed != null && unread.keySet().stream().anyMatch(isRenamed) ? renamed : modules;
+    }
+
+    /** A square layer among the base model's {@code heads}, with any factors that the adapter has for it. */
+    private Tensors updated(String module, Tensors heads, int width) {
+        Tensors layer = Tensors.NONE.withGroup(module, heads.group(module));
+        if (layer.isEmpty() || !unread.containsKey(module + ".lora_A.weight")) {
+            return layer;
+        }
+        Tensors factors = factors(module, width, width);
+        HostTensor update = Scope.get(() ->
+                Transfer.download(Transfer.upload(factors.get("up")).matMul(Transfer.upload(factors.get("down")))));
+        return layer.plus(Tensors.NONE.with(module + ".weight", update), 1);
     }
 
     /** With the scale multiplied in; none if one is missing. */

@@ -3,8 +3,9 @@ package dev.accrue.exchange;
 import com.fasterxml.jackson.databind.JsonNode;
 import dev.accrue.settings.InvalidInputException;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
-import java.util.regex.Pattern;
+import java.util.Set;
 import java.util.regex.PatternSyntaxException;
 
 /** What a LoRA's {@code adapter_config.json} says of each module. Whatever else would change the maths is refused. */
@@ -15,8 +16,14 @@ final class PeftConfig {
             "layer_replication",
             "target_parameters",
             "trainable_token_indices",
-            "alora_invocation_tokens");
-    private static final Pattern REWRITES_BASE = Pattern.compile("(?i)pissa.*|olora|corda|loftq");
+            "alora_invocation_tokens",
+            "use_qalora",
+            "use_bdlora",
+            "arrow_config",
+            "kasa_config");
+    /** The others, such as PiSSA and LoRA-GA, take their first update out of the base model's weights. */
+    private static final Set<String> INITIALISATIONS_THAT_KEEP_THE_BASE =
+            Set.of("true", "false", "gaussian", "eva", "orthogonal", "mica", "nora");
 
     private final JsonNode config;
 
@@ -34,8 +41,9 @@ final class PeftConfig {
         if (!config.path("bias").asText("none").equals("none")) {
             throw unsupported("trained biases (bias)");
         }
-        if (REWRITES_BASE.matcher(config.path("init_lora_weights").asText()).matches()) {
-            throw unsupported("an init_lora_weights that rewrites the base model");
+        String initialisation = config.path("init_lora_weights").asText("true");
+        if (!INITIALISATIONS_THAT_KEEP_THE_BASE.contains(initialisation.toLowerCase(Locale.ROOT))) {
+            throw unsupported("init_lora_weights '%s', which may rewrite the base model".formatted(initialisation));
         }
     }
 

@@ -13,12 +13,15 @@ public enum Resampling {
     BILINEAR(1),
     BICUBIC(2);
 
+    /** Pillow's weights are in fixed point. Floats would round some pixels otherwise, and move a ViT's features by 6e-4. */
+    private static final int FRACTION_BITS = 22;
+
     private final int reach;
 
     /** Along one axis: resize to {@code resized} pixels, and keep the {@code kept} in the middle. */
     public record Span(int resized, int kept) {}
 
-    private record Taps(int first, float[] weights) {}
+    private record Taps(int first, int[] weights) {}
 
     Resampling(int reach) {
         this.reach = reach;
@@ -50,12 +53,12 @@ public enum Resampling {
             for (int x = 0; x < span.kept(); x++) {
                 Taps taps = all.get(x);
                 for (int channel = 0; channel < Pixels.CHANNELS; channel++) {
-                    float sum = 0;
+                    int sum = 1 << (FRACTION_BITS - 1);
                     for (int tap = 0; tap < taps.weights().length; tap++) {
                         sum += taps.weights()[tap] * source.at(taps.first() + tap, y, channel);
                     }
                     out[(x * rows + y) * Pixels.CHANNELS + channel] =
-                            (byte) Ints.constrainToRange(Math.round(sum), 0, 255);
+                            (byte) Ints.constrainToRange(sum >> FRACTION_BITS, 0, 255);
                 }
             }
         }
@@ -64,19 +67,18 @@ public enum Resampling {
 
     private Taps taps(int from, int to, int at) {
         if (at < 0 || at >= to) {
-            return new Taps(0, new float[0]);
+            return new Taps(0, new int[0]);
         }
         double stretch = Math.max(1, (double) from / to);
-        double centre = (at + 0.5) * from / to;
+        double centre = (at + 0.5) * ((double) from / to);
         int first = Math.max(0, (int) (centre - reach * stretch + 0.5));
         double[] raw = IntStream.range(first, Math.min(from, (int) (centre + reach * stretch + 0.5)))
                 .mapToDouble(pixel -> weight(Math.abs(pixel + 0.5 - centre) / stretch))
                 .toArray();
         double total = Arrays.stream(raw).sum();
-        float[] weights = new float[raw.length];
-        for (int tap = 0; tap < raw.length; tap++) {
-            weights[tap] = (float) (raw[tap] / total);
-        }
+        int[] weights = Arrays.stream(raw)
+                .mapToInt(weight -> (int) (weight / total * (1 << FRACTION_BITS) + Math.copySign(0.5, weight)))
+                .toArray();
         return new Taps(first, weights);
     }
 

@@ -30,6 +30,10 @@ sealed interface ExpertSource {
                     "The expert was read against another backbone than %s. Offer it with that --backbone."
                             .formatted(context.backbone().name()));
         }
+        Expert.Inputs inputs = expert.inputs();
+        if (inputs != null) {
+            InputSettings.requireSame(inputs, context.inputOptions(), context.backbone());
+        }
         return new Given(expert, offered == null);
     }
 

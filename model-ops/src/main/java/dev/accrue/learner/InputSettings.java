@@ -2,11 +2,13 @@ package dev.accrue.learner;
 
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.InputOptions;
+import dev.accrue.merge.Expert;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 import dev.accrue.settings.Settings;
 import java.util.function.Function;
+import java.util.function.IntUnaryOperator;
 
 /** The settings that say how a model reads its inputs. */
 final class InputSettings {
@@ -61,6 +63,25 @@ final class InputSettings {
             return new InputOptions(wanted.maxTokens(), before.imageSize(), before.textPrefix());
         }
         return wanted;
+    }
+
+    /** An expert's head knows only the features of inputs that are read as its own were. */
+    static void requireSame(Expert.Inputs expert, InputOptions model, Backbone backbone) {
+        Function<String, String> prefix = text -> text.isBlank() ? NONE : text.strip();
+        requireAsExpert(TEXT_PREFIX, prefix.apply(expert.textPrefix()), prefix.apply(model.textPrefix()));
+        if (expert.imageSize() != model.imageSize()) {
+            IntUnaryOperator side = size -> size == 0 ? backbone.preprocessing().side() : size;
+            requireAsExpert(IMAGE_SIZE, side.applyAsInt(expert.imageSize()), side.applyAsInt(model.imageSize()));
+        }
+    }
+
+    private static <T> void requireAsExpert(Setting<T> setting, T expert, T model) {
+        if (!expert.equals(model)) {
+            throw new InvalidInputException(
+                    ("The expert has learned with %s '%s', but this model has '%s'. Merge it into a model that has the "
+                                    + "same, or into a new one with --set '%1$s=%2$s'.")
+                            .formatted(setting.name(), expert, model));
+        }
     }
 
     private static <T> void requireSame(Setting<T> setting, T before, T wanted) {

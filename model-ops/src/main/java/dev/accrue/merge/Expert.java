@@ -1,5 +1,6 @@
 package dev.accrue.merge;
 
+import com.fasterxml.jackson.annotation.JsonInclude;
 import com.google.common.collect.Lists;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
@@ -17,14 +18,36 @@ import dev.accrue.tensor.Workers;
 import java.util.List;
 import java.util.Set;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
-/** A model that was fine-tuned from the backbone on its own, with a head that has a row for each of its labels. */
-public record Expert(String backboneSha256, Adapters adapters, TaskHead head, List<String> labels) {
+/**
+ * A model that was fine-tuned from the backbone on its own, with a head that has a row for each of its labels.
+ *
+ * @param inputs how it read its inputs; null if that is not known
+ */
+public record Expert(
+        String backboneSha256,
+        Adapters adapters,
+        TaskHead head,
+        List<String> labels,
+        @Nullable Inputs inputs) {
     private static final StoredFormat<Header> FORMAT = new StoredFormat<>("expert", 1, Header.class);
     private static final String ADAPTER = "adapter";
     private static final String HEAD = "head";
 
-    private record Header(String backboneSha256, List<String> labels) {}
+    /**
+     * What the model that takes an expert must have in common with it.
+     *
+     * @param imageSize 0 for the backbone's own
+     */
+    public record Inputs(int imageSize, String textPrefix) {}
+
+    private record Header(
+            String backboneSha256,
+            List<String> labels,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Inputs inputs) {}
 
     public Expert {
         if (labels.isEmpty()
@@ -39,12 +62,22 @@ public record Expert(String backboneSha256, Adapters adapters, TaskHead head, Li
         }
     }
 
+    public Expert(String backboneSha256, Adapters adapters, TaskHead head, List<String> labels) {
+        this(backboneSha256, adapters, head, labels, null);
+    }
+
+    /** The same expert, known to have read its inputs so. */
+    public Expert with(@Nullable Inputs known) {
+        return new Expert(backboneSha256, adapters, head, labels, known);
+    }
+
     public static Expert fromBytes(byte[] bytes) {
         StoredFormat.Content<Header> content = FORMAT.read(bytes);
         return from(
-                content.header().backboneSha256(),
-                content.tensors(),
-                content.header().labels());
+                        content.header().backboneSha256(),
+                        content.tensors(),
+                        content.header().labels())
+                .with(content.header().inputs());
     }
 
     public static Expert from(String backboneSha256, Tensors tensors, List<String> labels) {
@@ -53,7 +86,7 @@ public record Expert(String backboneSha256, Adapters adapters, TaskHead head, Li
     }
 
     public byte[] toBytes() {
-        return FORMAT.write(new Header(backboneSha256, labels), toTensors());
+        return FORMAT.write(new Header(backboneSha256, labels, inputs), toTensors());
     }
 
     public Tensors toTensors() {

@@ -41,7 +41,8 @@ final class Reference {
     Reference withLora(Path folder, ToDoubleFunction<String> scale) throws IOException {
         Map<String, double[][]> lora = read(folder.resolve("adapter_model.safetensors"));
         lora.forEach((key, a) -> {
-            if (key.endsWith(".lora_A.weight")) {
+            // An export repeats a ViT's factors under the names of transformers 5.
+            if (key.endsWith(".lora_A.weight") && key.contains("encoder.")) {
                 String module = key.substring(
                         key.indexOf(key.contains("vision_model") ? "vision_model" : "encoder."),
                         key.indexOf(".lora_A"));

@@ -2,6 +2,7 @@ package dev.accrue.backbone.family;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.MissingNode;
+import com.fasterxml.jackson.databind.node.ObjectNode;
 import com.google.common.primitives.Ints;
 import dev.accrue.backbone.Preprocessing;
 import dev.accrue.formats.Pixels;
@@ -84,6 +85,21 @@ public record ImageProcessor(int patchSize, boolean crops, List<Double> means, L
                 resampling(processor.path("resample").asInt(resample)),
                 gains,
                 offsets);
+    }
+
+    /** A copy of an image processor's settings, with the sizes of {@code steps}. */
+    public static JsonNode withSizes(JsonNode processor, Preprocessing steps) {
+        ObjectNode sized = processor.deepCopy();
+        ObjectNode size = sized.put("do_resize", true).putObject("size");
+        if (steps.shortestEdge() > 0) {
+            size.put("shortest_edge", steps.shortestEdge());
+        } else {
+            size.put("height", steps.height()).put("width", steps.width());
+        }
+        if (steps.width() != steps.side() || steps.height() != steps.side() || processor.hasNonNull("crop_size")) {
+            sized.putObject("crop_size").put("height", steps.side()).put("width", steps.side());
+        }
+        return sized;
     }
 
     private static double perChannel(JsonNode given, int channel, List<Double> otherwise) {

@@ -7,13 +7,19 @@ import dev.accrue.formats.Tensors;
 import dev.accrue.settings.InvalidInputException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The files of a Hugging Face or sentence-transformers model.
  *
  * @param folder that of the transformer, which sentence-transformers may keep below the model's
+ * @param otherProcessor image processor's settings to use in place of the folder's
  */
-public record ModelFiles(Path folder, JsonNode config, SentenceModules sentenceModules) {
+public record ModelFiles(
+        Path folder,
+        JsonNode config,
+        SentenceModules sentenceModules,
+        @Nullable JsonNode otherProcessor) {
     public static final String CONFIG = "config.json";
     public static final String WEIGHTS = "model.safetensors";
     public static final String PROCESSOR = "preprocessor_config.json";
@@ -24,11 +30,18 @@ public record ModelFiles(Path folder, JsonNode config, SentenceModules sentenceM
         if (!Files.exists(transformer.resolve(CONFIG))) {
             throw new InvalidInputException("There is no config.json. Name a folder that save_pretrained wrote.");
         }
-        return new ModelFiles(transformer, Json.read(transformer.resolve(CONFIG)), modules);
+        return new ModelFiles(transformer, Json.read(transformer.resolve(CONFIG)), modules, null);
+    }
+
+    public ModelFiles withProcessor(JsonNode settings) {
+        return new ModelFiles(folder, config, sentenceModules, settings);
     }
 
     /** The image processor's settings. */
     public JsonNode processor() {
+        if (otherProcessor != null) {
+            return otherProcessor;
+        }
         // transformers 5 writes a joint processor's settings there, and prefers them when it reads.
         Path joint = folder.resolve("processor_config.json");
         if (Files.exists(joint) && Json.read(joint).has("image_processor")) {

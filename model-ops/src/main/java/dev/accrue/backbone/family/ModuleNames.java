@@ -3,18 +3,47 @@ package dev.accrue.backbone.family;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteKind;
 import java.util.List;
+import java.util.regex.Pattern;
+import org.jspecify.annotations.Nullable;
 
 /**
- * What transformers calls the parts of a family's blocks.
+ * What transformers calls the parts of a family's blocks in its files.
  *
  * @param wrapper what a model with a task head has before the encoder's names, such as {@code bert.}
  * @param blocks the list of blocks, such as {@code encoder.layer}
  * @param sites within a block, in the order of {@link SiteKind}
+ * @param renamed what transformers 5 calls them in memory, and so in an adapter; null where it calls them the same
  */
-public record ModuleNames(String wrapper, String blocks, List<String> sites, String attentionNorm, String mlpNorm) {
+public record ModuleNames(
+        String wrapper,
+        String blocks,
+        List<String> sites,
+        String attentionNorm,
+        String mlpNorm,
+        @Nullable ModuleNames renamed) {
+    public ModuleNames(String wrapper, String blocks, List<String> sites, String attentionNorm, String mlpNorm) {
+        this(wrapper, blocks, sites, attentionNorm, mlpNorm, null);
+    }
+
     /** The same blocks in another family's model. */
     public ModuleNames wrappedIn(String other) {
-        return new ModuleNames(other, blocks, sites, attentionNorm, mlpNorm);
+        return new ModuleNames(other, blocks, sites, attentionNorm, mlpNorm, renamed);
+    }
+
+    /** With the names that transformers 5 has in memory. */
+    public ModuleNames renamedTo(String newBlocks, List<String> newSites) {
+        return new ModuleNames(
+                wrapper,
+                blocks,
+                sites,
+                attentionNorm,
+                mlpNorm,
+                new ModuleNames(wrapper, newBlocks, newSites, attentionNorm, mlpNorm));
+    }
+
+    /** These names, then any {@link #renamed} ones. */
+    public List<ModuleNames> spellings() {
+        return renamed == null ? List.of(this) : List.of(this, renamed);
     }
 
     public String block(int layer) {
@@ -23,5 +52,18 @@ public record ModuleNames(String wrapper, String blocks, List<String> sites, Str
 
     public String of(Site site) {
         return block(site.layer()) + "." + sites.get(List.of(SiteKind.values()).indexOf(site.kind()));
+    }
+
+    /** A tensor's key under these names, in whichever spelling it is given. */
+    public String asInFiles(String key) {
+        if (renamed == null || !key.startsWith(renamed.blocks + ".")) {
+            return key;
+        }
+        String within = key.substring(renamed.blocks.length());
+        for (int site = 0; site < sites.size(); site++) {
+            within = within.replaceFirst(
+                    "(?<=\\d\\.)" + Pattern.quote(renamed.sites.get(site) + "."), sites.get(site) + ".");
+        }
+        return blocks + within;
     }
 }

@@ -91,7 +91,7 @@ public final class TensorLayout {
         Map<String, HostTensor> unused = new TreeMap<>();
         file.byName()
                 .forEach((key, tensor) -> unused.put(
-                        key.replaceFirst("^" + Pattern.quote(modules.wrapper()), "")
+                        modules.asInFiles(key.replaceFirst("^" + Pattern.quote(modules.wrapper()), ""))
                                 .replace("LayerNorm.gamma", "LayerNorm.weight")
                                 .replace("LayerNorm.beta", "LayerNorm.bias"),
                         tensor));

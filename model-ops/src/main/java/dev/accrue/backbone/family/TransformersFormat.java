@@ -3,6 +3,7 @@ package dev.accrue.backbone.family;
 import com.fasterxml.jackson.databind.JsonNode;
 import dev.accrue.formats.Tensors;
 import java.util.Map;
+import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -19,4 +20,9 @@ public record TransformersFormat(
         Tensors companions,
         Tensors heads,
         Map<String, JsonNode> files,
-        @Nullable ClassifierLayout classifier) {}
+        @Nullable ClassifierLayout classifier) {
+    /** One of the {@code files} that the family always has. */
+    public JsonNode file(String name) {
+        return Objects.requireNonNull(files.get(name), name);
+    }
+}

@@ -37,17 +37,18 @@ public final class DinoV2 implements ModelFamily {
             FamilyTraits.Mask.BIDIRECTIONAL,
             List.of(Pooling.FIRST_TOKEN, Pooling.PATCH_MEAN));
     private static final ModuleNames MODULES = new ModuleNames(
-            "dinov2.",
-            "encoder.layer",
-            List.of(
-                    "attention.attention.query",
-                    "attention.attention.key",
-                    "attention.attention.value",
-                    "attention.output.dense",
-                    "mlp.fc1",
-                    "mlp.fc2"),
-            "norm1",
-            "norm2");
+                    "dinov2.",
+                    "encoder.layer",
+                    List.of(
+                            "attention.attention.query",
+                            "attention.attention.key",
+                            "attention.attention.value",
+                            "attention.output.dense",
+                            "mlp.fc1",
+                            "mlp.fc2"),
+                    "norm1",
+                    "norm2")
+            .renamedTo("encoder.layer", Vit.RENAMED_SITES);
     private static final int PATCH = 14;
     private static final String MASK_TOKEN = "embeddings.mask_token";
 

@@ -37,18 +37,23 @@ public final class Vit implements ModelFamily {
     static final ImageProcessor PROCESSOR = new ImageProcessor(16, false, HALVES, HALVES, 2);
     static final Network NETWORK = new SequenceNetwork(new PatchEmbedding());
 
+    /** As transformers 5 names them in a ViT and its descendants. */
+    public static final List<String> RENAMED_SITES = List.of(
+            "attention.q_proj", "attention.k_proj", "attention.v_proj", "attention.o_proj", "mlp.fc1", "mlp.fc2");
+
     private static final ModuleNames MODULES = new ModuleNames(
-            "vit.",
-            "encoder.layer",
-            List.of(
-                    "attention.attention.query",
-                    "attention.attention.key",
-                    "attention.attention.value",
-                    "attention.output.dense",
-                    "intermediate.dense",
-                    "output.dense"),
-            "layernorm_before",
-            "layernorm_after");
+                    "vit.",
+                    "encoder.layer",
+                    List.of(
+                            "attention.attention.query",
+                            "attention.attention.key",
+                            "attention.attention.value",
+                            "attention.output.dense",
+                            "intermediate.dense",
+                            "output.dense"),
+                    "layernorm_before",
+                    "layernorm_after")
+            .renamedTo("layers", RENAMED_SITES);
 
     @Override
     public FamilyTraits traits() {

@@ -1,0 +1,23 @@
+package dev.accrue.bench;
+
+import dev.accrue.settings.InvalidInputException;
+import dev.accrue.testing.interop.Python;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.concurrent.Callable;
+import picocli.CommandLine.Command;
+
+@Command(
+        name = "interop",
+        description = "The largest difference between Accrue's features and those of transformers, on ten published "
+                + "models. The first run downloads them, about 4 GB, and installs the Python libraries.")
+final class InteropBenchmark implements Callable<Integer> {
+    @Override
+    public Integer call() throws IOException, InterruptedException {
+        try {
+            return Python.install(Path.of(System.getProperty("accrue.root"))).run("published.py");
+        } catch (Python.UnavailableException unavailable) {
+            throw new InvalidInputException(unavailable.getMessage(), unavailable);
+        }
+    }
+}

@@ -1,0 +1,126 @@
+package dev.accrue.testing.interop;
+
+import com.google.common.collect.Lists;
+import com.google.common.hash.Hashing;
+import dev.accrue.testing.Jvm;
+import dev.accrue.testing.Program;
+import dev.accrue.testing.Run;
+import java.io.File;
+import java.io.IOException;
+import java.nio.channels.FileChannel;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.TimeUnit;
+
+/** The Python of {@code tests/interop}, with the libraries that its {@code requirements.txt} pins. */
+public final class Python {
+    /** Names an interpreter that has the libraries already. */
+    private static final String OWN_INTERPRETER = "ACCRUE_PYTHON";
+
+    private static final Duration TIMEOUT = Duration.ofMinutes(30);
+
+    private final Path interpreter;
+    private final Path sources;
+
+    /** There is no suitable Python, or its libraries cannot be installed. */
+    public static final class UnavailableException extends Exception {
+        private static final long serialVersionUID = 1;
+
+        UnavailableException(String message) {
+            super(message);
+        }
+    }
+
+    private Python(Path interpreter, Path sources) {
+        this.interpreter = interpreter;
+        this.sources = sources;
+    }
+
+    /** The first call makes a virtual environment in the user's cache, which all checkouts share. */
+    public static Python install(Path root) throws IOException, InterruptedException, UnavailableException {
+        Path sources = root.resolve("tests/interop").toAbsolutePath().normalize();
+        String own = System.getenv(OWN_INTERPRETER);
+        if (own != null) {
+            return new Python(Path.of(own).toAbsolutePath(), sources);
+        }
+        Path cache = Files.createDirectories(Path.of(
+                System.getenv().getOrDefault("XDG_CACHE_HOME", System.getProperty("user.home") + "/.cache"), "accrue"));
+        String pins = Hashing.sha256()
+                .hashBytes(Files.readAllBytes(sources.resolve("requirements.txt")))
+                .toString();
+        Path environment = cache.resolve("python-" + pins.substring(0, 12));
+        Python python = new Python(environment.resolve("bin/python"), sources);
+        try (FileChannel lock =
+                FileChannel.open(cache.resolve("python.lock"), StandardOpenOption.CREATE, StandardOpenOption.WRITE)) {
+            lock.lock();
+            Path complete = environment.resolve("complete");
+            if (!Files.exists(complete) || !Files.isExecutable(python.interpreter)) {
+                python.create(environment);
+                Files.writeString(complete, "");
+            }
+        }
+        return python;
+    }
+
+    private void create(Path environment) throws IOException, InterruptedException, UnavailableException {
+        Python system = new Python(
+                Program.onPath("python3")
+                        .map(File::toPath)
+                        .orElseThrow(() ->
+                                new UnavailableException("python3 is not installed. Install Python 3.11 or later.")),
+                sources);
+        if (system.run("-c", "import sys; sys.exit(sys.version_info < (3, 11))") != 0) {
+            throw new UnavailableException("python3 is too old. Install Python 3.11 or later.");
+        }
+        System.out.printf(
+                "Installing the libraries of tests/interop into %s. This takes minutes, once.%n", environment);
+        if (system.run("-m", "venv", "--clear", environment.toString()) != 0) {
+            throw new UnavailableException("python3 cannot make a virtual environment. Install python3-venv.");
+        }
+        if (run("-m", "pip", "install", "--quiet", "--no-compile", "-r", "requirements.txt") != 0) {
+            throw new UnavailableException(
+                    "pip cannot install tests/interop/requirements.txt. Check the network, or name a Python that has "
+                            + "those libraries in " + OWN_INTERPRETER + ".");
+        }
+    }
+
+    /** Runs it in {@code tests/interop}, where it can start a {@link Bridge}. Prints its output, and returns its exit code. */
+    public int run(String... arguments) throws IOException, InterruptedException {
+        List<String> bridge = new ArrayList<>(Jvm.command(Jvm.CLASS_PATH));
+        bridge.addAll(List.of("-XX:MaxRAMPercentage=50", Bridge.class.getName()));
+        ProcessBuilder builder = new ProcessBuilder(Lists.asList(interpreter.toString(), arguments))
+                .directory(sources.toFile())
+                .redirectErrorStream(true);
+        builder.environment()
+                .putAll(Map.of(
+                        "ACCRUE_BRIDGE", Run.JSON.writeValueAsString(bridge),
+                        "HF_HUB_DISABLE_TELEMETRY", "1",
+                        "HF_HUB_DISABLE_PROGRESS_BARS", "1",
+                        "TRANSFORMERS_VERBOSITY", "error",
+                        // Idle threads spin, which would slow the JVM and any other test.
+                        "OMP_NUM_THREADS", "1",
+                        "TOKENIZERS_PARALLELISM", "false"));
+        Process process = builder.start();
+        Runnable stop = () -> {
+            process.descendants().forEach(ProcessHandle::destroyForcibly);
+            process.destroyForcibly();
+        };
+        process.onExit().orTimeout(TIMEOUT.toSeconds(), TimeUnit.SECONDS).exceptionally(late -> {
+            System.out.printf("Python has not ended in %d minutes, and is stopped.%n", TIMEOUT.toMinutes());
+            stop.run();
+            return process;
+        });
+        try {
+            process.inputReader(StandardCharsets.UTF_8).lines().forEach(System.out::println);
+            return process.waitFor();
+        } finally {
+            stop.run();
+        }
+    }
+}
