@@ -69,7 +69,9 @@ class Accrue:
             "LearnAndExport",
             backbone=str(backbone),
             settings={**EXACT, **settings},
-            tasks=[[{"task": one.task, "label": one.label, "item": _item(one.input)} for one in task] for task in tasks],
+            tasks=[
+                [{"task": one.task, "label": one.label, "item": _item(one.input)} for one in task] for task in tasks
+            ],
             folder=str(folder),
             full=full,
             queries=_items(queries),

@@ -61,7 +61,11 @@ def test_clips_text_tower(accrue, base):
     labels = ["Tabby  Cat", "crème brûlée", "🙏 no. 42", "very " * 40 + "long"]
     model = AutoModel.from_pretrained(base("clip"))
     captions = AutoTokenizer.from_pretrained(base("clip"))(
-        [f"a photo of a {label}." for label in labels], padding=True, truncation=True, max_length=77, return_tensors="pt"
+        [f"a photo of a {label}." for label in labels],
+        padding=True,
+        truncation=True,
+        max_length=77,
+        return_tensors="pt",
     )
     with torch.no_grad():
         theirs = torch.nn.functional.normalize(model.get_text_features(**captions).pooler_output)

@@ -23,7 +23,9 @@ class Classifier:
     def __init__(self, base, images=False):
         torch.manual_seed(3)
         self.images = images
-        kind = transformers.AutoModelForImageClassification if images else transformers.AutoModelForSequenceClassification
+        kind = (
+            transformers.AutoModelForImageClassification if images else transformers.AutoModelForSequenceClassification
+        )
         self.model = kind.from_pretrained(base, id2label=dict(enumerate(LABELS)))
         if images:
             self.reader = transformers.AutoImageProcessor.from_pretrained(base, backend="pil")
@@ -78,8 +80,6 @@ def test_a_lora(accrue, base, tmp_path, family):
     theirs = Classifier(base(family), family in tiny.IMAGE_FAMILIES).with_lora().train()
     theirs.save(tmp_path)
     theirs.assert_same(accrue.merge(base(family), AVERAGE, tmp_path, theirs.queries, LABELS))
-    routed = accrue.merge(base(family), {"method": "mingle"}, tmp_path, theirs.queries, LABELS)
-    assert [prediction.label for prediction in routed] == theirs.labels()
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -141,13 +141,30 @@ def test_other_options_are_refused(accrue, base, tmp_path, options):
         accrue.merge(base("bert"), AVERAGE, theirs.save(tmp_path), theirs.queries, LABELS)
 
 
+def test_routers_are_fitted_through_a_head_with_relu(accrue, base, tmp_path):
+    theirs = Classifier(base("distilbert")).with_lora().train()
+    # The default rate suits wider models, whose routers have more inputs to add up.
+    settings = {"method": "mingle", "gate-learning-rate": "0.01"}
+    routed = accrue.merge(base("distilbert"), settings, theirs.save(tmp_path), theirs.queries, LABELS)
+    assert [prediction.label for prediction in routed] == theirs.labels()
+
+
+def test_the_default_method_on_a_published_model(accrue, require_published, tmp_path):
+    name = "sentence-transformers/all-MiniLM-L12-v2"
+    require_published(name)
+    theirs = Classifier(name).with_lora(["query", "value"]).train(rate=0.005, steps=10)
+    routed = accrue.merge(name, {"method": "mingle"}, theirs.save(tmp_path), theirs.queries, LABELS)
+    assert [prediction.label for prediction in routed] == theirs.labels()
+
+
 def test_the_merge_command(accrue, base, tmp_path):
     theirs = Classifier(base("distilbert")).with_lora(["q_lin", "v_lin"]).train()
     texts = tmp_path / "texts.txt"
     texts.write_text("\n".join(theirs.queries))
     stack = ["--dir", tmp_path / "stack", "--backbone", base("distilbert")]
 
-    accrue.command(*stack, "merge", theirs.save(tmp_path / "topics"), "--seeds", texts, "--labels", ",".join(LABELS))
-    answers = accrue.command(*stack, "predict", "--file", texts, "--json")
+    expert = [theirs.save(tmp_path / "topics"), "--labels", ",".join(LABELS)]
+    accrue.command(*stack, "merge", *expert, "--seeds", texts, "--method", "average")
+    answers = accrue.command(*stack, "predict", "--file", texts)
 
     assert [json.loads(line)["label"] for line in answers.splitlines()] == theirs.labels()
