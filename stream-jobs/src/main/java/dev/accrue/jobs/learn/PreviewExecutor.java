@@ -33,7 +33,7 @@ final class PreviewExecutor implements AutoCloseable {
                     removed -> thread.execute(Objects.requireNonNull(removed.getValue())::close))
             .build();
 
-    private final class LazyPreview {
+    private static final class LazyPreview {
         private final Supplier<Backbone> backbone;
         private final Map<String, String> settings;
         private byte @Nullable [] state;
