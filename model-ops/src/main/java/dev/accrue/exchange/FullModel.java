@@ -76,7 +76,8 @@ final class FullModel {
                         .afterPooling()
                         .equals(backbone.definition().network().afterPooling())) {
             throw new InvalidInputException(
-                    "Its pooling or Dense modules are not those of the backbone %s, whose features its head reads. Export it again."
+                    ("Its pooling or Dense modules are not those of the backbone %s, whose features its head reads. "
+                                    + "Export it again.")
                             .formatted(backbone.name()));
         }
         for (Map.Entry<String, HostTensor> tensor : base.byName().entrySet()) {

@@ -57,7 +57,7 @@ final class InputFiles {
                 : ImageProcessor.withSizes(own, backbone.preprocessing().atSize(imageSize));
     }
 
-    /** With the general class, which takes {@code tokenizer.json} as it is. A family's own would rebuild parts of it. */
+    /** The general class takes {@code tokenizer.json} as it is, where a family's own would rebuild parts of it. */
     private static JsonNode tokenizerConfig(TransformersFormat format, Architecture architecture) {
         ObjectNode config = JsonNodeFactory.instance
                 .objectNode()

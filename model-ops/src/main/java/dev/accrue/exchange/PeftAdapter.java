@@ -140,7 +140,7 @@ final class PeftAdapter {
         return Json.read(folder.resolve(CONFIG)).path("base_model_name_or_path").asText("");
     }
 
-    /** The adapter's updates; the rest is its other tensors, on top of any hidden layer of the backbone's classifier. */
+    /** The adapter's updates; the rest is its other tensors, on top of the backbone's pooler or its like. */
     static FullModel.Imported read(Path folder, Backbone backbone) {
         Architecture architecture = backbone.architecture();
         TransformersFormat format = backbone.definition().requireFormat();

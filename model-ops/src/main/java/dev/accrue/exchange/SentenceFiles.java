@@ -23,7 +23,7 @@ import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/** The files with which sentence-transformers computes a text model's features, in the form that all its versions read. */
+/** The files with which sentence-transformers computes a text model's features, in their older form. */
 final class SentenceFiles {
     private static final String PROMPT = "default";
 

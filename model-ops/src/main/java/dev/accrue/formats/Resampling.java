@@ -13,7 +13,7 @@ public enum Resampling {
     BILINEAR(1),
     BICUBIC(2);
 
-    /** Pillow's weights are in fixed point. Floats would round some pixels otherwise, and move a ViT's features by 6e-4. */
+    /** Pillow's weights are in fixed point. Floats would round some pixels the other way, which a ViT notices. */
     private static final int FRACTION_BITS = 22;
 
     private final int reach;

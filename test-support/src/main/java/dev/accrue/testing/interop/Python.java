@@ -90,7 +90,7 @@ public final class Python {
         }
     }
 
-    /** Runs it in {@code tests/interop}, where it can start a {@link Bridge}. Prints its output, and returns its exit code. */
+    /** Runs it in {@code tests/interop}, where it can start a {@link Bridge}, and returns its exit code. */
     public int run(String... arguments) throws IOException, InterruptedException {
         List<String> bridge = new ArrayList<>(Jvm.command(Jvm.CLASS_PATH));
         bridge.addAll(List.of("-XX:MaxRAMPercentage=50", Bridge.class.getName()));
