@@ -27,7 +27,7 @@ final class ServeFunction extends RichAsyncFunction<Incoming, Outgoing> {
 
     private final Deployment deployment;
     private transient @Nullable RequestBatcher batcher;
-    private transient RuntimeContext unwrapped;
+    private transient @Nullable RuntimeContext unwrapped;
     private transient BackboneList backbones;
 
     ServeFunction(Deployment deployment) {
@@ -43,7 +43,7 @@ final class ServeFunction extends RichAsyncFunction<Incoming, Outgoing> {
 
     @Override
     public void open(OpenContext context) {
-        backbones = deployment.openBackbones(unwrapped);
+        backbones = deployment.openBackbones(Objects.requireNonNull(unwrapped));
         // The default is loaded now, so that no request waits for it.
         backbones.first();
         batcher = new RequestBatcher(
