@@ -78,7 +78,7 @@ final class GlimpseCommand extends Subcommand {
         List<RolloutPrinter.SceneFile> checked = null;
         if (spec.kafka() == null) {
             // Refuses a wrong backbone, option or image before the stack starts.
-            rules(spec, GlimpseReader.of(spec.namedOrRemembered(Modality.SCENE)));
+            rules(GlimpseReader.of(spec.namedOrRemembered(Modality.SCENE)));
             checked = scenes();
         }
         try (Stack stack = accrue().open(StackLevel.SERVING);
@@ -90,7 +90,7 @@ final class GlimpseCommand extends Subcommand {
             GlimpseReader reader =
                     GlimpseReader.of(served == null ? spec.namedOrRemembered(Modality.SCENE) : spec.backboneOf(served));
             new RolloutPrinter(client, reader, spec.backboneOfEvents(), terminal(), json)
-                    .show(options().model(), rules(spec, reader), checked == null ? scenes() : checked);
+                    .show(options().model(), rules(reader), checked == null ? scenes() : checked);
         }
         return 0;
     }
@@ -110,7 +110,7 @@ final class GlimpseCommand extends Subcommand {
         return scenes;
     }
 
-    private Rollout.Rules rules(StackSpec spec, GlimpseReader reader) {
+    private Rollout.Rules rules(GlimpseReader reader) {
         Rollout.Rules rules = new Rollout.Rules(
                 Setting.choice("policy", Policy.C2F, "").parse(policy),
                 budget,
