@@ -103,6 +103,8 @@ public final class Python {
                         "HF_HUB_DISABLE_TELEMETRY", "1",
                         "HF_HUB_DISABLE_PROGRESS_BARS", "1",
                         "TRANSFORMERS_VERBOSITY", "error",
+                        // Else transformers may download code to run in place of plain torch.
+                        "USE_HUB_KERNELS", "NO",
                         // Idle threads spin, which would slow the JVM and any other test.
                         "OMP_NUM_THREADS", "1",
                         "TOKENIZERS_PARALLELISM", "false"));
