@@ -35,9 +35,16 @@ record Workload(String name, List<List<Sample>> tasks) {
 
     static Workload read(Path file) {
         FileLayout layout = new FileLayout(Set.of(ColumnRole.TEXT, ColumnRole.LABEL), Map.of(), null, null);
-        try (Sequence sequence = file == null
-                ? WordNet.sequence()
-                : SampleFile.read(file, layout, Event.DEFAULT, Bench.TERMINAL::remark)) {
+        return file == null
+                ? of("WordNet", WordNet.sequence())
+                : of(
+                        file.getFileName().toString(),
+                        SampleFile.read(file, layout, Event.DEFAULT, Bench.TERMINAL::remark));
+    }
+
+    /** Closes {@code sequence}. */
+    static Workload of(String name, Sequence sequence) {
+        try (sequence) {
             Map<String, List<Sample>> byTask = new LinkedHashMap<>();
             sequence.forEach(event -> {
                 List<Sample> task = byTask.computeIfAbsent(event.task(), unused -> new ArrayList<>());
@@ -49,7 +56,7 @@ record Workload(String name, List<List<Sample>> tasks) {
                         Split.valueOf(event.split().name())));
             });
             byTask.values().forEach(task -> Collections.shuffle(task, new Random(0)));
-            return new Workload(file == null ? "WordNet" : file.getFileName().toString(), List.copyOf(byTask.values()));
+            return new Workload(name, List.copyOf(byTask.values()));
         }
     }
 

@@ -53,6 +53,7 @@ import picocli.CommandLine.Option;
             RecordCommand.class,
             ReplayCommand.class,
             MonitorCommand.class,
+            BackbonesCommand.class,
             MethodsCommand.class
         })
 public final class Accrue {

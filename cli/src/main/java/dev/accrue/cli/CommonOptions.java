@@ -110,6 +110,14 @@ final class CommonOptions {
         this.terminal = terminal;
     }
 
+    /** Unless the user has named a backbone: this one, with these settings where the user has given none. */
+    void defaultBackbone(String name, Map<String, String> settings) {
+        if (stackSpec().backbones().isEmpty()) {
+            backbones.add(name);
+            Maps.filterKeys(settings, key -> !configured.get().containsKey(key)).forEach(set::putIfAbsent);
+        }
+    }
+
     String model() {
         return namedModel().orElse(Event.DEFAULT);
     }

@@ -33,6 +33,7 @@ import java.util.function.Predicate;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.condition.EnabledIf;
 import org.junit.jupiter.params.provider.Arguments;
 
 /** What every registered method must do, on every model family. Texts and images run side by side. */
@@ -94,7 +95,19 @@ abstract class MethodContract {
                 .map(type -> Arguments.of(type.name(), medium)));
     }
 
+    /**
+     * The long checks take every method on BERT and ViT, and the default method on every family. With {@code
+     * -Dcontract=all} they take every pair.
+     */
+    boolean isThorough() {
+        return medium == Medium.TEXT
+                || medium == Medium.IMAGES
+                || choice[0].equals("method=" + Methods.DEFAULT.name())
+                || "all".equals(System.getProperty("contract"));
+    }
+
     @Test
+    @EnabledIf("isThorough")
     void itLearns() {
         List<Sample> samples = medium.task("a", 0, 200, 60);
         double headAlone =
@@ -133,6 +146,7 @@ abstract class MethodContract {
     }
 
     @Test
+    @EnabledIf("isThorough")
     void stoppingAndRestoringAfterEveryStepIsBitExact() {
         Recipe recipe = Rounds.recipe(choice);
         RoundResult undisturbed = medium.run(afterFirst, second, choice);
@@ -163,6 +177,7 @@ abstract class MethodContract {
     }
 
     @Test
+    @EnabledIf("isThorough")
     void theNumberOfThreadsChangesNoBit() {
         int threads = Workers.threads();
         try {
@@ -177,6 +192,7 @@ abstract class MethodContract {
     }
 
     @Test
+    @EnabledIf("isThorough")
     void nothingLeaksFromAFinishedOrAnAbandonedRound() {
         medium.run(afterFirst, second, choice);
         int open = Torch.openArrays();
@@ -193,6 +209,7 @@ abstract class MethodContract {
     }
 
     @Test
+    @EnabledIf("isThorough")
     void thePapersSettingsRunAfterAnotherMethodsRound() {
         LearnerState other =
                 medium.run(afterFirst, medium.task("c", 6, 4, 0), "method=lora").state();

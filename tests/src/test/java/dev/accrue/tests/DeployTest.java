@@ -64,8 +64,8 @@ class DeployTest {
 
     @Test
     void alertsAndPanelsNameOnlyMetricsThatTheMonitorHas() throws IOException {
-        String source =
-                Files.readString(ROOT.resolve("stream-jobs/src/main/java/dev/accrue/jobs/monitor/Prometheus.java"));
+        String source = Files.readString(
+                ROOT.resolve("stream-jobs/src/main/java/dev/accrue/jobs/monitor/PrometheusExporter.java"));
         for (String file : List.of("deploy/prometheus/alerts.yml", "deploy/grafana/dashboard.json")) {
             assertThat(Pattern.compile("accrue_(\\w+?)(_total)?\\b")
                             .matcher(Files.readString(ROOT.resolve(file)))

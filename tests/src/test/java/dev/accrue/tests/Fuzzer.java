@@ -57,8 +57,8 @@ final class Fuzzer {
     static void ofJson(byte[] whole, int trials, ThrowingConsumer<byte[]> parser) {
         survives(whole, trials, parser, random -> {
             try {
-                ObjectNode root = (ObjectNode) Run.JSON.readTree(whole);
-                ObjectNode node = root;
+                JsonNode root = Run.JSON.readTree(whole);
+                ObjectNode node = (ObjectNode) (root.isArray() ? root.get(random.nextInt(root.size())) : root);
                 String field = anyField(node, random);
                 while (node.get(field) instanceof ObjectNode inner && !inner.isEmpty() && random.nextBoolean()) {
                     node = inner;

@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.google.common.primitives.Bytes;
 import dev.accrue.backbone.Backbones;
 import dev.accrue.backbone.TinyBert;
+import dev.accrue.backbone.TinyFamily;
 import dev.accrue.backbone.TinyVision;
 import dev.accrue.cli.files.ColumnRole;
 import dev.accrue.cli.files.FileLayout;
@@ -53,6 +54,7 @@ import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
 import org.junit.jupiter.params.provider.MethodSource;
 
 /** Every file that a user can name, under {@link Fuzzer}. Events, images and tensors are in their modules' tests. */
@@ -185,6 +187,12 @@ class ParsersTest {
     @Test
     void theConfigurationOfABert() throws IOException {
         eachJsonFileOf(LiveStack.BACKBONE, Backbones::load);
+    }
+
+    @ParameterizedTest
+    @EnumSource(names = {"DISTILBERT", "XLM_ROBERTA", "MPNET", "DINOV2"})
+    void theConfigurationOfAnotherFamily(TinyFamily family) throws IOException {
+        eachJsonFileOf(family.write(folder.resolve("model")), Backbones::load);
     }
 
     @Test

@@ -115,9 +115,10 @@ public final class StackFixture {
 
     private static void learn(LiveStack stack, String model, String settings) {
         stack.send(model, Samples.FIRST);
-        task(stack, """
+        String close = """
                 {"model":"%s","action":"close","task":"first","samples":%d,
-                 "settings":{%s,"rank":2,"sites":"value","precision":"fp32"}}""".formatted(model, Samples.FIRST.size(), settings));
+                 "settings":{%s,"rank":2,"sites":"value","precision":"fp32"}}""";
+        task(stack, close.formatted(model, Samples.FIRST.size(), settings));
     }
 
     private static void task(LiveStack stack, String json) {

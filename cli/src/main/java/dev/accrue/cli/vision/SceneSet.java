@@ -3,12 +3,9 @@ package dev.accrue.cli.vision;
 import com.google.common.hash.HashCode;
 import com.google.common.hash.Hasher;
 import com.google.common.hash.Hashing;
-import dev.accrue.cli.files.ColumnRole;
-import dev.accrue.cli.files.FileLayout;
-import dev.accrue.cli.files.SampleFile;
+import dev.accrue.cli.files.FashionMnist;
 import dev.accrue.cli.files.Sequence;
 import dev.accrue.events.Content;
-import dev.accrue.events.Event;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.formats.Images;
 import dev.accrue.formats.Pixels;
@@ -17,15 +14,14 @@ import dev.accrue.glimpse.ScatteredScenes;
 import dev.accrue.glimpse.Scenes;
 import dev.accrue.glimpse.Shapes;
 import dev.accrue.settings.InvalidInputException;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Random;
-import java.util.Set;
 import java.util.TreeMap;
 import java.util.function.Consumer;
 import java.util.stream.Collectors;
@@ -40,12 +36,8 @@ import org.jspecify.annotations.Nullable;
  */
 public record SceneSet(String identity, Scenes training, Scenes unseen, int unseenCount) {
     public static final int USUAL_SIDE = 64;
-    private static final Path FASHION = Path.of("/usr/share/datasets/fashion-mnist");
-
     private static final int TESTED = 500;
     private static final int DEMO_ITEMS = 1500;
-    private static final List<String> GARMENTS =
-            List.of("t-shirt", "trouser", "pullover", "dress", "coat", "sandal", "shirt", "sneaker", "bag", "boot");
 
     /** A picture with its id, which may be empty, and its label, which may be. */
     public record Item(String id, String label, boolean test, Pixels pixels) {}
@@ -75,9 +67,8 @@ public record SceneSet(String identity, Scenes training, Scenes unseen, int unse
      * Fashion-MNIST from the IDX files in {@code folder}, or with none from where Debian installs them, or else shapes.
      */
     public static SceneSet forDemo(@Nullable Path folder, Consumer<String> user) {
-        if (folder == null && !Files.isDirectory(FASHION)) {
-            user.accept(
-                    "Fashion-MNIST is not installed, so the items are drawn shapes. Give its IDX files with --data.");
+        Optional<Sequence> images = FashionMnist.read(folder, DEMO_ITEMS, user);
+        if (images.isEmpty()) {
             Random random = new Random(0);
             return new SceneSet(
                     "shapes",
@@ -85,28 +76,8 @@ public record SceneSet(String identity, Scenes training, Scenes unseen, int unse
                     new ScatteredScenes(Shapes.draw(TESTED, random), USUAL_SIDE, 1),
                     TESTED);
         }
-        Path source = Objects.requireNonNullElse(folder, FASHION);
-        user.accept("The items are those in " + source);
-        try (Sequence sequence = SampleFile.read(
-                source,
-                new FileLayout(Set.of(ColumnRole.TEXT, ColumnRole.LABEL), Map.of(), null, null),
-                Event.DEFAULT,
-                DEMO_ITEMS,
-                user)) {
-            // IDX files have numbers for labels, and only the folder's name says what they stand for.
-            boolean garments = source.toAbsolutePath().toString().matches("(?i).*fashion.*")
-                    && sequence.labels().equals(List.of("0123456789".split("")));
-            return scattered(
-                    items(sequence, USUAL_SIDE / 4).stream()
-                            .map(item -> garments
-                                    ? new Item(
-                                            item.id(),
-                                            GARMENTS.get(Integer.parseInt(item.label())),
-                                            item.test(),
-                                            item.pixels())
-                                    : item)
-                            .toList(),
-                    USUAL_SIDE);
+        try (Sequence sequence = images.get()) {
+            return scattered(items(sequence, USUAL_SIDE / 4), USUAL_SIDE);
         }
     }
 

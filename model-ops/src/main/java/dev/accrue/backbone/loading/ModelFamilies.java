@@ -47,7 +47,7 @@ public final class ModelFamilies {
                                 .formatted(config.path("model_type").asText(), String.join(", ", modelTypes()))));
     }
 
-    private static List<String> modelTypes() {
+    public static List<String> modelTypes() {
         return ALL.stream().map(family -> family.traits().modelType()).sorted().toList();
     }
 }
