@@ -50,7 +50,7 @@ final class PretrainCanVitCommand extends Subcommand {
     @Option(
             names = "--teacher",
             paramLabel = "DIR",
-            description = "A ViT or CLIP, whose input and patches give the sizes of scene and canvas (default: "
+            description = "An image model, whose input and patches give the sizes of scene and canvas (default: "
                     + "one is trained on the labels and masks first).")
     private @Nullable Path teacher;
 

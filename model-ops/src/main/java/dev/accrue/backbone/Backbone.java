@@ -113,7 +113,7 @@ public final class Backbone {
         if (definition.reader() instanceof ImageReader images) {
             return images.preprocessing();
         }
-        throw new InvalidInputException("%s is no ViT or CLIP. Give the folder of one.".formatted(name()));
+        throw new InvalidInputException("%s reads no whole images. Give a ViT, DINOv2 or CLIP.".formatted(name()));
     }
 
     /** The number of its weights. */

@@ -34,7 +34,7 @@ public final class Compressor implements AutoCloseable {
     /** {@code saved} is empty at first. */
     public Compressor(Compression method, CompressionContext context, Tensors saved) {
         if (context.architecture().modality() == Modality.SCENE) {
-            throw new InvalidInputException("A CanViT cannot be compressed. Use a BERT, ViT or CLIP.");
+            throw new InvalidInputException("A CanViT cannot be compressed. Use another backbone.");
         } else if (context.samples().isEmpty() && method.needsSamples(context.settings())) {
             throw new InvalidInputException("%s calibrates on samples, and there are none. Give --data, or choose rtn."
                     .formatted(Setting.word(method)));

@@ -10,39 +10,39 @@ public final class CanvasOps {
     private static final Script SCRIPT = new Script(CanvasOps.class, "canvas.torchscript");
 
     /** Rotary angles, both [scenes or 1, rows, 1, head width]; the first half of {@code sin} is negated. */
-    public record Turns(NDArray cos, NDArray sin) {}
+    public record Rotation(NDArray cos, NDArray sin) {}
 
     private CanvasOps() {}
 
     /**
-     * For {@code unplaced} rows that are not turned, and then a grid of {@code side} × {@code side} within each of
+     * For {@code unplaced} rows that are not rotated, and then a grid of {@code side} × {@code side} within each of
      * {@code views} [scenes, 3]: row, column and scale. The longest period is 100.
      */
-    public static Turns turns(NDArray views, int side, int unplaced, int headWidth) {
-        NDList found =
-                SCRIPT.callForAll("turns", views, Transfer.vector((float) side, (float) unplaced, (float) headWidth));
-        return new Turns(found.get(0), found.get(1));
+    public static Rotation rotation(NDArray views, int side, int unplaced, int headWidth) {
+        NDList found = SCRIPT.callForAll(
+                "rotation", views, Transfer.vector((float) side, (float) unplaced, (float) headWidth));
+        return new Rotation(found.get(0), found.get(1));
     }
 
     /** {@code qkv} is [scenes × rows, 3 × width]. */
-    public static NDArray turnQueriesAndKeys(NDArray qkv, Turns turns) {
-        return SCRIPT.call("turn_queries_and_keys", qkv, turns.cos(), turns.sin());
+    public static NDArray rotateQueriesAndKeys(NDArray qkv, Rotation rotation) {
+        return SCRIPT.call("rotate_queries_and_keys", qkv, rotation.cos(), rotation.sin());
     }
 
     /**
      * The glimpse's rows plus what they read. {@code operands} are those rows [scenes × rows, width], the canvas
      * [scenes, cells, canvas width], and then weight and bias of the queries' norm, the keys' norm and the two maps.
      */
-    public static NDArray read(List<NDArray> operands, Turns rows, Turns cells) {
+    public static NDArray read(List<NDArray> operands, Rotation rows, Rotation cells) {
         return exchange("read", operands, rows, cells);
     }
 
     /** The canvas plus what the rows write. The operands are those of {@link #read}. */
-    public static NDArray write(List<NDArray> operands, Turns rows, Turns cells) {
+    public static NDArray write(List<NDArray> operands, Rotation rows, Rotation cells) {
         return exchange("write", operands, rows, cells);
     }
 
-    private static NDArray exchange(String method, List<NDArray> operands, Turns rows, Turns cells) {
+    private static NDArray exchange(String method, List<NDArray> operands, Rotation rows, Rotation cells) {
         return SCRIPT.call(
                 method,
                 Stream.concat(operands.stream(), Stream.of(rows.cos(), rows.sin(), cells.cos(), cells.sin()))

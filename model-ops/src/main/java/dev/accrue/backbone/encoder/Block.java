@@ -54,9 +54,9 @@ record Block(
 
     private NDArray attend(NDArray x, Segments segments, Pass pass, @Nullable NDArray prompt) {
         NDArray qkv = project(Projection.QKV, x, segments, pass);
-        CanvasOps.Turns turns = segments.turns();
-        if (turns != null) {
-            qkv = pass.tape().apply(qkv, all -> CanvasOps.turnQueriesAndKeys(all, turns));
+        CanvasOps.Rotation rotation = segments.rotation();
+        if (rotation != null) {
+            qkv = pass.tape().apply(qkv, all -> CanvasOps.rotateQueriesAndKeys(all, rotation));
         }
         if (pass.isLean()) {
             qkv = pass.tape().apply(qkv, QuantOps::onlyValues);

@@ -14,16 +14,16 @@ import org.jspecify.annotations.Nullable;
  *
  * @param means [sequences, rows]: multiplying the rows by it averages each sequence
  * @param owners [rows], the sequence of each
- * @param turns the rotary positions, in a model that has them
+ * @param rotation the rotary positions, in a model that has them
  */
-public record Segments(Attention.Layout layout, NDArray means, NDArray owners, CanvasOps.@Nullable Turns turns) {
+public record Segments(Attention.Layout layout, NDArray means, NDArray owners, CanvasOps.@Nullable Rotation rotation) {
     static Segments of(TokenMatrix matrix, Attention.Layout layout) {
         return new Segments(
                 layout, Transfer.upload(matrix.poolingMatrix(Pooling.MEAN)), Transfer.upload(matrix.owners()), null);
     }
 
     /** Of that many glimpses, each of {@code length} rows, and no filler. */
-    public static Segments ofGlimpses(int count, int length, int heads, CanvasOps.Turns turns) {
+    public static Segments ofGlimpses(int count, int length, int heads, CanvasOps.Rotation rotation) {
         float[] means = new float[count * count * length];
         float[] owners = new float[count * length];
         for (int glimpse = 0; glimpse < count; glimpse++) {
@@ -35,6 +35,6 @@ public record Segments(Attention.Layout layout, NDArray means, NDArray owners, C
                 new Attention.Layout(Transfer.vector((float) heads, (float) count, (float) length, (float) length)),
                 Transfer.upload(HostTensor.of(means, count, owners.length)),
                 Transfer.vector(owners),
-                turns);
+                rotation);
     }
 }

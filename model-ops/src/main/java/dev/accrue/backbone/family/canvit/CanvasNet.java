@@ -63,9 +63,9 @@ public final class CanvasNet {
                 glimpses.size(),
                 shape.unplaced() + across * across,
                 shape.heads(),
-                CanvasOps.turns(views, across, shape.unplaced(), shape.width() / shape.heads()));
-        CanvasOps.Turns ofRows = CanvasOps.turns(views, across, shape.unplaced(), shape.canvasHeadWidth());
-        CanvasOps.Turns ofCells = CanvasOps.turns(
+                CanvasOps.rotation(views, across, shape.unplaced(), shape.width() / shape.heads()));
+        CanvasOps.Rotation ofRows = CanvasOps.rotation(views, across, shape.unplaced(), shape.canvasHeadWidth());
+        CanvasOps.Rotation ofCells = CanvasOps.rotation(
                 Transfer.upload(HostTensor.stacked(List.of(Viewpoint.FULL.place()))),
                 grid,
                 shape.canvasRegisters(),

@@ -129,9 +129,9 @@ class CanVitTest {
     @Test
     void turningKeepsLengthsAndUnplacedRowsAndDependsOnlyOnDistances() {
         HostTensor qkv = Draws.uniform(new Random(0), 1, 5, 24);
-        Function<Viewpoint, NDArray> turned = view -> CanvasOps.turnQueriesAndKeys(
+        Function<Viewpoint, NDArray> turned = view -> CanvasOps.rotateQueriesAndKeys(
                 Transfer.upload(qkv),
-                CanvasOps.turns(Transfer.upload(view.place()).reshape(1, 3), 2, 1, 8));
+                CanvasOps.rotation(Transfer.upload(view.place()).reshape(1, 3), 2, 1, 8));
         Function<NDArray, float[]> products =
                 all -> all.get("1:, :8").matMul(all.get("1:, 8:16").transpose()).toFloatArray();
         Scope.run(() -> {
