@@ -19,6 +19,7 @@ import picocli.CommandLine.ScopeType;
             BackbonesBenchmark.class,
             SoakBenchmark.class,
             PrecisionBenchmark.class,
+            ClaimsBenchmark.class,
             MergeBenchmark.class,
             ExpertsBenchmark.class,
             GlimpseBenchmark.class,

@@ -50,8 +50,9 @@ abstract class Benchmark implements Callable<Integer> {
                                     .map(item -> "%.1f".formatted(item.asDouble()))
                                     .collect(Collectors.joining(" "))));
         } else {
+            String format = value.asDouble() != 0 && Math.abs(value.asDouble()) < 0.1 ? "%.3g" : "%.2f";
             Bench.TERMINAL.print(
-                    "%-48s %s".formatted(name, value.isDouble() ? "%.2f".formatted(value.asDouble()) : value.asText()));
+                    "%-48s %s".formatted(name, value.isDouble() ? format.formatted(value.asDouble()) : value.asText()));
         }
     }
 }
