@@ -51,7 +51,7 @@ record Workload(String name, List<List<Sample>> tasks) {
                 task.add(new Sample(
                         "s" + task.size(),
                         event.task(),
-                        event.label(),
+                        event.target(),
                         Inputs.of(event),
                         Split.valueOf(event.split().name())));
             });

@@ -84,7 +84,7 @@ final class ImagesDemoCommand extends LearningDemo {
         sequence.forEach(sample -> {
             if (sample.split() == SampleEvent.Split.TEST && byLabel.size() < SHOWN) {
                 byLabel.computeIfAbsent(
-                        sample.label(),
+                        sample.target(),
                         label -> new RequestEvent(
                                 figures.model(),
                                 "an unseen " + label,

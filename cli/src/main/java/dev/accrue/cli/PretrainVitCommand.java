@@ -123,7 +123,7 @@ final class PretrainVitCommand extends Subcommand {
                     new VitPretraining.Picture(
                             vit.preprocessing()
                                     .fit(Images.decode(Inputs.of(sample).bytes())),
-                            labels.indexOf(sample.label()))));
+                            labels.indexOf(sample.target()))));
             List<VitPretraining.Picture> train = pictures.get(SampleEvent.Split.TRAIN);
             List<VitPretraining.Picture> test = pictures.get(SampleEvent.Split.TEST);
             if (train.isEmpty()) {

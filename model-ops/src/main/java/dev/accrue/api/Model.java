@@ -78,7 +78,7 @@ public final class Model implements AutoCloseable {
     /** Like {@link #learn(Collection)}, with all samples put into {@code task}, which is scored on its own. */
     public RoundResult learn(String task, Collection<Sample> samples) {
         return learn(samples.stream()
-                .map(sample -> new Sample(sample.id(), task, sample.label(), sample.input(), sample.split()))
+                .map(sample -> new Sample(sample.id(), task, sample.target(), sample.input(), sample.split()))
                 .toList());
     }
 

@@ -43,6 +43,15 @@ public final class Json {
         MAPPER.writerWithDefaultPrettyPrinter().writeValue(file.toFile(), value);
     }
 
+    /** The inverse of {@link #write(Object)}. */
+    public static <T> T read(byte[] written, Class<T> type) {
+        try {
+            return MAPPER.readValue(written, type);
+        } catch (IOException damaged) {
+            throw new UncheckedIOException(damaged);
+        }
+    }
+
     /** Reads a configuration file that the user pointed at. */
     public static JsonNode read(Path file) {
         try {

@@ -14,7 +14,7 @@ import java.util.Map;
  * A sample with the hash that places it in its round, so that the order of arrival cannot matter.
  *
  * @param key from the id, or from the content and which copy of it this is
- * @param content from the label and the input
+ * @param content from the target and the input
  */
 record HashedSample(String key, String content, Sample sample) {
     /** The samples in key order. Of those that share task, split and id, the one whose content sorts first stays. */
@@ -24,7 +24,7 @@ record HashedSample(String key, String content, Sample sample) {
         for (Sample sample : samples) {
             String content = hash(
                     sample,
-                    sample.label(),
+                    sample.target().text(),
                     sample.input() instanceof Input.Text text
                             ? text.text()
                             : Hashing.sha256().hashBytes(sample.input().bytes()).toString());

@@ -4,6 +4,7 @@ import com.google.common.collect.Ordering;
 import com.google.common.io.ByteArrayDataOutput;
 import com.google.common.io.ByteStreams;
 import dev.accrue.backbone.Input;
+import dev.accrue.serving.TargetKind;
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
@@ -22,16 +23,28 @@ record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> 
     /** Only large images come near it. The learner's state is held in memory, and written whole after each round. */
     private static final long MAX_BYTES = 32L << 20;
 
+    // A stored row's first byte has the kind of its input in the lower half, and that of its target in the upper.
+    private static final int TEXT = 0;
+    private static final int IMAGE = 1;
+    private static final int CHAT = 2;
+    private static final int KINDS = 16;
+    private static final List<TargetKind> TARGETS = List.of(TargetKind.LABEL, TargetKind.COMPLETION);
+
     enum Kind {
         PROBE,
         TEST
     }
 
     /** @param key tells the same sample when it is sent again */
-    record Row(String key, String label, Input input) {
+    record Row(String key, Target target, Input input) {
         static Row of(HashedSample sample) {
             return new Row(
-                    sample.key(), sample.sample().label(), sample.sample().input());
+                    sample.key(), sample.sample().target(), sample.sample().input());
+        }
+
+        /** Only for a model that predicts one. */
+        String label() {
+            return ((Target.Label) target).name();
         }
     }
 
@@ -62,14 +75,15 @@ record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> 
         return new Header(task, kind, best, Ordering.natural().sortedCopy(right));
     }
 
-    /** For each row a byte that is 1 for an image, then key, label and input, each after its length. */
+    /** For each row a byte for its kinds, then key, target and input, each after its length. */
     byte[] rowBytes() {
         ByteArrayDataOutput out = ByteStreams.newDataOutput();
         for (Row row : rows) {
-            out.writeBoolean(row.input() instanceof Input.Image);
+            int input = row.input() instanceof Input.Image ? IMAGE : row.input() instanceof Input.Chat ? CHAT : TEXT;
+            out.writeByte(KINDS * TARGETS.indexOf(row.target().kind()) + input);
             for (byte[] field : List.of(
                     row.key().getBytes(StandardCharsets.UTF_8),
-                    row.label().getBytes(StandardCharsets.UTF_8),
+                    row.target().text().getBytes(StandardCharsets.UTF_8),
                     row.input().bytes())) {
                 out.writeInt(field.length);
                 out.write(field);
@@ -81,8 +95,15 @@ record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> 
     static HeldOut from(Header header, byte[] rowBytes) {
         List<Row> rows = new ArrayList<>();
         for (ByteBuffer in = ByteBuffer.wrap(rowBytes); in.hasRemaining(); ) {
-            boolean image = in.get() == 1;
-            rows.add(new Row(text(in), text(in), image ? new Input.Image(field(in)) : new Input.Text(text(in))));
+            int kinds = in.get();
+            rows.add(new Row(
+                    text(in),
+                    Target.of(TARGETS.get(kinds / KINDS), text(in)),
+                    switch (kinds % KINDS) {
+                        case TEXT -> new Input.Text(text(in));
+                        case IMAGE -> new Input.Image(field(in));
+                        default -> Input.Chat.fromBytes(field(in));
+                    }));
         }
         return new HeldOut(header.task(), header.kind(), rows, header.best(), Set.copyOf(header.right()));
     }

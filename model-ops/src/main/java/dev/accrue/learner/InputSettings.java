@@ -37,7 +37,7 @@ final class InputSettings {
 
     /** The options for a round that changes {@code model}. */
     static InputOptions resolve(Settings settings, Backbone backbone, ModelWeights model) {
-        boolean learned = !model.labels().isEmpty();
+        boolean learned = !model.isEmpty();
         InputOptions before = learned ? model.header().inputOptions() : new InputOptions(0, 0, backbone.textPrefix());
         int size = settings.get(IMAGE_SIZE);
         String prefix = settings.get(TEXT_PREFIX);

@@ -59,7 +59,7 @@ sealed interface Plan {
     /** Plans a round from its start. */
     static Plan of(Backbone backbone, LearnerState previous, Recipe recipe, RoundInput input, Precision precision) {
         if (recipe.compresses()) {
-            if (previous.weights().labels().isEmpty()) {
+            if (previous.weights().isEmpty()) {
                 throw new InvalidInputException(
                         "The model has learned nothing yet, so there is nothing to compress. Learn a file first.");
             }

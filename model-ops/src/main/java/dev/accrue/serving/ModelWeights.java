@@ -12,6 +12,7 @@ import dev.accrue.formats.StoredFormat;
 import dev.accrue.formats.Tensors;
 import dev.accrue.settings.InvalidInputException;
 import java.util.List;
+import java.util.Objects;
 import java.util.Set;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -37,6 +38,7 @@ public final class ModelWeights {
      *
      * @param imageSize null for the backbone's own
      * @param textPrefix null for none
+     * @param targets null for one label
      */
     public record Header(
             String backboneSha256,
@@ -47,9 +49,12 @@ public final class ModelWeights {
             Integer imageSize,
 
             @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
-            String textPrefix) {
+            String textPrefix,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            TargetKind targets) {
         public Header(String backboneSha256, int maxTokens, Catalog catalog) {
-            this(backboneSha256, maxTokens, catalog, null, null);
+            this(backboneSha256, maxTokens, catalog, null, null, null);
         }
 
         @Internal
@@ -59,7 +64,15 @@ public final class ModelWeights {
                     options.maxTokens(),
                     catalog,
                     options.storedImageSize(),
-                    options.storedTextPrefix());
+                    options.storedTextPrefix(),
+                    null);
+        }
+
+        /** The same, for a model that answers with that kind of target. */
+        @Internal
+        public Header with(TargetKind kind) {
+            return new Header(
+                    backboneSha256, maxTokens, catalog, imageSize, textPrefix, kind == TargetKind.LABEL ? null : kind);
         }
 
         @Internal
@@ -123,12 +136,27 @@ public final class ModelWeights {
 
     /** Refuses a backbone other than the one that these weights were learned on. */
     public void requireBackbone(Backbone backbone) {
-        if (!labels().isEmpty() && !backboneSha256().equals(backbone.sha256())) {
+        if (!isEmpty() && !backboneSha256().equals(backbone.sha256())) {
             throw new InvalidInputException(
                     ("This model was learned on the backbone with hash %.12s, but %s has the hash %.12s. "
                                     + "Use the first backbone again, or learn under another model name.")
                             .formatted(backboneSha256(), backbone.name(), backbone.sha256()));
         }
+    }
+
+    /** Whether the model has learned nothing. */
+    public boolean isEmpty() {
+        return labels().isEmpty() && header.targets() == null;
+    }
+
+    /** What the model answers with, unless it {@link #isEmpty}. */
+    public TargetKind targets() {
+        return Objects.requireNonNullElse(header.targets(), TargetKind.LABEL);
+    }
+
+    /** Whether it has learned completions. It then has no labels and no heads. */
+    public boolean writes() {
+        return targets() == TargetKind.COMPLETION;
     }
 
     public List<String> labels() {

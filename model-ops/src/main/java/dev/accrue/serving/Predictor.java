@@ -62,7 +62,9 @@ public final class Predictor implements AutoCloseable {
 
     /** With a CLIP backbone the weights may be empty; it then answers only queries that bring their labels. */
     public static Predictor open(Backbone backbone, ModelWeights weights, Precision precision) {
-        if (weights.labels().isEmpty() && !backbone.hasTextTower()) {
+        if (weights.writes()) {
+            throw new InvalidInputException("This model writes completions, and has no labels. Ask it to write.");
+        } else if (weights.isEmpty() && !backbone.hasTextTower()) {
             throw new InvalidInputException("This model has learned nothing yet. Train a round first.");
         }
         weights.requireBackbone(backbone);

@@ -1,7 +1,9 @@
 package dev.accrue.events;
 
 import java.nio.charset.StandardCharsets;
+import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /** Checks the fields of input events. The limits keep every event that repeats a field within one Kafka record. */
@@ -39,7 +41,25 @@ final class Fields {
     }
 
     static String text(@Nullable String value) {
-        return checked("text", value, LONGEST_TEXT);
+        return text("text", value);
+    }
+
+    static String text(String field, @Nullable String value) {
+        return checked(field, value, LONGEST_TEXT);
+    }
+
+    /** A chat may be as long as one text. */
+    static List<Message> messages(@Nullable List<Message> given) {
+        List<Message> messages = given == null ? List.of() : given;
+        if (messages.stream().anyMatch(Objects::isNull)) {
+            throw new BadEventException("One of the 'messages' is null. Give each a role and a content.");
+        }
+        long characters = messages.stream()
+                .mapToLong(
+                        message -> message.role().length() + message.content().length())
+                .sum();
+        within("the length of the messages", (int) Math.min(Integer.MAX_VALUE, characters), 0, LONGEST_TEXT);
+        return List.copyOf(messages);
     }
 
     static @Nullable String textUnlessImage(@Nullable String text, byte @Nullable [] image) {

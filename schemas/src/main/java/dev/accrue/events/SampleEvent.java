@@ -10,20 +10,24 @@ import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A labelled example.
+ * An example to learn from: an input, and either its label or its completion.
  *
  * @param id a repeated id counts once within a round
  * @param batch samples that share one form one round, whatever their tasks, and are ignored once it has been closed
+ * @param completion what a language model is to write after the text or the messages
+ * @param messages a chat, in place of the text. If no completion is given, its last turn becomes the completion.
  */
 public record SampleEvent(
         String model,
         @Nullable String id,
         String task,
-        String label,
+        @Nullable String label,
         @Nullable String text,
         byte @Nullable [] image,
         Split split,
-        @Nullable String batch)
+        @Nullable String batch,
+        @Nullable String completion,
+        List<Message> messages)
         implements Event, Content {
     /** Test samples feed reports and nothing else. */
     public enum Split {
@@ -36,37 +40,110 @@ public record SampleEvent(
             String model,
             @Nullable String id,
             String task,
+            @Nullable String label,
+            @Nullable String text,
+            byte @Nullable [] image,
+            Split split,
+            @Nullable String batch,
+            @Nullable String completion,
+            List<Message> messages) {
+        List<Message> chat = Fields.messages(messages);
+        String answer = completion;
+        if (!chat.isEmpty() && completion == null && label == null) {
+            answer = lastAnswer(chat);
+            chat = List.copyOf(chat.subList(0, chat.size() - 1));
+        }
+        requireOneKind(label != null, answer != null, text != null && !text.isBlank(), image != null, !chat.isEmpty());
+        this.model = Fields.nameOrDefault("model", model);
+        this.id = Fields.id(id);
+        this.task = Fields.nameOrDefault("task", task);
+        this.label = answer == null ? Fields.name("label", label) : null;
+        this.text = chat.isEmpty() ? Fields.textUnlessImage(text, image) : null;
+        this.split = Objects.requireNonNullElse(split, Split.TRAIN);
+        this.batch = Fields.optionalName("batch", batch);
+        this.image = image;
+        this.completion = answer == null ? null : Fields.text("completion", answer);
+        this.messages = chat;
+    }
+
+    /** One with a label. */
+    public SampleEvent(
+            String model,
+            @Nullable String id,
+            String task,
             String label,
             @Nullable String text,
             byte @Nullable [] image,
             Split split,
             @Nullable String batch) {
-        this.model = Fields.nameOrDefault("model", model);
-        this.id = Fields.id(id);
-        this.task = Fields.nameOrDefault("task", task);
-        this.label = Fields.name("label", label);
-        this.text = Fields.textUnlessImage(text, image);
-        this.split = Objects.requireNonNullElse(split, Split.TRAIN);
-        this.batch = Fields.optionalName("batch", batch);
-        this.image = image;
+        this(model, id, task, label, text, image, split, batch, null, List.of());
+    }
+
+    /** One for a language model, with a {@code text} or with {@code messages}. */
+    public static SampleEvent ofCompletion(
+            String model,
+            @Nullable String id,
+            String task,
+            @Nullable String text,
+            List<Message> messages,
+            @Nullable String completion,
+            Split split) {
+        return new SampleEvent(
+                model,
+                id,
+                task,
+                null,
+                text,
+                null,
+                split,
+                null,
+                messages.isEmpty() ? Fields.text("completion", completion) : completion,
+                messages);
+    }
+
+    private static String lastAnswer(List<Message> chat) {
+        Message last = chat.get(chat.size() - 1);
+        if (chat.size() < 2 || !last.role().equals(Message.ASSISTANT)) {
+            throw new BadEventException(
+                    "The 'messages' do not end with the assistant's answer to an earlier turn. Add it, or give a 'completion'.");
+        }
+        return last.content();
+    }
+
+    private static void requireOneKind(boolean label, boolean completion, boolean text, boolean image, boolean chat) {
+        if (label && completion) {
+            throw new BadEventException("Both 'label' and 'completion' are given. Give one.");
+        } else if (completion && image) {
+            throw new BadEventException(
+                    "A 'completion' follows a 'text' or 'messages', not an 'image'. Give a 'label'.");
+        } else if (chat && label) {
+            throw new BadEventException("'messages' are answered by a 'completion'. Give a 'text' with a 'label'.");
+        } else if (chat && text) {
+            throw new BadEventException("Both 'text' and 'messages' are given. Give one.");
+        }
+    }
+
+    /** The label or the completion, whichever it has. */
+    public String target() {
+        return Objects.requireNonNull(completion == null ? label : completion);
     }
 
     /** The same sample, for that model and batch. */
     public SampleEvent addressed(String toModel, @Nullable String toBatch) {
-        return new SampleEvent(toModel, id, task, label, text, image, split, toBatch);
+        return new SampleEvent(toModel, id, task, label, text, image, split, toBatch, completion, messages);
     }
 
-    /** The same labelled input in another place. */
+    /** The same input and target in another place. */
     public SampleEvent filed(@Nullable String newId, String newTask, Split newSplit) {
-        return new SampleEvent(model, newId, newTask, label, text, image, newSplit, batch);
+        return new SampleEvent(model, newId, newTask, label, text, image, newSplit, batch, completion, messages);
     }
 
     /** The same for the same sample in any model or batch, and in every release: journals name samples by it. */
     public String fingerprint() {
         try {
             MessageDigest digest = MessageDigest.getInstance("SHA-256");
-            for (String part : List.of(
-                    id == null ? "" : id, task, label, split.name(), image == null ? "text" : "image", content())) {
+            String kind = image != null ? "image" : completion == null ? "text" : text == null ? "chat" : "prompt";
+            for (String part : List.of(id == null ? "" : id, task, target(), split.name(), kind, content())) {
                 digest.update((part.length() + ":" + part).getBytes(StandardCharsets.UTF_8));
             }
             return Base64.getEncoder().encodeToString(Arrays.copyOf(digest.digest(), 12));

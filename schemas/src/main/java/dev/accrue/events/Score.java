@@ -8,9 +8,22 @@ public record Score(
     /**
      * Percentages on {@code rows} samples.
      *
-     * @param accuracy right among all labels
+     * @param accuracy right among all labels, or written exactly
      * @param accuracyTaskAware right among the task's own labels
      * @param forgetting points below the best earlier {@code accuracy}
+     * @param perplexity of the completions' tokens; null for labels
+     * @param rougeL the mean ROUGE-L F1 of what the model writes; null for labels and for a probe
      */
-    public record Accuracy(int rows, double accuracy, double accuracyTaskAware, double forgetting) {}
+    public record Accuracy(
+            int rows,
+            double accuracy,
+            double accuracyTaskAware,
+            double forgetting,
+            @Nullable Double perplexity,
+            @Nullable Double rougeL) {
+        /** Of a model that predicts labels. */
+        public Accuracy(int rows, double accuracy, double accuracyTaskAware, double forgetting) {
+            this(rows, accuracy, accuracyTaskAware, forgetting, null, null);
+        }
+    }
 }

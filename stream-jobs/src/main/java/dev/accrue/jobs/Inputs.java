@@ -7,7 +7,9 @@ import dev.accrue.events.SampleEvent;
 import dev.accrue.formats.Images;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Split;
+import dev.accrue.learner.Target;
 import dev.accrue.method.merging.MergingMethods;
+import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.InvalidInputException;
 import java.util.Base64;
 import java.util.Map;
@@ -23,6 +25,11 @@ public final class Inputs {
     private Inputs() {}
 
     public static Input of(Content event) {
+        if (!event.messages().isEmpty()) {
+            return new Input.Chat(event.messages().stream()
+                    .map(message -> new Input.Chat.Turn(message.role(), message.content()))
+                    .toList());
+        }
         byte[] image = event.image();
         return image == null ? new Input.Text(event.content()) : new Input.Image(image);
     }
@@ -55,11 +62,15 @@ public final class Inputs {
         return MergingMethods.ADAPTATION_INPUTS.parse(recipe.getOrDefault(MergingMethods.ADAPTATION_INPUTS.name(), ""));
     }
 
+    public static TargetKind targetKind(SampleEvent event) {
+        return event.completion() == null ? TargetKind.LABEL : TargetKind.COMPLETION;
+    }
+
     public static Sample sample(SampleEvent event) {
         return new Sample(
                 event.id(),
                 event.task(),
-                event.label(),
+                Target.of(targetKind(event), event.target()),
                 of(event),
                 event.split() == SampleEvent.Split.TEST ? Split.TEST : Split.TRAIN);
     }

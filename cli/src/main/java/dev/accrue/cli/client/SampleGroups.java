@@ -66,7 +66,7 @@ public final class SampleGroups {
             Objects.requireNonNull(keys.get(taskOf(sample))).add(key(sample));
             tests.add(taskOf(sample), sample.split() == SampleEvent.Split.TEST ? 1 : 0);
             // A sum, which the order of the rows does not change.
-            content[0] += Sequence.hash(Long.toString(key(sample)), sample.label(), sample.content());
+            content[0] += Sequence.hash(Long.toString(key(sample)), sample.target(), sample.content());
         });
         String run = HexFormat.of()
                 .toHexDigits(Sequence.hash(
@@ -151,7 +151,7 @@ public final class SampleGroups {
                 reader.accept(sample);
                 return;
             }
-            long content = Sequence.hash(sample.task(), sample.split().name(), sample.label(), sample.content());
+            long content = Sequence.hash(sample.task(), sample.split().name(), sample.target(), sample.content());
             String id = HexFormat.of().toHexDigits(content) + "-" + copies.add(content, 1);
             reader.accept(sample.filed(id, sample.task(), sample.split()));
         });

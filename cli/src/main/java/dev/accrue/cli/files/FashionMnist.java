@@ -48,7 +48,7 @@ public final class FashionMnist {
                             sample.model(),
                             sample.id(),
                             sample.task(),
-                            GARMENTS.get(Integer.parseInt(sample.label())),
+                            GARMENTS.get(Integer.parseInt(sample.target())),
                             sample.text(),
                             sample.image(),
                             sample.split(),

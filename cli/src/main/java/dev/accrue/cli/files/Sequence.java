@@ -28,6 +28,7 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
 import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Tasks and their samples, ready to be sent. The samples wait in a temporary file, and only hashes are held in memory.
@@ -45,11 +46,17 @@ public final class Sequence implements AutoCloseable {
     private final Map<String, String> taskOfLabel = new HashMap<>();
     private long contentSum;
     private boolean images;
+    private boolean completions;
     private int size;
     private int rejected;
     private boolean splitGiven;
 
-    private record Group(String task, String label) {}
+    /** The completions of a task are one group. */
+    private record Group(String task, @Nullable String label) {
+        static Group of(SampleEvent sample) {
+            return new Group(sample.task(), sample.label());
+        }
+    }
 
     public Sequence() {
         try {
@@ -78,7 +85,7 @@ public final class Sequence implements AutoCloseable {
     /**
      * Adds a sample, unless it repeats one with its id. Call before the first {@link #forEach}.
      *
-     * @throws BadEventException if another sample has its id, or it is a text among images or the reverse
+     * @throws BadEventException if another sample has its id, or its input or target is of another kind than theirs
      */
     public void add(SampleEvent sample, boolean saysSplit) {
         if (size > 0 && images != (sample.image() != null)) {
@@ -86,10 +93,16 @@ public final class Sequence implements AutoCloseable {
                     "The rows before it hold %s, and a model reads one kind. Put it in another file."
                             .formatted(images ? "images" : "texts"));
         }
+        if (size > 0 && completions != (sample.completion() != null)) {
+            throw new BadEventException(
+                    "The rows before it have %s, and a model learns one kind. Put it in another file."
+                            .formatted(completions ? "completions" : "labels"));
+        }
         images = sample.image() != null;
+        completions = sample.completion() != null;
         String id = sample.id();
         if (id != null) {
-            long content = hash(sample.label(), sample.content());
+            long content = hash(sample.target(), sample.content());
             Long earlier =
                     contentById.putIfAbsent(hash(sample.task(), sample.split().name(), id), content);
             if (earlier != null && earlier != content) {
@@ -100,11 +113,12 @@ public final class Sequence implements AutoCloseable {
             }
         }
         tasks.add(sample.task());
-        labels.add(sample.label());
+        if (!completions) {
+            labels.add(sample.target());
+        }
         splitGiven |= saysSplit;
         if (!splitGiven) {
-            texts.computeIfAbsent(new Group(sample.task(), sample.label()), unused -> new TreeSet<>())
-                    .add(hash(sample.content()));
+            texts.computeIfAbsent(Group.of(sample), unused -> new TreeSet<>()).add(hash(sample.content()));
         }
         byte[] bytes = EventCodec.encode(sample, Wire.AVRO);
         try {
@@ -127,6 +141,10 @@ public final class Sequence implements AutoCloseable {
         return List.copyOf(labels);
     }
 
+    public boolean hasCompletions() {
+        return completions;
+    }
+
     public boolean hasImages() {
         return images;
     }
@@ -141,7 +159,9 @@ public final class Sequence implements AutoCloseable {
      * #add}.
      */
     public void cutIntoTasks(int labelsPerTask) {
-        if (tasks.size() > 1) {
+        if (completions) {
+            throw new InvalidInputException("The file has completions, and no labels. Leave out --labels-per-task.");
+        } else if (tasks.size() > 1) {
             throw new InvalidInputException("The file has tasks of its own. Leave out --labels-per-task.");
         }
         tasks.clear();
@@ -178,8 +198,7 @@ public final class Sequence implements AutoCloseable {
             for (int i = 0; i < size; i++) {
                 SampleEvent sample = EventCodec.decode(in.readNBytes(in.readInt()), SampleEvent.class);
                 boolean heldOut = !splitGiven
-                        && hash(sample.content())
-                                < firstTrained.getOrDefault(new Group(sample.task(), sample.label()), Long.MIN_VALUE);
+                        && hash(sample.content()) < firstTrained.getOrDefault(Group.of(sample), Long.MIN_VALUE);
                 reader.accept(sample.filed(
                         sample.id(),
                         taskOfLabel.getOrDefault(sample.label(), sample.task()),

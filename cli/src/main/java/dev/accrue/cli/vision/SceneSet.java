@@ -47,7 +47,7 @@ public record SceneSet(String identity, Scenes training, Scenes unseen, int unse
         List<Item> items = new ArrayList<>();
         sequence.forEach(sample -> items.add(item(
                 Objects.requireNonNullElse(sample.id(), ""),
-                sample.label(),
+                sample.target(),
                 sample.split() == SampleEvent.Split.TEST,
                 sample,
                 side)));

@@ -88,7 +88,11 @@ public final class TextReader implements InputReader {
 
     @Override
     public void requireReadable(Input input) {
-        if (!(input instanceof Input.Text)) {
+        if (input instanceof Input.Chat) {
+            throw new InvalidInputException(
+                    "These are messages, which only a language model reads. Give a 'text', or name a model "
+                            + "whose backbone writes.");
+        } else if (!(input instanceof Input.Text)) {
             throw new InvalidInputException(
                     "This is an image, but the backbone reads texts. Give a 'text', or name a model "
                             + "whose backbone reads images.");

@@ -88,7 +88,7 @@ final class LabelAndDriftDetector {
     }
 
     void observe(SampleEvent sample) {
-        if (sample.batch() == null && sample.split() == SampleEvent.Split.TRAIN) {
+        if (sample.label() != null && sample.batch() == null && sample.split() == SampleEvent.Split.TRAIN) {
             mayHaveChanged |= !knownLabels.contains(sample.label());
             if (settings.triggers().drift() && settings.triggers().isStream(sample.task()) && !knownLabels.isEmpty()) {
                 unscored.add(sample);
@@ -158,8 +158,10 @@ final class LabelAndDriftDetector {
             return List.of();
         }
         Map<String, List<SampleEvent>> byLabel = scheduler.newestWaiting(MAX_SEARCHED).stream()
-                .filter(sample -> sample.split() == SampleEvent.Split.TRAIN && !knownLabels.contains(sample.label()))
-                .collect(Collectors.groupingBy(SampleEvent::label, LinkedHashMap::new, Collectors.toList()));
+                .filter(sample -> sample.label() != null
+                        && sample.split() == SampleEvent.Split.TRAIN
+                        && !knownLabels.contains(sample.label()))
+                .collect(Collectors.groupingBy(SampleEvent::target, LinkedHashMap::new, Collectors.toList()));
         List<List<SampleEvent>> enough = byLabel.values().stream()
                 .filter(own -> own.size() >= settings.fastSamples())
                 .toList();
