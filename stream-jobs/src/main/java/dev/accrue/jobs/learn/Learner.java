@@ -1,9 +1,6 @@
 package dev.accrue.jobs.learn;
 
-import com.google.common.collect.Lists;
 import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.Input;
-import dev.accrue.backbone.input.VocabularyCheck;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.Event;
 import dev.accrue.events.ExpertEvent;
@@ -18,38 +15,19 @@ import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.settings.JobSettings;
-import dev.accrue.learner.LearnerState;
-import dev.accrue.learner.Offer;
-import dev.accrue.learner.Progress;
 import dev.accrue.learner.Recipe;
-import dev.accrue.learner.RoundInput;
-import dev.accrue.learner.Sample;
 import dev.accrue.settings.InvalidInputException;
-import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
-import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.concurrent.ExecutorService;
-import java.util.function.Supplier;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
-/** Handles one model's events, runs its rounds one at a time, and publishes their versions. */
+/** Handles one model's events and commands, and drives the parts that queue and run its rounds. */
 final class Learner {
-    private static final String SNAPSHOT = "round";
-
-    /** Saving a round costs some ten megabytes, so it is done for only one checkpoint in this many. */
-    private static final int CHECKPOINTS_PER_SNAPSHOT = 4;
-
-    private static final long WAITING_REPORT_MILLIS = 50_000;
     private static final long BACKLOG_REPORT_MILLIS = 1000;
-
-    /** Far more than a round reads of a text by default. This and the next bound the state. */
-    private static final int MAX_ADAPTATION_TEXT = 2500;
-
-    private static final int MAX_ADAPTATION_IMAGE = 40_000;
 
     private final String model;
     private final Store store;
@@ -62,12 +40,13 @@ final class Learner {
     private final ModelBackbone backbone;
     private final EarlySamples early;
     private final Outbox outbox;
+    private final OfferIntake intake;
+    private final RoundRunner runner;
     private final List<Event> output = new ArrayList<>();
-    private @Nullable Active active;
-    private boolean warnedOfVocabulary;
+
     private boolean topicIsChecked;
     private boolean isUsed;
-    private long offersReportedAt;
+
     private Metric.Backlog lastBacklog;
 
     /** What the models of one subtask share. */
@@ -80,8 +59,6 @@ final class Learner {
             PreviewExecutor previews,
             TrainingSlots slots,
             Outbox.TransactionStatus transactions) {}
-
-    private record Active(RunningRound round, RoundEvents events) {}
 
     /** Continues from whatever {@code store} holds. */
     Learner(String model, Store store, Shared shared) {
@@ -100,6 +77,9 @@ final class Learner {
         early = new EarlySamples(store, shared.settings().quietPeriod());
         detector = new LabelAndDriftDetector(model, shared.settings(), history, backbone, scheduler, shared.previews());
         outbox = new Outbox(model, store, shared.transactions());
+        intake = new OfferIntake(model, offers, recipes, scheduler, backbone, output::add);
+        runner = new RoundRunner(
+                model, store, shared, scheduler, history, backbone, outbox, output::add, () -> detector.reset(false));
         lastBacklog = new Metric.Backlog(model, 0, 0, 0);
     }
 
@@ -119,16 +99,13 @@ final class Learner {
             }
         } else if (event instanceof TaskEvent command) {
             handleCommand(command, record, now);
-        } else if (event instanceof ExpertEvent.Upload piece && !isKnown(piece.batch())) {
-            offers.add(piece);
+        } else if (event instanceof ExpertEvent.Upload piece) {
+            intake.add(piece);
         } else if (event instanceof ExpertEvent.Offer offer) {
-            handleOffer(offer, now);
-        } else if (event instanceof RequestEvent request
-                && request.task() != null
-                && offers.wantsInputs(request.task())) {
-            String task = request.task();
-            adaptationInput(Inputs.of(request)).ifPresent(input -> offers.addInput(task, input, now)
-                    .forEach(updated -> output.add(waiting(updated, now))));
+            intake.add(offer, now);
+            repeatFailure(BufferKey.of(null, offer.batch()), now);
+        } else if (event instanceof RequestEvent request) {
+            intake.add(request, now);
         }
     }
 
@@ -148,53 +125,11 @@ final class Learner {
         });
     }
 
-    /** Empty for an input that the backbone cannot read, which is the serve job's to reject. */
-    private Optional<String> adaptationInput(Input input) {
-        try {
-            backbone.get().requireReadable(input);
-            return Optional.of(Inputs.toAdaptationInput(
-                    input, input instanceof Input.Text ? MAX_ADAPTATION_TEXT : MAX_ADAPTATION_IMAGE));
-        } catch (InvalidInputException unreadable) {
-            return Optional.empty();
-        }
-    }
-
-    private boolean isKnown(String group) {
-        return scheduler.isQueuedOrEnded(BufferKey.of(null, group))
-                || offers.waiting().stream().anyMatch(offer -> offer.group().equals(group));
-    }
-
-    private void handleOffer(ExpertEvent.Offer offer, long now) {
-        try {
-            if (!isKnown(offer.batch())) {
-                offers.add(offer, recipes.forOffer(offer.settings()));
-            }
-        } catch (InvalidInputException refused) {
-            offers.forget(offer.batch());
-            output.add(new Metric.Discarded(
-                    model, List.of(offer.task()), offer.batch(), String.valueOf(refused.getMessage()), now));
-            throw refused;
-        }
-        repeatFailure(BufferKey.of(null, offer.batch()), now);
-        offers.takeReady(now).forEach(scheduler::add);
-        reportWaitingOffers(now);
-    }
-
     /** Tells a sender that repeats a sample group why its round was discarded. */
     private void repeatFailure(BufferKey key, long now) {
         scheduler
                 .failureOf(key)
                 .ifPresent(reason -> output.add(new Metric.Discarded(model, List.of(), key.groupName(), reason, now)));
-    }
-
-    private void reportWaitingOffers(long now) {
-        offers.waiting().forEach(offer -> output.add(waiting(offer, now)));
-        offersReportedAt = now;
-    }
-
-    private Metric waiting(ExpertOffers.Pending offer, long now) {
-        return new Metric.Waiting(
-                model, offer.task(), offer.group(), offer.inputs().size(), offer.wanted(), now);
     }
 
     private void handleCommand(TaskEvent command, Incoming record, long now) {
@@ -271,7 +206,7 @@ final class Learner {
     void tick(long now) {
         if (!topicIsChecked && shared.publisher().isReady() && outbox.isSettled()) {
             outbox.unsent().forEach(shared.publisher()::expect);
-            announceServed(now);
+            runner.announceServed(now);
             topicIsChecked = true;
         }
         if (early.isOverdue(now)) {
@@ -281,20 +216,10 @@ final class Learner {
             scheduler.queueStreamRounds();
         }
         scheduler.queueDueRounds(now, history.served() != null);
-        offers.takeReady(now).forEach(scheduler::add);
-        if (now - offersReportedAt >= WAITING_REPORT_MILLIS) {
-            reportWaitingOffers(now);
-        }
-        if (active != null) {
-            collect(active, now);
-        }
+        intake.tick(now);
+        runner.tick(topicIsChecked, now);
         QueuedStep queued = scheduler.current();
-        if (active == null
-                && queued != null
-                && queued.restore() == null
-                && shared.slots().tryAcquire(model, now)) {
-            active = start(queued);
-        } else if (queued != null && queued.restore() != null && topicIsChecked) {
+        if (queued != null && queued.restore() != null && topicIsChecked) {
             restore(queued.restore(), now);
         }
         if (topicIsChecked) {
@@ -341,19 +266,6 @@ final class Learner {
         return taken;
     }
 
-    private void announceServed(long now) {
-        VersionEvent served = history.served();
-        if (served != null) {
-            shared.publisher()
-                    .serve(
-                            served,
-                            () -> LearnerState.fromBytes(Objects.requireNonNull(history.state()))
-                                    .weights(),
-                            now,
-                            outbox::add);
-        }
-    }
-
     private void restore(QueuedStep.Restore wanted, long now) {
         scheduler.finish(null);
         try {
@@ -362,83 +274,9 @@ final class Learner {
             output.add(wanted.origin().rejected(wanted.id(), refused));
             return;
         }
-        announceServed(now);
+        runner.announceServed(now);
         detector.reset(true);
         outbox.add(RoundEvents.restored(Objects.requireNonNull(history.served()), history.nextStep(), now));
         output.add(status(wanted.id(), now));
-    }
-
-    private Active start(QueuedStep queued) {
-        List<SampleEvent> events = queued.samples().read(store);
-        List<Sample> samples = events.stream().map(Inputs::sample).toList();
-        if (!warnedOfVocabulary) {
-            VocabularyCheck.warning(backbone.orDefault(), Lists.transform(samples, Sample::input))
-                    .ifPresent(message -> {
-                        output.add(new Metric.Warning(model, message, System.currentTimeMillis()));
-                        warnedOfVocabulary = true;
-                    });
-        }
-        Supplier<Backbone> own = backbone.later();
-        Supplier<Offer> offer = queued.offer() == null ? null : queued.offer().read(store, own);
-        Supplier<RoundInput> input = () -> new RoundInput(samples, offer == null ? null : offer.get());
-        RunningRound.Arguments inputs = new RunningRound.Arguments(
-                own, history.state(), Recipe.of(queued.recipe()), input, store.get(SNAPSHOT));
-        Duration betweenSnapshots = shared.settings().checkpointInterval().multipliedBy(CHECKPOINTS_PER_SNAPSHOT);
-        return new Active(
-                new RunningRound(shared.rounds(), inputs, betweenSnapshots),
-                RoundEvents.of(model, history, queued, events));
-    }
-
-    private void collect(Active running, long now) {
-        RunningRound.Outcome outcome = running.round().outcome();
-        RoundEvents events = running.events();
-        Progress progress = running.round().takeProgress();
-        if (progress != null) {
-            output.add(events.progress(progress, now));
-        }
-        byte[] snapshot = running.round().takeSnapshot();
-        if (snapshot != null) {
-            store.put(SNAPSHOT, snapshot);
-        }
-        if (outcome == null && shared.slots().shouldYield(model, now)) {
-            running.round().pause();
-        } else if (outcome instanceof RunningRound.Paused) {
-            releaseSlot();
-        } else if (outcome instanceof RunningRound.Failed failed) {
-            output.add(events.discarded(failed.reason(), now));
-            events.journal(history.nextStep(), null, now).forEach(outbox::add);
-            finish(failed.reason());
-        } else if (outcome instanceof RunningRound.Learned learned && topicIsChecked) {
-            boolean delta = history.allowsDelta();
-            Backbone own = backbone.get();
-            VersionEvent version = shared.publisher()
-                    .publish(
-                            events.version(learned, own, shared.backbones().pinOf(own), now),
-                            !delta,
-                            delta
-                                    ? learned.delta()
-                                    : learned.result().state().weights().toBytes(),
-                            outbox::add);
-            history.add(version, learned.state()).forEach(outbox::add);
-            announceServed(now);
-            events.journal(history.nextStep(), version, now).forEach(outbox::add);
-            output.addAll(events.finished(learned, now));
-            if (version.held() == null && Recipe.of(version.settings()).isFollowedByCompression(history.released())) {
-                scheduler.followWithCompression();
-            }
-            finish(null);
-        }
-    }
-
-    private void finish(@Nullable String failure) {
-        scheduler.finish(failure);
-        store.remove(SNAPSHOT);
-        detector.reset(false);
-        releaseSlot();
-    }
-
-    private void releaseSlot() {
-        shared.slots().release(model);
-        active = null;
     }
 }

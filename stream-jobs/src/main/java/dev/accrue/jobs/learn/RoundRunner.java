@@ -1,0 +1,169 @@
+package dev.accrue.jobs.learn;
+
+import com.google.common.collect.Lists;
+import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.input.VocabularyCheck;
+import dev.accrue.events.Event;
+import dev.accrue.events.Metric;
+import dev.accrue.events.SampleEvent;
+import dev.accrue.events.VersionEvent;
+import dev.accrue.jobs.Inputs;
+import dev.accrue.jobs.Store;
+import dev.accrue.learner.LearnerState;
+import dev.accrue.learner.Offer;
+import dev.accrue.learner.Progress;
+import dev.accrue.learner.Recipe;
+import dev.accrue.learner.RoundInput;
+import dev.accrue.learner.Sample;
+import java.time.Duration;
+import java.util.List;
+import java.util.Objects;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/** Runs one model's queued rounds one at a time, and publishes their versions. */
+final class RoundRunner {
+    private static final String SNAPSHOT = "round";
+
+    /** Saving a round costs some ten megabytes, so it is done for only one checkpoint in this many. */
+    private static final int CHECKPOINTS_PER_SNAPSHOT = 4;
+
+    private final String model;
+    private final Store store;
+    private final Learner.Shared shared;
+    private final RoundScheduler scheduler;
+    private final VersionHistory history;
+    private final ModelBackbone backbone;
+    private final Outbox outbox;
+    private final Consumer<Event> output;
+    private final Runnable onFinished;
+    private @Nullable Active active;
+    private boolean warnedOfVocabulary;
+
+    private record Active(RunningRound round, RoundEvents events) {}
+
+    /** What must arrive exactly once goes to {@code outbox}, and the rest to {@code output}. */
+    RoundRunner(
+            String model,
+            Store store,
+            Learner.Shared shared,
+            RoundScheduler scheduler,
+            VersionHistory history,
+            ModelBackbone backbone,
+            Outbox outbox,
+            Consumer<Event> output,
+            Runnable onFinished) {
+        this.model = model;
+        this.store = store;
+        this.shared = shared;
+        this.scheduler = scheduler;
+        this.history = history;
+        this.backbone = backbone;
+        this.outbox = outbox;
+        this.output = output;
+        this.onFinished = onFinished;
+    }
+
+    /** Collects what the running round has left, and starts the next. A finished one waits until it {@code mayPublish}. */
+    void tick(boolean mayPublish, long now) {
+        if (active != null) {
+            collect(active, mayPublish, now);
+        }
+        QueuedStep queued = scheduler.current();
+        if (active == null
+                && queued != null
+                && queued.restore() == null
+                && shared.slots().tryAcquire(model, now)) {
+            active = start(queued);
+        }
+    }
+
+    /** Has the topic say that the served version is served, unless it does. */
+    void announceServed(long now) {
+        VersionEvent served = history.served();
+        if (served != null) {
+            shared.publisher()
+                    .serve(
+                            served,
+                            () -> LearnerState.fromBytes(Objects.requireNonNull(history.state()))
+                                    .weights(),
+                            now,
+                            outbox::add);
+        }
+    }
+
+    private Active start(QueuedStep queued) {
+        List<SampleEvent> events = queued.samples().read(store);
+        List<Sample> samples = events.stream().map(Inputs::sample).toList();
+        if (!warnedOfVocabulary) {
+            VocabularyCheck.warning(backbone.orDefault(), Lists.transform(samples, Sample::input))
+                    .ifPresent(message -> {
+                        output.accept(new Metric.Warning(model, message, System.currentTimeMillis()));
+                        warnedOfVocabulary = true;
+                    });
+        }
+        Supplier<Backbone> own = backbone.later();
+        Supplier<Offer> offer = queued.offer() == null ? null : queued.offer().read(store, own);
+        Supplier<RoundInput> input = () -> new RoundInput(samples, offer == null ? null : offer.get());
+        RunningRound.Arguments inputs = new RunningRound.Arguments(
+                own, history.state(), Recipe.of(queued.recipe()), input, store.get(SNAPSHOT));
+        Duration betweenSnapshots = shared.settings().checkpointInterval().multipliedBy(CHECKPOINTS_PER_SNAPSHOT);
+        return new Active(
+                new RunningRound(shared.rounds(), inputs, betweenSnapshots),
+                RoundEvents.of(model, history, queued, events));
+    }
+
+    private void collect(Active running, boolean mayPublish, long now) {
+        RunningRound.Outcome outcome = running.round().outcome();
+        RoundEvents events = running.events();
+        Progress progress = running.round().takeProgress();
+        if (progress != null) {
+            output.accept(events.progress(progress, now));
+        }
+        byte[] snapshot = running.round().takeSnapshot();
+        if (snapshot != null) {
+            store.put(SNAPSHOT, snapshot);
+        }
+        if (outcome == null && shared.slots().shouldYield(model, now)) {
+            running.round().pause();
+        } else if (outcome instanceof RunningRound.Paused) {
+            releaseSlot();
+        } else if (outcome instanceof RunningRound.Failed failed) {
+            output.accept(events.discarded(failed.reason(), now));
+            events.journal(history.nextStep(), null, now).forEach(outbox::add);
+            finish(failed.reason());
+        } else if (outcome instanceof RunningRound.Learned learned && mayPublish) {
+            boolean delta = history.allowsDelta();
+            Backbone own = backbone.get();
+            VersionEvent version = shared.publisher()
+                    .publish(
+                            events.version(learned, own, shared.backbones().pinOf(own), now),
+                            !delta,
+                            delta
+                                    ? learned.delta()
+                                    : learned.result().state().weights().toBytes(),
+                            outbox::add);
+            history.add(version, learned.state()).forEach(outbox::add);
+            announceServed(now);
+            events.journal(history.nextStep(), version, now).forEach(outbox::add);
+            events.finished(learned, now).forEach(output);
+            if (version.held() == null && Recipe.of(version.settings()).isFollowedByCompression(history.released())) {
+                scheduler.followWithCompression();
+            }
+            finish(null);
+        }
+    }
+
+    private void finish(@Nullable String failure) {
+        scheduler.finish(failure);
+        store.remove(SNAPSHOT);
+        onFinished.run();
+        releaseSlot();
+    }
+
+    private void releaseSlot() {
+        shared.slots().release(model);
+        active = null;
+    }
+}
