@@ -1,6 +1,7 @@
 package dev.accrue.backbone;
 
 import ai.djl.ndarray.NDArray;
+import dev.accrue.tensor.DecoderOps;
 import dev.accrue.tensor.Ops;
 
 /** The function between the two products of a block's MLP, or after a dense layer. */
@@ -9,7 +10,9 @@ public enum Activation {
     GELU_TANH,
     QUICK_GELU,
     RELU,
-    TANH;
+    TANH,
+    /** Gated: it takes twice as many columns as it gives, the gates first. */
+    SWIGLU;
 
     @Internal
     public NDArray apply(NDArray x) {
@@ -19,6 +22,7 @@ public enum Activation {
             case QUICK_GELU -> Ops.quickGelu(x);
             case RELU -> Ops.relu(x);
             case TANH -> x.tanh();
+            case SWIGLU -> DecoderOps.swiglu(x);
         };
     }
 }

@@ -7,6 +7,8 @@ import java.util.stream.IntStream;
 
 /**
  * The sizes and fixed functions of a backbone. It has as many {@code features} as it is wide, unless it projects them.
+ *
+ * @param keyValueHeads fewer than {@code heads} where groups of query heads share their keys and values
  */
 public record Architecture(
         FamilyTraits traits,
@@ -18,7 +20,23 @@ public record Architecture(
         int positions,
         Activation activation,
         double normEpsilon,
-        Pooling pooling) {
+        Pooling pooling,
+        int keyValueHeads) {
+    /** With keys and values for every head. */
+    public Architecture(
+            FamilyTraits traits,
+            int layers,
+            int width,
+            int heads,
+            int mlpWidth,
+            int features,
+            int positions,
+            Activation activation,
+            double normEpsilon,
+            Pooling pooling) {
+        this(traits, layers, width, heads, mlpWidth, features, positions, activation, normEpsilon, pooling, heads);
+    }
+
     /** @deprecated {@link Backbones} makes each backbone's architecture */
     @Deprecated
     @SuppressWarnings("InlineMeSuggester")
@@ -49,7 +67,7 @@ public record Architecture(
 
     /** Whether a block normalises the inputs of attention and MLP, and not the sums after them. */
     public boolean isPreNorm() {
-        return traits.norms() == FamilyTraits.NormPlacement.PRE_NORM;
+        return traits.norms() != FamilyTraits.NormPlacement.POST_NORM;
     }
 
     /** How many values the family's own classifier reads. */
@@ -83,11 +101,18 @@ public record Architecture(
     }
 
     public int outputWidth(Site site) {
-        return site.kind() == SiteKind.MLP_IN ? mlpWidth : width;
+        return switch (site.kind()) {
+            case KEY, VALUE -> width / heads * keyValueHeads;
+            case MLP_IN -> activation == Activation.SWIGLU ? 2 * mlpWidth : mlpWidth;
+            case QUERY, ATTENTION_OUT, MLP_OUT -> width;
+        };
     }
 
     /** In the blocks' matrix products for a sequence of that many rows; a multiply and an add count 2. */
     public long flops(int rows) {
-        return 4L * layers * rows * width * (2L * width + mlpWidth + rows);
+        long weights = sites().stream()
+                .mapToLong(site -> (long) inputWidth(site.input()) * outputWidth(site))
+                .sum();
+        return 2 * weights * rows + 4L * layers * rows * rows * width;
     }
 }

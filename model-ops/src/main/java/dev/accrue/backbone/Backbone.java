@@ -3,6 +3,7 @@ package dev.accrue.backbone;
 import dev.accrue.backbone.family.Checkpoint;
 import dev.accrue.backbone.family.Definition;
 import dev.accrue.backbone.input.ImageReader;
+import dev.accrue.backbone.input.TextCodec;
 import dev.accrue.backbone.input.TextReader;
 import dev.accrue.backbone.loading.BackboneSource;
 import dev.accrue.settings.InvalidInputException;
@@ -80,6 +81,24 @@ public final class Backbone {
     /** Fails as {@link #tokenize} would, and sooner. */
     public void requireReadable(Input input) {
         definition.reader().requireReadable(input);
+    }
+
+    /** Whether it is a language model, which can continue a text. */
+    @Internal
+    public boolean writes() {
+        return definition.codec() != null;
+    }
+
+    /** Fails with {@link InvalidInputException} unless it {@link #writes}. */
+    @Internal
+    public TextCodec codec() {
+        TextCodec codec = definition.codec();
+        if (codec == null) {
+            throw new InvalidInputException(
+                    "The backbone %s cannot write. Give a language model as --backbone, such as distilbert/distilgpt2."
+                            .formatted(name()));
+        }
+        return codec;
     }
 
     /** Whether it can choose among labels by their names alone, as a CLIP with its tokenizer can. */

@@ -14,7 +14,9 @@ public record FamilyTraits(
     /** Where a block normalises: each residual sum, or the input of each branch. */
     public enum NormPlacement {
         POST_NORM,
-        PRE_NORM
+        PRE_NORM,
+        /** With RMSNorm in place of LayerNorm. */
+        PRE_RMS_NORM
     }
 
     /** Which tokens a token attends to. */

@@ -20,6 +20,7 @@ import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Function;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
@@ -29,6 +30,7 @@ final class PretrainedWeights {
     private final Retained forever = new Retained();
     private final Map<String, NDArray> weights = new HashMap<>();
     private final Map<SharedProduct, FrozenLinear> shared = new ConcurrentHashMap<>();
+    private final Map<Precision, FrozenLinear> sharedOutputLayers = new ConcurrentHashMap<>();
     private final NDArray epsilon;
 
     private record SharedProduct(SiteInput input, Precision precision) {}
@@ -60,6 +62,17 @@ final class PretrainedWeights {
         return shared.computeIfAbsent(
                 new SharedProduct(input, precision),
                 absent -> fuse(input, Adapters.NONE, List.of(), List.of(), precision, forever));
+    }
+
+    FrozenLinear outputLayer(String key, Adapters adapters, Precision precision, Retained owner) {
+        Function<Retained, FrozenLinear> layOut = keeper -> Scope.get(() -> new FrozenLinear(
+                () -> changed(key, adapters).orElse(weight(key)),
+                Transfer.zeros(weight(key).size(0)),
+                precision,
+                keeper));
+        return adapters.other(key).isPresent() || adapters.packed(key).isPresent()
+                ? layOut.apply(owner)
+                : sharedOutputLayers.computeIfAbsent(precision, absent -> layOut.apply(forever));
     }
 
     FrozenLinear widenedProduct(

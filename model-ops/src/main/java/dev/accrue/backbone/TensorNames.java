@@ -14,6 +14,12 @@ public final class TensorNames {
     public static final String FINAL_NORM = "final.norm";
     public static final String PROJECTION = "final.projection";
 
+    /** A decoder's output layer [vocabulary, width], where that is not its {@link #WORDS}. */
+    public static final String OUTPUT = "final.output";
+
+    /** Of rotary positions, in radians a token: one for each pair of a head's columns. */
+    public static final String FREQUENCIES = "embedding.frequencies";
+
     private TensorNames() {}
 
     public static String attentionNorm(int layer) {

@@ -47,9 +47,11 @@ public record Weights(Backbone backbone, Adapters adapters) {
 
     /** The site's columns of its product's output {@code y}, as fp32. */
     public NDArray output(Site site, NDArray y) {
-        int width = architecture().outputWidth(site);
-        return Ops.toFp32(
-                y.get(":, {}:{}", site.kind().slot() * width, (site.kind().slot() + 1) * width));
+        int first = site.input().sites().stream()
+                .limit(site.kind().slot())
+                .mapToInt(architecture()::outputWidth)
+                .sum();
+        return Ops.toFp32(y.get(":, {}:{}", first, first + architecture().outputWidth(site)));
     }
 
     /** Any but a site's weight, under its name in {@link TensorNames}. */
@@ -81,6 +83,16 @@ public record Weights(Backbone backbone, Adapters adapters) {
     /** The product that reads {@code input}. {@code owner} frees it, unless the adapters leave it alone. */
     public FrozenLinear product(SiteInput input, Precision precision, Retained owner) {
         return backbone.weights().product(input, adapters, precision, owner);
+    }
+
+    /** The name of a decoder's output layer [vocabulary, width]. */
+    public String outputName() {
+        return backbone.weights().names().contains(TensorNames.OUTPUT) ? TensorNames.OUTPUT : TensorNames.WORDS;
+    }
+
+    /** A decoder's output layer. {@code owner} frees it, unless the adapters leave it alone. */
+    public FrozenLinear outputLayer(Precision precision, Retained owner) {
+        return backbone.weights().outputLayer(outputName(), adapters, precision, owner);
     }
 
     /** The product with further outputs, whose weights are {@code rows}. */

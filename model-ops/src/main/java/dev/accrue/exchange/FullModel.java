@@ -120,7 +120,8 @@ final class FullModel {
                 whole.positions(),
                 whole.activation(),
                 whole.normEpsilon(),
-                Pooling.MEAN);
+                Pooling.MEAN,
+                whole.keyValueHeads());
     }
 
     private static Tensors withoutLayersAfterPooling(Tensors weights, Definition definition) {

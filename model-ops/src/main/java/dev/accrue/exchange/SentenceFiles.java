@@ -111,7 +111,7 @@ final class SentenceFiles {
             case TANH -> "activation.Tanh";
             case RELU -> "activation.ReLU";
             case GELU -> "activation.GELU";
-            case GELU_TANH, QUICK_GELU -> throw new IllegalStateException("No Dense module has " + activation);
+            case GELU_TANH, QUICK_GELU, SWIGLU -> throw new IllegalStateException("No Dense module has " + activation);
         };
     }
 }

@@ -4,6 +4,7 @@ import com.google.common.primitives.Floats;
 import com.google.common.primitives.Longs;
 import java.util.Arrays;
 import java.util.List;
+import java.util.stream.IntStream;
 
 /** A row-major fp32 tensor on the Java heap. Its arrays are shared, not copied: never write to them. */
 public record HostTensor(long[] shape, float[] values) {
@@ -88,6 +89,33 @@ public record HostTensor(long[] shape, float[] values) {
             System.arraycopy(values, rows[i] * size, result.values, i * size, size);
         }
         return result;
+    }
+
+    /** The {@code count} entries or rows from {@code first} on. */
+    public HostTensor slice(int first, int count) {
+        return first == 0 && count == rows()
+                ? this
+                : select(IntStream.range(first, first + count).toArray());
+    }
+
+    /** These entries or rows, and then the other's. */
+    public HostTensor above(HostTensor other) {
+        long[] joined = shape.clone();
+        joined[0] += other.rows();
+        return of(Floats.concat(values, other.values), joined);
+    }
+
+    /** Of a matrix. */
+    public HostTensor transposed() {
+        int rows = rows();
+        int columns = columns();
+        float[] turned = new float[values.length];
+        for (int row = 0; row < rows; row++) {
+            for (int column = 0; column < columns; column++) {
+                turned[column * rows + row] = values[row * columns + column];
+            }
+        }
+        return of(turned, columns, rows);
     }
 
     public double squaredLength() {

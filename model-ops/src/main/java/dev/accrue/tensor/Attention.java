@@ -12,11 +12,16 @@ public final class Attention {
      *
      * @param runs the number of heads, then (sequences, length, keys) for each run of equally long sequences; each may
      *     read {@code keys} rows from its start, and masks those beyond its length
-     * @param bias [1, heads, longest, longest], added to the scaled scores; a scalar stands for none
+     * @param bias [1, heads, longest, longest], added to the scaled scores; a scalar stands for none, and a vector for the causal mask
      */
     public record Layout(NDArray runs, NDArray bias) {
         public Layout(NDArray runs) {
             this(runs, Transfer.scalar(0));
+        }
+
+        /** Each token sees only itself and those before it. */
+        public static Layout causal(NDArray runs) {
+            return new Layout(runs, Transfer.vector(0));
         }
     }
 
@@ -63,10 +68,5 @@ public final class Attention {
             });
         }
         return found.get(0);
-    }
-
-    /** Each token sees only itself and those before it. Carries no gradient, and takes no bias. */
-    public static NDArray causal(NDArray qkv, Layout layout) {
-        return Ops.SCRIPT.call("causal_attention", qkv, layout.runs);
     }
 }

@@ -3,6 +3,7 @@ package dev.accrue.learner;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Modality;
 import dev.accrue.backbone.TinyBert;
+import dev.accrue.backbone.TinyDecoder;
 import dev.accrue.backbone.TinyFamily;
 import dev.accrue.backbone.TinyVision;
 import dev.accrue.backbone.Weights;
@@ -23,6 +24,8 @@ public enum Medium {
     ROBERTA(TinyFamily.ROBERTA::backbone),
     XLM_ROBERTA(TinyFamily.XLM_ROBERTA::backbone),
     MPNET(TinyFamily.MPNET::backbone),
+    GPT2(TinyDecoder.GPT2::backbone),
+    LLAMA(TinyDecoder.LLAMA::backbone),
     DINOV2(TinyFamily.DINOV2::backbone),
     CLIP(TinyFamily.CLIP::backbone);
 

@@ -2,7 +2,6 @@ package dev.accrue.backbone.encoder;
 
 import ai.djl.ndarray.NDArray;
 import dev.accrue.backbone.Architecture;
-import dev.accrue.backbone.FamilyTraits;
 import dev.accrue.backbone.Projection;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteInput;
@@ -10,6 +9,7 @@ import dev.accrue.backbone.SiteKind;
 import dev.accrue.backbone.SiteTerm;
 import dev.accrue.tensor.Attention;
 import dev.accrue.tensor.CanvasOps;
+import dev.accrue.tensor.DecoderOps;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.QuantOps;
 import dev.accrue.tensor.Tape;
@@ -20,7 +20,7 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * One transformer block (Vaswani et al., 2017), normalised after each residual sum as in BERT, or before each branch as
- * in ViT, CLIP and CanViT.
+ * in ViT and the decoders.
  */
 record Block(
         int layer,
@@ -44,6 +44,28 @@ record Block(
         return residual(attended, mlp, pass, (in, own) -> feedForward(in, segments, own));
     }
 
+    /** For generation, with no gradient. */
+    NDArray forward(NDArray x, CachedStep step, @Nullable NDArray prompt) {
+        Segments segments = step.segments();
+        NDArray attended = residual(
+                x,
+                attention,
+                Pass.plain(),
+                (in, pass) -> project(
+                        Projection.ATTENTION_OUT,
+                        step.attend(layer, project(Projection.QKV, in, segments, pass), prompt),
+                        segments,
+                        pass));
+        return residual(attended, mlp, Pass.plain(), (in, pass) -> feedForward(in, segments, pass));
+    }
+
+    /** The output of a QKV product with keys and values for every head. */
+    static NDArray ungrouped(Architecture architecture, Tape tape, NDArray qkv) {
+        return architecture.keyValueHeads() == architecture.heads()
+                ? qkv
+                : tape.apply(qkv, all -> DecoderOps.ungroup(all, architecture.heads(), architecture.keyValueHeads()));
+    }
+
     private NDArray residual(NDArray x, Branch around, Pass pass, BiFunction<NDArray, Pass, NDArray> branch) {
         Norm norm = around.norm();
         BiFunction<NDArray, Tape, NDArray> whole = (in, tape) -> architecture.isPreNorm()
@@ -53,7 +75,7 @@ record Block(
     }
 
     private NDArray attend(NDArray x, Segments segments, Pass pass, @Nullable NDArray prompt) {
-        NDArray qkv = project(Projection.QKV, x, segments, pass);
+        NDArray qkv = ungrouped(architecture, pass.tape(), project(Projection.QKV, x, segments, pass));
         CanvasOps.Rotation rotation = segments.rotation();
         if (rotation != null) {
             qkv = pass.tape().apply(qkv, all -> CanvasOps.rotateQueriesAndKeys(all, rotation));
@@ -61,14 +83,9 @@ record Block(
         if (pass.isLean()) {
             qkv = pass.tape().apply(qkv, QuantOps::onlyValues);
         }
-        NDArray mixed;
-        if (prompt != null) {
-            mixed = Attention.prompted(pass.tape(), qkv, prompt, segments.layout());
-        } else if (architecture.traits().mask() == FamilyTraits.Mask.CAUSAL) {
-            mixed = Attention.causal(qkv, segments.layout());
-        } else {
-            mixed = Attention.full(pass.tape(), qkv, segments.layout());
-        }
+        NDArray mixed = prompt == null
+                ? Attention.full(pass.tape(), qkv, segments.layout())
+                : Attention.prompted(pass.tape(), qkv, prompt, segments.layout());
         return project(Projection.ATTENTION_OUT, mixed, segments, pass);
     }
 

@@ -1,6 +1,10 @@
 package dev.accrue.backbone.encoder;
 
 import ai.djl.ndarray.NDArray;
+import ai.djl.ndarray.types.DataType;
+import com.google.common.base.Suppliers;
+import com.google.common.primitives.Floats;
+import com.google.common.primitives.Ints;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Backbone;
@@ -12,6 +16,7 @@ import dev.accrue.backbone.TensorNames;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.Weights;
 import dev.accrue.formats.HostTensor;
+import dev.accrue.tensor.DecoderOps;
 import dev.accrue.tensor.FrozenLinear;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Precision;
@@ -25,6 +30,7 @@ import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Function;
 import java.util.function.IntPredicate;
+import java.util.function.Supplier;
 import java.util.stream.Collectors;
 
 /**
@@ -37,6 +43,7 @@ public final class Encoder implements AutoCloseable {
     private final Network network;
     private final Retained folded = new Retained();
     private final Layers layers;
+    private final Supplier<FrozenLinear> outputLayer;
     private final Map<Integer, FrozenLinear> promptProducts = new ConcurrentHashMap<>();
 
     /** {@code precision} must be resolved for training or serving. */
@@ -48,6 +55,7 @@ public final class Encoder implements AutoCloseable {
         this.backbone = backbone;
         weights = new Weights(backbone, adapters);
         network = backbone.definition().network();
+        outputLayer = Suppliers.memoize(() -> weights.outputLayer(precision, folded));
         Architecture architecture = backbone.architecture();
         try {
             Map<SiteInput, List<GatedExpert>> experts = adapters.allExperts(architecture).stream()
@@ -100,7 +108,8 @@ public final class Encoder implements AutoCloseable {
     public NDArray promptKeys(int layer, NDArray prompt, Tape tape) {
         FrozenLinear product = promptProducts.computeIfAbsent(
                 layer, unused -> weights.product(new SiteInput(layer, Projection.QKV), Precision.FP32, folded));
-        return product.apply(tape, layers.beforeAttention(layer, tape, prompt));
+        return Block.ungrouped(
+                backbone.architecture(), tape, product.apply(tape, layers.beforeAttention(layer, tape, prompt)));
     }
 
     /** For a family whose network is driven step by step. */
@@ -111,6 +120,32 @@ public final class Encoder implements AutoCloseable {
     /** [rows, width], after any final norm. Needs an open scope. */
     public NDArray lastLayer(TokenMatrix matrix, Pass pass) {
         return network.lastLayer(layers, matrix, pass);
+    }
+
+    /** A decoder's scores [rows.length, vocabulary] for the token after each of those rows. Needs an open scope. */
+    public NDArray logits(TokenMatrix matrix, int[] rows, Pass pass) {
+        NDArray chosen = Transfer.vector(Floats.toArray(Ints.asList(rows)));
+        return logits(
+                pass.tape().apply(lastLayer(matrix, pass), all -> DecoderOps.selectRows(all, chosen)), pass.tape());
+    }
+
+    /** A decoder's output layer, in fp32, on rows of its last layer. Needs an open scope. */
+    public NDArray logits(NDArray states, Tape tape) {
+        NDArray logits = outputLayer.get().apply(tape, states);
+        return logits.getDataType() == DataType.FLOAT32 ? logits : tape.apply(logits, Ops::toFp32);
+    }
+
+    /** Whether it has routed experts, whose routers read a whole sequence at once. */
+    public boolean isRouted() {
+        return weights.adapters().experts() > 0;
+    }
+
+    /**
+     * Reads the next tokens of several sequences into their caches, and returns the last layer [sequences, width] at
+     * the last token of each. Only for a decoder that is not {@link #isRouted}. Needs an open scope.
+     */
+    public NDArray advance(List<KeyValueCache.Next> sequences) {
+        return new CachedStep(layers, sequences).run();
     }
 
     /**

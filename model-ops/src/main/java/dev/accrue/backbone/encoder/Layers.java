@@ -2,10 +2,15 @@ package dev.accrue.backbone.encoder;
 
 import ai.djl.ndarray.NDArray;
 import dev.accrue.backbone.Architecture;
+import dev.accrue.backbone.FamilyTraits;
 import dev.accrue.backbone.Projection;
 import dev.accrue.backbone.SiteInput;
 import dev.accrue.backbone.TensorNames;
+import dev.accrue.formats.HostTensor;
+import dev.accrue.tensor.CanvasOps;
+import dev.accrue.tensor.DecoderOps;
 import dev.accrue.tensor.Tape;
+import dev.accrue.tensor.Transfer;
 import java.util.ArrayList;
 import java.util.EnumMap;
 import java.util.HashMap;
@@ -14,6 +19,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
 
 /** The blocks and the tensors around them, whether frozen or trained. A {@link Network} runs them. */
 public final class Layers {
@@ -67,6 +73,17 @@ public final class Layers {
         return blocks.get(layer).forward(x, segments, pass, pass.prompts().getOrDefault(layer, prompts.get(layer)));
     }
 
+    /** As {@link #block}, for the next tokens of sequences whose earlier ones are cached. */
+    NDArray block(int layer, NDArray x, CachedStep step) {
+        return blocks.get(layer).forward(x, step, prompts.get(layer));
+    }
+
+    /** The rotary angles of rows at those positions; null in a model that has none. */
+    CanvasOps.@Nullable Rotation rotation(HostTensor positions) {
+        NDArray frequencies = outer.get(TensorNames.FREQUENCIES);
+        return frequencies == null ? null : DecoderOps.rotation(Transfer.upload(positions), frequencies);
+    }
+
     /** A prompt's rows as the layer's QKV product would get them. */
     NDArray beforeAttention(int layer, Tape tape, NDArray prompt) {
         return architecture.isPreNorm() ? blocks.get(layer).attention().norm().of(tape, prompt) : prompt;
@@ -78,7 +95,11 @@ public final class Layers {
     }
 
     public Norm norm(String name) {
-        return new Norm(tensor(name + ".weight"), tensor(name + ".bias"), epsilon);
+        return new Norm(
+                tensor(name + ".weight"),
+                tensor(name + ".bias"),
+                epsilon,
+                architecture.traits().norms() == FamilyTraits.NormPlacement.PRE_RMS_NORM);
     }
 
     public NDArray tensor(String name) {

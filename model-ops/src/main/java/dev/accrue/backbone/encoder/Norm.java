@@ -1,17 +1,22 @@
 package dev.accrue.backbone.encoder;
 
 import ai.djl.ndarray.NDArray;
+import dev.accrue.tensor.DecoderOps;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Tape;
 import java.util.List;
 
-/** A LayerNorm, frozen unless a tape tracks its gain and bias. */
-public record Norm(NDArray gain, NDArray bias, NDArray epsilon) {
+/** A LayerNorm or an RMSNorm, frozen unless a tape tracks its gain and bias. */
+public record Norm(NDArray gain, NDArray bias, NDArray epsilon, boolean isRms) {
     public NDArray of(Tape tape, NDArray x) {
-        return tape.applyToAll(List.of(x, gain, bias), in -> Ops.norm(in.get(0), in.get(1), in.get(2), epsilon));
+        return tape.applyToAll(
+                List.of(x, gain, bias),
+                in -> isRms
+                        ? DecoderOps.rmsNorm(in.get(0), in.get(1), in.get(2), epsilon)
+                        : Ops.norm(in.get(0), in.get(1), in.get(2), epsilon));
     }
 
-    /** Only for a frozen one. */
+    /** Only for a frozen LayerNorm. */
     NDArray ofSum(Tape tape, NDArray x, NDArray y) {
         return tape.apply(x, y, (a, b) -> Ops.addNorm(a, b, gain, bias, epsilon));
     }

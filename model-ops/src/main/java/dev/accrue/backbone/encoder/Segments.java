@@ -17,9 +17,12 @@ import org.jspecify.annotations.Nullable;
  * @param rotation the rotary positions, in a model that has them
  */
 public record Segments(Attention.Layout layout, NDArray means, NDArray owners, CanvasOps.@Nullable Rotation rotation) {
-    static Segments of(TokenMatrix matrix, Attention.Layout layout) {
+    static Segments of(TokenMatrix matrix, Attention.Layout layout, CanvasOps.@Nullable Rotation rotation) {
         return new Segments(
-                layout, Transfer.upload(matrix.poolingMatrix(Pooling.MEAN)), Transfer.upload(matrix.owners()), null);
+                layout,
+                Transfer.upload(matrix.poolingMatrix(Pooling.MEAN)),
+                Transfer.upload(matrix.owners()),
+                rotation);
     }
 
     /** Of that many glimpses, each of {@code length} rows, and no filler. */

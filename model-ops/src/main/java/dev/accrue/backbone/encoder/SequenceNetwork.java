@@ -1,6 +1,7 @@
 package dev.accrue.backbone.encoder;
 
 import ai.djl.ndarray.NDArray;
+import dev.accrue.backbone.FamilyTraits;
 import dev.accrue.backbone.TensorNames;
 import dev.accrue.tensor.Attention;
 import dev.accrue.tensor.Scope;
@@ -44,10 +45,17 @@ public record SequenceNetwork(Embedding embedding, @Nullable AttentionBias bias,
 
     Segments segments(Layers layers, TokenMatrix tokens) {
         NDArray runs = Transfer.upload(tokens.layout(layers.architecture().heads()));
+        if (layers.architecture().traits().mask() == FamilyTraits.Mask.CAUSAL) {
+            return Segments.of(
+                    tokens,
+                    Attention.Layout.causal(runs),
+                    layers.rotation(tokens.indices(0).part(1)));
+        }
         return Segments.of(
                 tokens,
                 bias == null
                         ? new Attention.Layout(runs)
-                        : new Attention.Layout(runs, bias.of(layers, tokens.longest())));
+                        : new Attention.Layout(runs, bias.of(layers, tokens.longest())),
+                null);
     }
 }

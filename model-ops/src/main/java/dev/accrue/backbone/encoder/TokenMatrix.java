@@ -81,6 +81,11 @@ public final class TokenMatrix {
         return tokens;
     }
 
+    /** The row of the first token of one of the {@link #sequences}. */
+    public int firstRow(int sequence) {
+        return sequences.stream().limit(sequence).mapToInt(Tokens::length).sum();
+    }
+
     int rows() {
         int step = tokens > 4 * ROW_STEP ? ROW_STEP : ROW_STEP / 4;
         return (tokens + step - 1) / step * step;

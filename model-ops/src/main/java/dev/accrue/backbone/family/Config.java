@@ -17,6 +17,8 @@ import java.util.Map;
  * refused.
  */
 public final class Config {
+    public static final int LARGEST_SIZE = 1 << 16;
+
     private Config() {}
 
     /** {@code config} with a family's {@code defaults} for the fields that it lacks. */
@@ -71,6 +73,7 @@ public final class Config {
                             case QUICK_GELU -> "quick_gelu";
                             case RELU -> "relu";
                             case TANH -> "tanh";
+                            case SWIGLU -> "silu";
                         });
     }
 
@@ -96,13 +99,13 @@ public final class Config {
 
     public static int size(JsonNode config, String field, int otherwise) {
         int size = config.has(field) ? config.get(field).asInt() : otherwise;
-        if (size < 1 || size > 1 << 16) {
+        if (size < 1 || size > LARGEST_SIZE) {
             throw new InvalidInputException("In config.json, %s must be a number from 1 to 65536.".formatted(field));
         }
         return size;
     }
 
-    private static Activation activation(String name) {
+    public static Activation activation(String name) {
         return switch (name) {
             case "gelu", "gelu_python" -> Activation.GELU;
             case "gelu_new", "gelu_pytorch_tanh", "gelu_fast" -> Activation.GELU_TANH;

@@ -14,6 +14,7 @@ import java.util.Optional;
 import java.util.TreeMap;
 import java.util.function.Supplier;
 import java.util.regex.Pattern;
+import org.jspecify.annotations.Nullable;
 
 /** Tokenizes texts. */
 public final class TextReader implements InputReader {
@@ -26,6 +27,7 @@ public final class TextReader implements InputReader {
     private final JsonNode definition;
     private final String prompt;
     private final int words;
+    private final @Nullable Integer emptyText;
     private final Supplier<Tokenizer> tokenizer = Suppliers.memoize(this::open);
 
     /**
@@ -33,6 +35,12 @@ public final class TextReader implements InputReader {
      * {@code prompt} is what its files put before each text.
      */
     public TextReader(JsonNode definition, int words, String prompt) {
+        this(definition, words, prompt, null);
+    }
+
+    /** @param emptyText for a decoder, whose tokenizer may add no special token: the token of a text that has none */
+    public TextReader(JsonNode definition, int words, String prompt, @Nullable Integer emptyText) {
+        this.emptyText = emptyText;
         this.prompt = prompt;
         this.definition = definition;
         this.words = words;
@@ -80,7 +88,7 @@ public final class TextReader implements InputReader {
             throw new InvalidInputException(
                     "The tokenizer cannot be loaded (%s). Save it again.".formatted(broken.getMessage()), broken);
         }
-        if (opened.encode("", 2).length == 0) {
+        if (emptyText == null && opened.encode("", 2).length == 0) {
             throw new InvalidInputException("The tokenizer adds no [CLS] or [SEP]. Use the model's own tokenizer.");
         }
         return opened;
@@ -102,8 +110,19 @@ public final class TextReader implements InputReader {
     @Override
     public Tokens read(Input input, InputOptions options) {
         requireReadable(input);
+        String text = options.textPrefix() + ((Input.Text) input).text();
         return new Tokens.Words(
-                tokenizer.get().encode(options.textPrefix() + ((Input.Text) input).text(), options.maxTokens()));
+                emptyText == null
+                        ? tokenizer().encode(text, options.maxTokens())
+                        : neverEmpty(tokenizer().encodeStart(text, options.maxTokens())));
+    }
+
+    Tokenizer tokenizer() {
+        return tokenizer.get();
+    }
+
+    int[] neverEmpty(int[] ids) {
+        return ids.length == 0 && emptyText != null ? new int[] {emptyText} : ids;
     }
 
     @Override

@@ -108,7 +108,8 @@ public final class TokenizerFiles {
         }
     }
 
-    private static JsonNode optional(Path file) {
+    /** The content of a JSON file, or a missing node. */
+    public static JsonNode optional(Path file) {
         return Files.exists(file) ? Json.read(file) : MissingNode.getInstance();
     }
 }

@@ -9,6 +9,8 @@ import dev.accrue.backbone.family.canvit.CanVit;
 import dev.accrue.backbone.family.clip.Clip;
 import dev.accrue.backbone.family.dinov2.DinoV2;
 import dev.accrue.backbone.family.distilbert.DistilBert;
+import dev.accrue.backbone.family.gpt2.Gpt2;
+import dev.accrue.backbone.family.llama.Llama;
 import dev.accrue.backbone.family.mpnet.MpNet;
 import dev.accrue.backbone.family.roberta.Roberta;
 import dev.accrue.backbone.family.vit.Vit;
@@ -26,6 +28,9 @@ public final class ModelFamilies {
             Roberta.english(),
             Roberta.multilingual(),
             new MpNet(),
+            new Gpt2(),
+            Llama.llama(),
+            Llama.qwen2(),
             new Vit(),
             new DinoV2(),
             new Clip());

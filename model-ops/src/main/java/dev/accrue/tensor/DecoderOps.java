@@ -1,0 +1,63 @@
+package dev.accrue.tensor;
+
+import ai.djl.ndarray.NDArray;
+import ai.djl.ndarray.NDList;
+import java.util.List;
+
+/** The operations that only decoders need. Results belong to the current {@link Scope}. */
+public final class DecoderOps {
+    private static final Script SCRIPT = new Script(DecoderOps.class, "decoder.torchscript");
+
+    private DecoderOps() {}
+
+    /** The rows of x with those indices. */
+    public static NDArray selectRows(NDArray x, NDArray rows) {
+        return SCRIPT.call("select_rows", x, rows);
+    }
+
+    /** RMSNorm (Zhang and Sennrich, 2019) over the columns of x, plus a bias. */
+    public static NDArray rmsNorm(NDArray x, NDArray gain, NDArray bias, NDArray epsilon) {
+        return SCRIPT.call("rms_norm", x, gain, bias, epsilon);
+    }
+
+    /** SiLU of the first half of the columns, times the second half (Shazeer, 2020). */
+    public static NDArray swiglu(NDArray x) {
+        return SCRIPT.call("swiglu", x);
+    }
+
+    /** For rows at {@code positions}, with one of the {@code frequencies} for each pair of a head's columns. */
+    public static CanvasOps.Rotation rotation(NDArray positions, NDArray frequencies) {
+        NDList found = SCRIPT.callForAll("rotation", positions, frequencies);
+        return new CanvasOps.Rotation(found.get(0), found.get(1));
+    }
+
+    /** [tokens, 3 × width]: each key and value head is repeated for the query heads that share it. */
+    public static NDArray ungroup(NDArray qkv, int heads, int keyValueHeads) {
+        return SCRIPT.call("ungroup", qkv, Transfer.vector((float) heads, (float) keyValueHeads));
+    }
+
+    /** Room for the keys and values of one sequence, for {@link #cachedAttention}. */
+    public static NDArray emptyCache(int layers, int keyValueHeads, int tokens, int headWidth) {
+        return SCRIPT.call(
+                "empty", Transfer.vector((float) layers, 1, 2f * keyValueHeads, (float) tokens, (float) headWidth));
+    }
+
+    /**
+     * Causal attention for the next tokens of several sequences, whose keys and values it adds to their caches. It
+     * overwrites {@code qkv}, and carries no gradient.
+     *
+     * @param spans for each sequence, how many tokens its cache holds and how many rows of qkv it has
+     * @param rotation of two scalars, in a model without rotary positions
+     * @param prompt further keys and values [prompts, 3 × width] that every token sees; a scalar stands for none
+     */
+    public static NDArray cachedAttention(
+            NDArray qkv,
+            NDArray layer,
+            NDArray spans,
+            CanvasOps.Rotation rotation,
+            NDArray prompt,
+            List<NDArray> caches) {
+        return SCRIPT.call(
+                "cached_attention", Ops.withList(caches, qkv, layer, spans, rotation.cos(), rotation.sin(), prompt));
+    }
+}
