@@ -96,11 +96,11 @@ public final class TextReader implements InputReader {
 
     @Override
     public void requireReadable(Input input) {
-        if (input instanceof Input.Chat) {
+        if (input instanceof Input.Chat && emptyText == null) {
             throw new InvalidInputException(
                     "These are messages, which only a language model reads. Give a 'text', or name a model "
                             + "whose backbone writes.");
-        } else if (!(input instanceof Input.Text)) {
+        } else if (input instanceof Input.Image) {
             throw new InvalidInputException(
                     "This is an image, but the backbone reads texts. Give a 'text', or name a model "
                             + "whose backbone reads images.");
@@ -110,7 +110,11 @@ public final class TextReader implements InputReader {
     @Override
     public Tokens read(Input input, InputOptions options) {
         requireReadable(input);
-        String text = options.textPrefix() + ((Input.Text) input).text();
+        if (!(input instanceof Input.Text plain)) {
+            throw new InvalidInputException(
+                    "These are messages, which a model answers by writing. To classify, give a 'text'.");
+        }
+        String text = options.textPrefix() + plain.text();
         return new Tokens.Words(
                 emptyText == null
                         ? tokenizer().encode(text, options.maxTokens())
