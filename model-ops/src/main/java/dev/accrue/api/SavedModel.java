@@ -16,6 +16,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.TreeMap;
 import java.util.UUID;
+import java.util.stream.Stream;
 
 /**
  * All that a {@link Model} needs to go on, and the file that holds it.
@@ -55,8 +56,11 @@ record SavedModel(String backbone, Map<String, String> chosen, Recipe recipe, lo
     /** Another method or preset brings its own defaults. */
     SavedModel withSettings(Map<String, String> changes) {
         Map<String, String> nowChosen = IgnoredSettings.refuse(chosen, changes);
-        boolean otherDefaults = changes.containsKey("method") || changes.containsKey("preset");
-        Recipe next = Recipe.of(otherDefaults ? nowChosen : Recipe.layered(recipe.asMap(), changes));
+        boolean otherDefaults = Stream.of("method", "preset", "defaults").anyMatch(changes::containsKey);
+        Recipe next = Recipe.of(
+                otherDefaults
+                        ? Recipe.layered(recipe.sameDefaults(), nowChosen)
+                        : Recipe.layered(recipe.asMap(), changes));
         return new SavedModel(backbone, nowChosen, next, released, state);
     }
 

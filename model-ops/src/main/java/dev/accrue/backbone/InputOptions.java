@@ -1,6 +1,7 @@
 package dev.accrue.backbone;
 
 import com.google.common.base.Strings;
+import dev.accrue.formats.Resampling;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -9,17 +10,23 @@ import org.jspecify.annotations.Nullable;
  * @param maxTokens to which a text is cut
  * @param imageSize the side in pixels at which an image is read; 0 for the backbone's own
  * @param textPrefix what goes before each text
+ * @param rounding of a resized image; FLOAT for a model that reads none
  */
 @Internal
-public record InputOptions(int maxTokens, int imageSize, String textPrefix) {
+public record InputOptions(int maxTokens, int imageSize, String textPrefix, Resampling.Rounding rounding) {
     /** With the backbone's own image size, and no prefix. */
     public InputOptions(int maxTokens) {
-        this(maxTokens, 0, "");
+        this(maxTokens, 0, "", Resampling.Rounding.PILLOW);
     }
 
     /** From a stored record, which leaves out what is as it was before the option existed. */
-    public static InputOptions stored(int maxTokens, @Nullable Integer imageSize, @Nullable String textPrefix) {
-        return new InputOptions(maxTokens, imageSize == null ? 0 : imageSize, Strings.nullToEmpty(textPrefix));
+    public static InputOptions stored(
+            int maxTokens, @Nullable Integer imageSize, @Nullable String textPrefix, @Nullable Boolean pillowRounding) {
+        return new InputOptions(
+                maxTokens,
+                imageSize == null ? 0 : imageSize,
+                Strings.nullToEmpty(textPrefix),
+                pillowRounding == null ? Resampling.Rounding.FLOAT : Resampling.Rounding.PILLOW);
     }
 
     public @Nullable Integer storedImageSize() {
@@ -30,7 +37,11 @@ public record InputOptions(int maxTokens, int imageSize, String textPrefix) {
         return Strings.emptyToNull(textPrefix);
     }
 
+    public @Nullable Boolean storedPillowRounding() {
+        return rounding == Resampling.Rounding.PILLOW ? true : null;
+    }
+
     InputOptions cutTo(int positions) {
-        return new InputOptions(Math.min(maxTokens, positions), imageSize, textPrefix);
+        return new InputOptions(Math.min(maxTokens, positions), imageSize, textPrefix, rounding);
     }
 }

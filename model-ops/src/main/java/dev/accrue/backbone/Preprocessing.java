@@ -64,12 +64,17 @@ public record Preprocessing(
 
     /** The square that the model reads. */
     public Pixels fit(Pixels image) {
+        return fit(image, Resampling.Rounding.PILLOW);
+    }
+
+    @Internal
+    public Pixels fit(Pixels image, Resampling.Rounding rounding) {
         int shorter = Math.min(image.width(), image.height());
         return resampling.resize(
                 image,
                 new Resampling.Span(width > 0 ? width : (int) ((long) shortestEdge * image.width() / shorter), side),
-                new Resampling.Span(
-                        height > 0 ? height : (int) ((long) shortestEdge * image.height() / shorter), side));
+                new Resampling.Span(height > 0 ? height : (int) ((long) shortestEdge * image.height() / shorter), side),
+                rounding);
     }
 
     /** Of a square from {@link #fit}, each patch laid out as a convolution's weight is. */

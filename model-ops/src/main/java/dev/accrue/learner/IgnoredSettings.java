@@ -1,6 +1,5 @@
 package dev.accrue.learner;
 
-import com.google.common.collect.Sets;
 import dev.accrue.head.HeadKind;
 import dev.accrue.method.MethodType;
 import dev.accrue.method.Methods;
@@ -37,16 +36,12 @@ public final class IgnoredSettings {
     private static final Set<String> OF_EVERY_ROUND = names(
             Recipe.METHOD,
             Recipe.PURPOSE,
+            Recipe.DEFAULTS,
             Recipe.SEED,
             Recipe.PRECISION,
             Recipe.GATE,
             Recipe.GATE_MARGIN,
             Recipe.GATE_MARGIN_NEW);
-    /**
-     * Only a recorded recipe, as a replay sends it, has all of these. A setting that is added later is not among them.
-     */
-    private static final Set<String> OF_RECORDS = Sets.union(
-            Sets.union(OF_EVERY_ROUND, OF_TRAINING), names(Recipe.PRESET, Recipe.LEAST_FREE, Recipe.TEST_SIZE));
 
     private IgnoredSettings() {}
 
@@ -80,7 +75,7 @@ public final class IgnoredSettings {
     private static Map<String, String> refuse(
             Map<String, String> inherited, Map<String, String> given, Predicate<Reason> applies) {
         Map<String, String> all = Recipe.layered(inherited, given);
-        if (!given.keySet().containsAll(OF_RECORDS)) {
+        if (!Recipe.isWhole(given)) {
             Recipe recipe = Recipe.of(all);
             for (String name : new TreeSet<>(given.keySet())) {
                 Optional<Reason> reason = reason(recipe, name).filter(applies);

@@ -2,6 +2,8 @@ package dev.accrue.learner;
 
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.InputOptions;
+import dev.accrue.backbone.Modality;
+import dev.accrue.formats.Resampling;
 import dev.accrue.merge.Expert;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.settings.InvalidInputException;
@@ -24,6 +26,11 @@ final class InputSettings {
             4096,
             "Side in pixels at which images are read, a multiple of the patch size; 0 is the backbone's own. "
                     + "A model keeps that of its first round.");
+    static final Setting<Resampling.Rounding> RESIZE_ROUNDING = Setting.choice(
+            "resize-rounding",
+            Resampling.Rounding.PILLOW,
+            "How the pixels of a resized image are rounded: exactly as in Pillow, or from floats. "
+                    + "A model keeps that of its first round.");
     static final Setting<String> TEXT_PREFIX = new Setting<>(
             "text-prefix",
             AUTO,
@@ -38,7 +45,11 @@ final class InputSettings {
     /** The options for a round that changes {@code model}. */
     static InputOptions resolve(Settings settings, Backbone backbone, ModelWeights model) {
         boolean learned = !model.isEmpty();
-        InputOptions before = learned ? model.header().inputOptions() : new InputOptions(0, 0, backbone.textPrefix());
+        Resampling.Rounding rounding = backbone.architecture().modality() == Modality.IMAGE
+                ? settings.get(RESIZE_ROUNDING)
+                : Resampling.Rounding.FLOAT;
+        InputOptions before =
+                learned ? model.header().inputOptions() : new InputOptions(0, 0, backbone.textPrefix(), rounding);
         int size = settings.get(IMAGE_SIZE);
         String prefix = settings.get(TEXT_PREFIX);
         InputOptions wanted = new InputOptions(
@@ -48,7 +59,8 @@ final class InputSettings {
                     case AUTO -> before.textPrefix();
                     case NONE -> "";
                     default -> prefix + " ";
-                });
+                },
+                before.rounding());
         backbone.requireSupported(wanted);
         if (learned) {
             // The head's statistics of earlier labels describe the features of inputs that were read in the old way.
@@ -60,7 +72,7 @@ final class InputSettings {
                 int side = before.imageSize() == 0 ? backbone.preprocessing().side() : before.imageSize();
                 requireSame(IMAGE_SIZE, side, size);
             }
-            return new InputOptions(wanted.maxTokens(), before.imageSize(), before.textPrefix());
+            return new InputOptions(wanted.maxTokens(), before.imageSize(), before.textPrefix(), before.rounding());
         }
         return wanted;
     }

@@ -1,5 +1,6 @@
 package dev.accrue.learner;
 
+import com.fasterxml.jackson.annotation.JsonInclude;
 import com.google.common.collect.Lists;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.formats.StoredFormat;
@@ -9,6 +10,7 @@ import dev.accrue.serving.ModelWeights;
 import java.util.List;
 import java.util.Objects;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /** All that a model carries from one round to the next. Immutable, and it holds no sample that was trained on. */
 public final class LearnerState {
@@ -19,15 +21,25 @@ public final class LearnerState {
     private static final String HELD_OUT = "held-out.";
 
     private final int rounds;
+    private final int defaults;
     private final ModelWeights weights;
     private final Tensors statistics;
     private final Tensors memory;
     private final List<HeldOut> heldOut;
 
-    private record Header(int rounds, ModelWeights.Header weights, List<HeldOut.Header> heldOut) {}
+    /** @param defaults the setting of that name in the last round; null for 1 */
+    private record Header(
+            int rounds,
+            ModelWeights.Header weights,
+            List<HeldOut.Header> heldOut,
 
-    LearnerState(int rounds, ModelWeights weights, Tensors statistics, Tensors memory, List<HeldOut> heldOut) {
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Integer defaults) {}
+
+    LearnerState(
+            int rounds, int defaults, ModelWeights weights, Tensors statistics, Tensors memory, List<HeldOut> heldOut) {
         this.rounds = rounds;
+        this.defaults = defaults;
         this.weights = weights;
         this.statistics = statistics;
         this.memory = memory;
@@ -36,7 +48,7 @@ public final class LearnerState {
 
     /** That of a model before its first round. */
     public static LearnerState empty() {
-        return new LearnerState(0, ModelWeights.empty(), Tensors.NONE, Tensors.NONE, List.of());
+        return new LearnerState(0, 1, ModelWeights.empty(), Tensors.NONE, Tensors.NONE, List.of());
     }
 
     public static LearnerState fromBytes(byte[] bytes) {
@@ -45,6 +57,7 @@ public final class LearnerState {
         Tensors tensors = content.tensors();
         return new LearnerState(
                 header.rounds(),
+                Objects.requireNonNullElse(header.defaults(), 1),
                 new ModelWeights(header.weights(), tensors.group(WEIGHTS)),
                 tensors.group(STATISTICS),
                 tensors.group(MEMORY),
@@ -58,7 +71,11 @@ public final class LearnerState {
 
     public byte[] toBytes() {
         return FORMAT.write(
-                new Header(rounds, weights.header(), Lists.transform(heldOut, HeldOut::header)),
+                new Header(
+                        rounds,
+                        weights.header(),
+                        Lists.transform(heldOut, HeldOut::header),
+                        defaults == 1 ? null : defaults),
                 IntStream.range(0, heldOut.size())
                         .mapToObj(set -> Tensors.NONE.withBlob(
                                 HELD_OUT + set, heldOut.get(set).rowBytes()))
@@ -76,7 +93,12 @@ public final class LearnerState {
     /** With a compressed backbone in place of its own. */
     LearnerState over(Adapters compressed) {
         return new LearnerState(
-                rounds, ModelWeights.of(weights.header(), compressed, weights.heads()), statistics, memory, heldOut);
+                rounds,
+                defaults,
+                ModelWeights.of(weights.header(), compressed, weights.heads()),
+                statistics,
+                memory,
+                heldOut);
     }
 
     public ModelWeights weights() {
@@ -86,6 +108,10 @@ public final class LearnerState {
     /** Counts only rounds with training samples, so that test samples cannot shift a later round's random draws. */
     int rounds() {
         return rounds;
+    }
+
+    int defaults() {
+        return defaults;
     }
 
     Tensors statistics() {

@@ -55,7 +55,7 @@ public final class Preview implements AutoCloseable {
         this.backbone = backbone;
         weights = state.weights();
         statistics = state.statistics(backbone.architecture().features());
-        settings = recipe.settings();
+        settings = recipe.continuing(state).settings();
         inputOptions = weights.labels().isEmpty()
                 ? InputSettings.resolve(settings, backbone, weights)
                 : weights.header().inputOptions();

@@ -1,6 +1,7 @@
 package dev.accrue.learner;
 
 import com.google.common.collect.Streams;
+import dev.accrue.backbone.Internal;
 import dev.accrue.head.HeadKind;
 import dev.accrue.method.MethodType;
 import dev.accrue.method.Methods;
@@ -24,6 +25,13 @@ import java.util.stream.Stream;
 public final class Recipe {
     static final Setting<MethodType> METHOD = new Setting<>(
             "method", Methods.DEFAULT, "How a round learns.", "a method's name", Methods::named, MethodType::name);
+    static final Setting<Integer> DEFAULTS = Setting.integer(
+            "defaults",
+            2,
+            1,
+            2,
+            "Which set of defaults fills in the other settings: 1 is that of release d61f327, and 2 is today's. "
+                    + "A model keeps that of its last round.");
     static final Setting<Long> SEED =
             new Setting<>("seed", 0L, "The random seed.", "a whole number", Long::parseLong, String::valueOf);
     static final Setting<Integer> EPOCHS = Setting.integer("epochs", 2, 1, 1000, "Passes over a round's samples.");
@@ -111,6 +119,7 @@ public final class Recipe {
     private static final List<Setting<?>> COMMON = List.of(
             METHOD,
             PURPOSE,
+            DEFAULTS,
             PRESET,
             SEED,
             EPOCHS,
@@ -121,6 +130,7 @@ public final class Recipe {
             WEIGHT_DECAY,
             InputSettings.MAX_TOKENS,
             InputSettings.IMAGE_SIZE,
+            InputSettings.RESIZE_ROUNDING,
             InputSettings.TEXT_PREFIX,
             HEAD,
             HEAD_RATE,
@@ -136,6 +146,29 @@ public final class Recipe {
             TEST_SIZE,
             PRECISION);
 
+    /** Only a whole recipe, as {@link #asMap} gives it, has all of these. Every release has had them. */
+    private static final Set<String> OF_WHOLE_RECIPES = Stream.of(
+                    METHOD,
+                    PURPOSE,
+                    PRESET,
+                    SEED,
+                    EPOCHS,
+                    BATCH_SIZE,
+                    LEARNING_RATE,
+                    SCHEDULE,
+                    WARM_UP,
+                    WEIGHT_DECAY,
+                    HEAD_RATE,
+                    GATE,
+                    GATE_MARGIN,
+                    GATE_MARGIN_NEW,
+                    LEAST_FREE,
+                    TEST_SIZE,
+                    PRECISION)
+            .map(Setting::name)
+            .collect(Collectors.toUnmodifiableSet());
+
+    private final Map<String, String> given;
     private final Settings settings;
 
     enum Preset {
@@ -148,7 +181,8 @@ public final class Recipe {
         COMPRESS
     }
 
-    private Recipe(Settings settings) {
+    private Recipe(Map<String, String> given, Settings settings) {
+        this.given = Map.copyOf(given);
         this.settings = settings;
     }
 
@@ -162,22 +196,53 @@ public final class Recipe {
                         .formatted(method.name(), name, String.join(" or ", owners)));
             }
         }
+        List<Setting<?>> known = Stream.of(COMMON, Compression.SETTINGS, method.settings())
+                .flatMap(List::stream)
+                .toList();
+        Map<String, String> chosen = namingDefaults(given);
+        boolean paper = PRESET.parse(given.getOrDefault(PRESET.name(), PRESET.defaultText())) == Preset.PAPER;
         Map<String, String> all = new HashMap<>(method.tuned());
-        if (PRESET.parse(given.getOrDefault(PRESET.name(), PRESET.defaultText())) == Preset.PAPER) {
+        if (paper) {
             all.putAll(method.paper());
         }
-        all.putAll(given);
-        return new Recipe(Settings.of(
-                Stream.of(COMMON, Compression.SETTINGS, method.settings())
-                        .flatMap(List::stream)
-                        .toList(),
-                all));
+        if (DEFAULTS.parse(chosen.getOrDefault(DEFAULTS.name(), DEFAULTS.defaultText())) == 1) {
+            all.putAll(FirstDefaults.of(known, method.name(), paper));
+        }
+        all.putAll(chosen);
+        return new Recipe(chosen, Settings.of(known, all));
+    }
+
+    /** Whether these are all the settings of a recipe, as a version or a journal lists them. */
+    static boolean isWhole(Map<String, String> settings) {
+        return settings.keySet().containsAll(OF_WHOLE_RECIPES);
+    }
+
+    /** A whole recipe that names no set of defaults was stored when there was only the first. */
+    private static Map<String, String> namingDefaults(Map<String, String> settings) {
+        Map<String, String> all = new TreeMap<>(settings);
+        if (isWhole(settings)) {
+            all.putIfAbsent(DEFAULTS.name(), "1");
+        }
+        return all;
+    }
+
+    /** The setting that gives a model's later rounds the same set of defaults as this one. */
+    @Internal
+    public Map<String, String> sameDefaults() {
+        return Map.of(DEFAULTS.name(), String.valueOf(settings.get(DEFAULTS)));
+    }
+
+    /** With the set of defaults that the model has had so far, unless this recipe names one. */
+    Recipe continuing(LearnerState model) {
+        return model.rounds() == 0 || given.containsKey(DEFAULTS.name()) || model.defaults() == settings.get(DEFAULTS)
+                ? this
+                : of(layered(Map.of(DEFAULTS.name(), String.valueOf(model.defaults())), given));
     }
 
     /** {@code given} on top of {@code inherited}, checked. An inherited setting that the method lacks drops out. */
     public static Map<String, String> layered(Map<String, String> inherited, Map<String, String> given) {
-        Map<String, String> all = new TreeMap<>(inherited);
-        all.putAll(given);
+        Map<String, String> all = namingDefaults(inherited);
+        all.putAll(namingDefaults(given));
         String method = methodIn(all).name();
         all.keySet()
                 .removeIf(name -> !given.containsKey(name)

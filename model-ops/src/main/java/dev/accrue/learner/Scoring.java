@@ -220,7 +220,12 @@ final class Scoring implements Stage {
         LearnerState previous = context.previous();
         if (!context.changesModel()) {
             return new LearnerState(
-                    previous.rounds(), previous.weights(), previous.statistics(), previous.memory(), heldOut);
+                    previous.rounds(),
+                    previous.defaults(),
+                    previous.weights(),
+                    previous.statistics(),
+                    previous.memory(),
+                    heldOut);
         }
         ModelWeights weights = ModelWeights.of(
                 ModelWeights.Header.of(
@@ -231,7 +236,12 @@ final class Scoring implements Stage {
                 scorer.servedHeads(evidence));
 
         return new LearnerState(
-                previous.rounds() + 1, weights, learned.group(STATISTICS), learned.group(MEMORY), heldOut);
+                previous.rounds() + 1,
+                context.settings().get(Recipe.DEFAULTS),
+                weights,
+                learned.group(STATISTICS),
+                learned.group(MEMORY),
+                heldOut);
     }
 
     private @Nullable Accuracy accuracy(HeldOut set, int index) {

@@ -39,6 +39,7 @@ public final class ModelWeights {
      * @param imageSize null for the backbone's own
      * @param textPrefix null for none
      * @param targets null for one label
+     * @param pillowRounding null unless images are resized with Pillow's rounding
      */
     public record Header(
             String backboneSha256,
@@ -52,9 +53,12 @@ public final class ModelWeights {
             String textPrefix,
 
             @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
-            TargetKind targets) {
+            TargetKind targets,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Boolean pillowRounding) {
         public Header(String backboneSha256, int maxTokens, Catalog catalog) {
-            this(backboneSha256, maxTokens, catalog, null, null, null);
+            this(backboneSha256, maxTokens, catalog, null, null, null, null);
         }
 
         @Internal
@@ -65,19 +69,26 @@ public final class ModelWeights {
                     catalog,
                     options.storedImageSize(),
                     options.storedTextPrefix(),
-                    null);
+                    null,
+                    options.storedPillowRounding());
         }
 
         /** The same, for a model that answers with that kind of target. */
         @Internal
         public Header with(TargetKind kind) {
             return new Header(
-                    backboneSha256, maxTokens, catalog, imageSize, textPrefix, kind == TargetKind.LABEL ? null : kind);
+                    backboneSha256,
+                    maxTokens,
+                    catalog,
+                    imageSize,
+                    textPrefix,
+                    kind == TargetKind.LABEL ? null : kind,
+                    pillowRounding);
         }
 
         @Internal
         public InputOptions inputOptions() {
-            return InputOptions.stored(maxTokens, imageSize, textPrefix);
+            return InputOptions.stored(maxTokens, imageSize, textPrefix, pillowRounding);
         }
     }
 

@@ -32,10 +32,13 @@ public record NewLabels(List<String> labels, List<String> tasks, InputOptions in
             Integer imageSize,
 
             @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
-            String textPrefix) {}
+            String textPrefix,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Boolean pillowRounding) {}
 
     public NewLabels(List<String> labels, List<String> tasks, int maxTokens, LinearHead rows) {
-        this(labels, tasks, new InputOptions(maxTokens), rows);
+        this(labels, tasks, InputOptions.stored(maxTokens, null, null, null), rows);
     }
 
     public int maxTokens() {
@@ -79,7 +82,13 @@ public record NewLabels(List<String> labels, List<String> tasks, InputOptions in
 
     public byte[] toBytes() {
         return FORMAT.write(
-                new Header(labels, tasks, maxTokens(), inputOptions.storedImageSize(), inputOptions.storedTextPrefix()),
+                new Header(
+                        labels,
+                        tasks,
+                        maxTokens(),
+                        inputOptions.storedImageSize(),
+                        inputOptions.storedTextPrefix(),
+                        inputOptions.storedPillowRounding()),
                 rows.toTensors());
     }
 
@@ -89,7 +98,8 @@ public record NewLabels(List<String> labels, List<String> tasks, InputOptions in
         return new NewLabels(
                 header.labels(),
                 header.tasks(),
-                InputOptions.stored(header.maxTokens(), header.imageSize(), header.textPrefix()),
+                InputOptions.stored(
+                        header.maxTokens(), header.imageSize(), header.textPrefix(), header.pillowRounding()),
                 LinearHead.from(stored.tensors()));
     }
 }

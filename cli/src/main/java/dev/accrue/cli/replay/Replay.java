@@ -27,6 +27,7 @@ import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -98,16 +99,18 @@ public final class Replay {
         }
     }
 
-    /** Under another method or preset, what was merely the default of the recorded one gives way to its own. */
+    /** Under another method, preset or set of defaults, what was merely the default of the recorded one gives way to its own. */
     public static Map<String, String> settings(JournalEvent step, Map<String, String> whatIf) {
-        Map<String, String> recorded = new HashMap<>(step.settings());
+        if (step.action() == JournalEvent.Action.RESTORE) {
+            return step.settings();
+        }
+        Map<String, String> recorded = new HashMap<>(Recipe.of(step.settings()).asMap());
         boolean merges = whatIf.containsKey("method")
                 && Methods.named(whatIf.get("method")).merger() != null;
         Map<String, String> changes = step.action() == JournalEvent.Action.MERGE && !merges ? Map.of() : whatIf;
-        if (step.action() == JournalEvent.Action.RESTORE) {
-            return recorded;
-        } else if (changes.containsKey("method") || changes.containsKey("preset")) {
-            Map<String, String> choice = Map.copyOf(Maps.filterKeys(recorded, Set.of("method", "preset")::contains));
+        Set<String> choices = Set.of("method", "preset", "defaults");
+        if (!Collections.disjoint(changes.keySet(), choices)) {
+            Map<String, String> choice = Map.copyOf(Maps.filterKeys(recorded, choices::contains));
             recorded.entrySet().removeAll(Recipe.of(choice).asMap().entrySet());
             recorded.putAll(choice);
         }

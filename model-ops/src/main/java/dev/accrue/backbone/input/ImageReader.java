@@ -10,6 +10,7 @@ import dev.accrue.backbone.Tokens;
 import dev.accrue.formats.Images;
 import dev.accrue.formats.Json;
 import dev.accrue.formats.Pixels;
+import dev.accrue.formats.Resampling;
 import dev.accrue.settings.InvalidInputException;
 import java.nio.charset.StandardCharsets;
 import java.util.Map;
@@ -25,11 +26,13 @@ public final class ImageReader implements InputReader {
 
     private final Preprocessing preprocessing;
     private final Map<Integer, ImageReader> otherSizes = new ConcurrentHashMap<>();
-    private final Cache<Input, Pixels> resized = CacheBuilder.newBuilder()
+    private final Cache<Input, Resized> resized = CacheBuilder.newBuilder()
             .weakKeys()
             .maximumWeight(REMEMBERED_BYTES)
-            .weigher((Input input, Pixels pixels) -> pixels.rgb().length)
+            .weigher((Input input, Resized image) -> image.pixels().rgb().length)
             .build();
+
+    private record Resized(Pixels pixels, Resampling.Rounding rounding) {}
 
     public ImageReader(Preprocessing preprocessing) {
         this.preprocessing = preprocessing;
@@ -42,7 +45,7 @@ public final class ImageReader implements InputReader {
     @Override
     public Tokens read(Input input, InputOptions options) {
         ImageReader sized = atSize(options.imageSize());
-        return sized.preprocessing.patches(sized.fit(input));
+        return sized.preprocessing.patches(sized.fit(input, options.rounding()));
     }
 
     private ImageReader atSize(int side) {
@@ -65,13 +68,13 @@ public final class ImageReader implements InputReader {
         return Images.decode(input.bytes());
     }
 
-    public Pixels fit(Input input) {
-        Pixels pixels = resized.getIfPresent(input);
-        if (pixels == null) {
-            pixels = preprocessing.fit(decode(input));
-            resized.put(input, pixels);
+    public Pixels fit(Input input, Resampling.Rounding rounding) {
+        Resized known = resized.getIfPresent(input);
+        if (known == null || known.rounding() != rounding) {
+            known = new Resized(preprocessing.fit(decode(input), rounding), rounding);
+            resized.put(input, known);
         }
-        return pixels;
+        return known.pixels();
     }
 
     @Override

@@ -20,6 +20,7 @@ import dev.accrue.settings.InvalidInputException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.concurrent.ExecutorService;
 import java.util.stream.LongStream;
@@ -65,14 +66,14 @@ final class Learner {
         this.model = model;
         this.store = store;
         this.shared = shared;
-        recipes = new RecipeStore(store, shared.settings().recipe());
+        history = new VersionHistory(model, store, shared.settings().keptVersions());
+        recipes = new RecipeStore(store, shared.settings().recipe(), () -> Optional.ofNullable(history.served()));
         scheduler = new RoundScheduler(
                 store,
                 shared.settings(),
                 recipes,
                 message -> output.add(new Metric.Warning(model, message, System.currentTimeMillis())));
         offers = new ExpertOffers(store, shared.settings().closeTimeout());
-        history = new VersionHistory(model, store, shared.settings().keptVersions());
         backbone = new ModelBackbone(model, store, shared.backbones(), history);
         early = new EarlySamples(store, shared.settings().quietPeriod());
         detector = new LabelAndDriftDetector(model, shared.settings(), history, backbone, scheduler, shared.previews());

@@ -1,5 +1,6 @@
 package dev.accrue.jobs.learn;
 
+import dev.accrue.events.VersionEvent;
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.jobs.Store;
 import dev.accrue.learner.IgnoredSettings;
@@ -7,6 +8,8 @@ import dev.accrue.learner.Recipe;
 import dev.accrue.settings.InvalidInputException;
 import java.util.HashMap;
 import java.util.Map;
+import java.util.Optional;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** The round settings that one model has been given: its own, on top of the stack's, and those of its tasks. */
@@ -17,11 +20,13 @@ final class RecipeStore {
     private final Store store;
     private final Map<String, String> ofStack;
     private final Map<String, Map<String, String>> ofTasks;
+    private final Supplier<Optional<VersionEvent>> served;
     private Map<String, String> ofModel;
 
     private record Saved(Map<String, String> ofModel, Map<String, Map<String, String>> ofTasks) {}
 
-    RecipeStore(Store store, Map<String, String> ofStack) {
+    RecipeStore(Store store, Map<String, String> ofStack, Supplier<Optional<VersionEvent>> served) {
+        this.served = served;
         this.store = store;
         this.ofStack = ofStack;
         Saved saved = store.read(KEY, FORMAT).orElse(new Saved(Map.of(), Map.of()));
@@ -45,7 +50,12 @@ final class RecipeStore {
 
     /** The settings of a round for which neither its task nor its close gives any. */
     Map<String, String> modelDefaults() {
-        return inherit(ofStack, ofModel);
+        Map<String, String> kept = served.get()
+                .map(version -> Recipe.of(version.settings()).sameDefaults())
+                .orElse(Map.of());
+        Map<String, String> below = new HashMap<>(kept);
+        below.putAll(ofStack);
+        return inherit(below, ofModel);
     }
 
     Map<String, String> forRound(BufferKey key, Map<String, String> given) {

@@ -11,6 +11,7 @@ import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
@@ -32,7 +33,7 @@ class RoundSchedulerTest {
     private RoundScheduler restored() {
         JobSettings settings =
                 JobSettings.of(Map.of("buffer-size", "5", "round-samples", "3", "backlog-megabytes", "1", "rank", "4"));
-        recipes = new RecipeStore(store, settings.recipe());
+        recipes = new RecipeStore(store, settings.recipe(), Optional::empty);
         return new RoundScheduler(store, settings, recipes, warnings::add);
     }
 

@@ -13,6 +13,7 @@ import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.exchange.ExpertFolder;
 import dev.accrue.exchange.Export;
+import dev.accrue.formats.Resampling;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Offer;
 import dev.accrue.learner.Recipe;
@@ -59,7 +60,8 @@ sealed interface Call {
         @Override
         public float[] run() {
             Backbone loaded = Backbones.load(backbone);
-            InputOptions options = new InputOptions(maxTokens, imageSize, loaded.textPrefix());
+            InputOptions options =
+                    new InputOptions(maxTokens, imageSize, loaded.textPrefix(), Resampling.Rounding.PILLOW);
             try (Encoder encoder = new Encoder(loaded, Adapters.NONE, Precision.FP32)) {
                 List<Tokens> sequences = inputs.stream()
                         .map(item -> loaded.tokenize(item.input(), options))

@@ -121,7 +121,7 @@ public final class GlimpseReader implements InputReader, SceneReader {
 
     @Override
     public Tokens read(Input input, InputOptions options) {
-        Pixels scene = images.fit(input);
+        Pixels scene = images.fit(input, options.rounding());
         return new GlimpseSequence(
                 CanvasNet.SURVEY.stream().map(view -> glimpse(scene, view)).toList(), shape.rows());
     }
