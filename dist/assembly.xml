@@ -48,6 +48,14 @@
         <include>com.google.guava:failureaccess</include>
         <include>com.google.protobuf:*</include>
         <include>com.fasterxml.jackson.core:*</include>
+        <include>com.hubspot*:*</include>
+        <include>com.fasterxml.jackson.dataformat:jackson-dataformat-yaml</include>
+        <include>com.fasterxml.jackson.datatype:jackson-datatype-jdk8</include>
+        <include>org.yaml:snakeyaml</include>
+        <include>com.google.re2j:*</include>
+        <include>commons-net:*</include>
+        <include>com.googlecode.java-ipv6:*</include>
+        <include>ch.obermuhlner:*</include>
         <include>com.twelvemonkeys.*:*</include>
         <include>com.drewnoakes:*</include>
         <include>com.adobe.xmp:*</include>
@@ -74,6 +82,14 @@
         <exclude>com.google.guava:failureaccess</exclude>
         <exclude>com.google.protobuf:*</exclude>
         <exclude>com.fasterxml.jackson.core:*</exclude>
+        <exclude>com.hubspot*:*</exclude>
+        <exclude>com.fasterxml.jackson.dataformat:jackson-dataformat-yaml</exclude>
+        <exclude>com.fasterxml.jackson.datatype:jackson-datatype-jdk8</exclude>
+        <exclude>org.yaml:snakeyaml</exclude>
+        <exclude>com.google.re2j:*</exclude>
+        <exclude>commons-net:*</exclude>
+        <exclude>com.googlecode.java-ipv6:*</exclude>
+        <exclude>ch.obermuhlner:*</exclude>
         <exclude>com.twelvemonkeys.*:*</exclude>
         <exclude>com.drewnoakes:*</exclude>
         <exclude>com.adobe.xmp:*</exclude>

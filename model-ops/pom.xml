@@ -69,6 +69,13 @@
       <groupId>com.hubspot.jinjava</groupId>
       <artifactId>jinjava</artifactId>
       <version>2.8.3</version>
+      <!-- For building Jinjava itself, or for functions that are injected into it. -->
+      <exclusions>
+        <exclusion><groupId>org.javassist</groupId><artifactId>*</artifactId></exclusion>
+        <exclusion><groupId>com.google.code.findbugs</groupId><artifactId>*</artifactId></exclusion>
+        <exclusion><groupId>com.hubspot.immutables</groupId><artifactId>hubspot-style</artifactId></exclusion>
+        <exclusion><groupId>org.derive4j</groupId><artifactId>*</artifactId></exclusion>
+      </exclusions>
     </dependency>
     <dependency>
       <groupId>org.apache.commons</groupId>

@@ -176,6 +176,21 @@ public record Adapters(Tensors tensors) {
                 tensors.map((name, tensor) -> isFixed(name) || name.endsWith(DOWN) ? tensor : tensor.times(factor)));
     }
 
+    /** The sites' low-rank factors alone. */
+    @Internal
+    public Adapters factors() {
+        return new Adapters(tensors.named(Adapters::isFactor));
+    }
+
+    @Internal
+    public Adapters withoutFactors() {
+        return new Adapters(tensors.named(name -> !isFactor(name)));
+    }
+
+    private static boolean isFactor(String name) {
+        return !isFixed(name) && !name.startsWith(OTHER) && (name.endsWith(DOWN) || name.endsWith(UP));
+    }
+
     /** Whether these are a LoRA and nothing else. */
     public boolean isLowRank() {
         return tensors.names().stream()

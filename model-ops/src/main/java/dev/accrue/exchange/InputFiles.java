@@ -2,12 +2,14 @@ package dev.accrue.exchange;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
+import com.fasterxml.jackson.databind.node.MissingNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.Modality;
 import dev.accrue.backbone.Weights;
+import dev.accrue.backbone.family.DecoderModel;
 import dev.accrue.backbone.family.ImageProcessor;
 import dev.accrue.backbone.family.ModelFiles;
 import dev.accrue.backbone.family.TransformersFormat;
@@ -37,9 +39,10 @@ final class InputFiles {
     static void write(Path folder, Backbone backbone, ModelWeights weights) throws IOException {
         InputOptions options = weights.header().inputOptions();
         TransformersFormat format = backbone.definition().requireFormat();
-        JsonNode tokenizer = format.files().get(TokenizerFiles.DEFINITION);
-        if (tokenizer != null) {
-            Json.write(folder.resolve(TokenizerFiles.DEFINITION), tokenizer);
+        for (String name : List.of(TokenizerFiles.DEFINITION, DecoderModel.GENERATION_CONFIG)) {
+            if (format.files().containsKey(name)) {
+                Json.write(folder.resolve(name), format.file(name));
+            }
         }
         if (backbone.architecture().modality() == Modality.TEXT) {
             Json.write(folder.resolve("tokenizer_config.json"), tokenizerConfig(format, backbone.architecture()));
@@ -74,8 +77,12 @@ final class InputFiles {
         new TreeMap<>(SPECIAL_TOKENS)
                 .forEach((role, names) ->
                         names.stream().filter(added::contains).findFirst().ifPresent(name -> config.put(role, name)));
+        format.files()
+                .getOrDefault(TokenizerFiles.CONFIG, MissingNode.getInstance())
+                .forEachEntry(config::set);
         if (!config.has("pad_token")) {
-            int id = format.file(ModelFiles.CONFIG).path("pad_token_id").asInt(0);
+            JsonNode model = format.file(ModelFiles.CONFIG);
+            int id = model.path("pad_token_id").asInt(model.path("eos_token_id").asInt(0));
             config.put("pad_token", token(tokenizer.at("/model/vocab"), id));
         }
         return config;

@@ -8,9 +8,9 @@ import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Modality;
-import dev.accrue.backbone.Site;
 import dev.accrue.backbone.Weights;
 import dev.accrue.backbone.family.ClassifierLayout;
+import dev.accrue.backbone.family.LinearModule;
 import dev.accrue.backbone.family.ModelFiles;
 import dev.accrue.backbone.family.ModuleNames;
 import dev.accrue.backbone.family.TransformersFormat;
@@ -88,17 +88,19 @@ final class PeftAdapter {
         Architecture architecture = backbone.architecture();
         ModuleNames modules = backbone.definition().requireFormat().layout().modules();
         Weights weights = new Weights(backbone, adapters);
-        List<Site> sites =
-                architecture.sites().stream().filter(weights::changes).toList();
+
         Map<String, HostTensor> tensors = new TreeMap<>();
         Map<String, Integer> ranks = new TreeMap<>();
-        // PEFT needs a target, so a model that changes nothing gets one of zeros.
-        for (Site site : sites.isEmpty() ? architecture.sites().subList(0, 1) : sites) {
-            Tensors factors = weights.stackedFactors(site);
-            for (ModuleNames names : modules.spellings()) {
-                tensors.put(PREFIX + names.of(site) + ".lora_A.weight", factors.get("down"));
-                tensors.put(PREFIX + names.of(site) + ".lora_B.weight", factors.get("up"));
-                ranks.put(names.of(site), factors.get("down").rows());
+        for (ModuleNames names : modules.spellings()) {
+            List<LinearModule> all = names.linears(architecture);
+            List<LinearModule> changed =
+                    all.stream().filter(linear -> linear.isChanged(weights)).toList();
+            // PEFT needs a target, so a model that changes nothing gets one of zeros.
+            for (LinearModule linear : changed.isEmpty() ? all.subList(0, 1) : changed) {
+                Tensors factors = linear.factors(weights);
+                tensors.put(PREFIX + linear.name() + ".lora_A.weight", factors.get("down"));
+                tensors.put(PREFIX + linear.name() + ".lora_B.weight", factors.get("up"));
+                ranks.put(linear.name(), factors.get("down").rows());
             }
         }
         int rank = Collections.max(ranks.values());
@@ -110,6 +112,9 @@ final class PeftAdapter {
                 .put("bias", "none")
                 .put("r", rank)
                 .put("lora_alpha", rank);
+        if (backbone.definition().requireFormat().layout().isTransposed()) {
+            config.put("fan_in_fan_out", true);
+        }
         config.putPOJO("target_modules", ranks.keySet())
                 .putPOJO("rank_pattern", others)
                 .putPOJO("alpha_pattern", others);
@@ -147,15 +152,19 @@ final class PeftAdapter {
         PeftAdapter file = new PeftAdapter(folder, format.layout().modules());
         List<String> found = List.copyOf(file.unread.keySet());
         ModuleNames modules = file.keepOneSpelling(format.layout().modules());
+        // The second module of a gated MLP's site counts as a second round.
         Tensors updates = Tensors.NONE;
-        for (Site site : architecture.sites()) {
-            if (file.config.targets(file.wrapper + modules.of(site), site.layer())) {
-                updates = updates.withGroup(
-                        site.name(),
-                        file.factors(
-                                modules.of(site),
-                                architecture.inputWidth(site.input()),
-                                architecture.outputWidth(site)));
+        Tensors later = Tensors.NONE;
+        for (LinearModule linear : modules.linears(architecture)) {
+            Tensors factors = file.config.targets(
+                            file.wrapper + linear.name(), linear.input().layer())
+                    ? file.factors(linear.name(), architecture.inputWidth(linear.input()), linear.outputs())
+                    : Tensors.NONE;
+            Tensors own = factors.isEmpty() ? factors : linear.bySite(factors, architecture);
+            if (own.names().stream().anyMatch(updates::has)) {
+                later = later.with(own);
+            } else {
+                updates = updates.with(own);
             }
         }
         if (!file.missing.isEmpty() || updates.isEmpty()) {
@@ -173,7 +182,9 @@ final class PeftAdapter {
         ClassifierLayout.Hidden hidden = classifier == null ? null : classifier.hidden();
         Tensors rest =
                 hidden == null ? Tensors.NONE : file.updated(hidden.module(), format.heads(), architecture.width());
-        return new FullModel.Imported(Adapters.NONE.plus(updates, architecture), rest.with(Tensors.of(file.unread)));
+        return new FullModel.Imported(
+                Adapters.NONE.plus(updates, architecture).plus(later, architecture),
+                rest.with(Tensors.of(file.unread)));
     }
 
     /** Drops the copies under newer names that an export has, and returns the names of the tensors that remain. */

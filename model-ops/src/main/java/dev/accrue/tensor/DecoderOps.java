@@ -36,6 +36,11 @@ public final class DecoderOps {
         return SCRIPT.call("ungroup", qkv, Transfer.vector((float) heads, (float) keyValueHeads));
     }
 
+    /** y + (x·downᵀ)·turnedUp in fp32, for which it may overwrite y. */
+    public static NDArray plusLowRank(NDArray y, NDArray x, NDArray down, NDArray turnedUp) {
+        return SCRIPT.call("plus_low_rank", y, x, down, turnedUp);
+    }
+
     /** Room for the keys and values of one sequence, for {@link #cachedAttention}. */
     public static NDArray emptyCache(int layers, int keyValueHeads, int tokens, int headWidth) {
         return SCRIPT.call(

@@ -29,6 +29,7 @@ import dev.accrue.tensor.Tape;
 import dev.accrue.tensor.Torch;
 import dev.accrue.tensor.Transfer;
 import java.util.Arrays;
+import java.util.EnumSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -172,5 +173,24 @@ class GeneratorTest {
         assertThat(completion.finish()).isEqualTo(Completion.Finish.LENGTH);
         assertThatThrownBy(() -> complete("w4 ".repeat(40), Decoding.greedy(1))).hasMessageContaining("40 tokens");
         assertThat(codec.prompt("")).containsExactly(codec.endToken());
+    }
+
+    @Test
+    void adaptersBesideTheSharedWeightsGiveTheLogitsOfFoldedOnes() {
+        Architecture architecture = backbone.architecture();
+        Random random = new Random(3);
+        Tensors updates = Tensors.NONE;
+        for (Site site : architecture.sites(EnumSet.complementOf(EnumSet.of(SiteKind.KEY)))) {
+            updates = updates.with(
+                            site.name() + ".down", Draws.uniform(random, 0.3, 2, architecture.inputWidth(site.input())))
+                    .with(site.name() + ".up", Draws.uniform(random, 0.3, architecture.outputWidth(site), 2));
+        }
+        Adapters adapters = Adapters.NONE.plus(updates, architecture);
+        int[] ids = codec.prompt("w1 w7 w9");
+        try (Encoder beside = Encoder.forWriting(backbone, adapters, Precision.FP32);
+                Encoder folded = new Encoder(backbone, adapters, Precision.FP32)) {
+            assertThat(lastLogits(beside, ids)).containsExactly(lastLogits(folded, ids), within(1e-4f));
+            assertThat(lastLogits(beside, ids)[0]).isNotCloseTo(lastLogits(encoder, ids)[0], within(1e-2f));
+        }
     }
 }

@@ -15,7 +15,9 @@ import dev.accrue.backbone.SiteInput;
 import dev.accrue.backbone.TensorNames;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.Weights;
+import dev.accrue.backbone.family.LinearModule;
 import dev.accrue.formats.HostTensor;
+import dev.accrue.formats.Tensors;
 import dev.accrue.tensor.DecoderOps;
 import dev.accrue.tensor.FrozenLinear;
 import dev.accrue.tensor.Ops;
@@ -48,10 +50,11 @@ public final class Encoder implements AutoCloseable {
 
     /** {@code precision} must be resolved for training or serving. */
     public Encoder(Backbone backbone, Adapters adapters, Precision precision) {
-        this(backbone, adapters, precision, false);
+        this(backbone, adapters, Adapters.NONE, precision, false);
     }
 
-    private Encoder(Backbone backbone, Adapters adapters, Precision precision, boolean serving) {
+    /** @param beside low-rank factors that are not folded in */
+    private Encoder(Backbone backbone, Adapters adapters, Adapters beside, Precision precision, boolean serving) {
         this.backbone = backbone;
         weights = new Weights(backbone, adapters);
         network = backbone.definition().network();
@@ -65,7 +68,8 @@ public final class Encoder implements AutoCloseable {
                     architecture,
                     weights.outer(folded),
                     weights.epsilon(),
-                    input -> product(input, experts.getOrDefault(input, List.of()), precision, serving));
+                    input -> withFactors(
+                            product(input, experts.getOrDefault(input, List.of()), precision, serving), input, beside));
             Scope.run(() -> adapters.prompts()
                     .forEach((layer, rows) -> layers.addPrompt(
                             layer, folded.keep(promptKeys(layer, Transfer.upload(rows), Tape.none())))));
@@ -77,7 +81,30 @@ public final class Encoder implements AutoCloseable {
 
     /** One that is faster with routed experts, and carries no gradient through them. */
     public static Encoder forServing(Backbone backbone, Adapters adapters, Precision precision) {
-        return new Encoder(backbone, adapters, precision, true);
+        return new Encoder(backbone, adapters, Adapters.NONE, precision, true);
+    }
+
+    /**
+     * One that keeps low-rank adapters beside the shared products, so that a further model takes only the memory of its
+     * adapters. It carries no gradient through them.
+     */
+    public static Encoder forWriting(Backbone backbone, Adapters adapters, Precision precision) {
+        // A prompt's keys come from the folded weights.
+        return adapters.prompts().isEmpty()
+                ? new Encoder(backbone, adapters.withoutFactors(), adapters.factors(), precision, true)
+                : forServing(backbone, adapters, precision);
+    }
+
+    private Product withFactors(Product shared, SiteInput input, Adapters beside) {
+        LinearModule whole = LinearModule.of(input, backbone.architecture());
+        Weights own = new Weights(backbone, beside);
+        if (!whole.isChanged(own)) {
+            return shared;
+        }
+        Tensors factors = whole.factors(own);
+        NDArray down = folded.upload(factors.get("down"));
+        NDArray turnedUp = folded.upload(factors.get("up").transposed());
+        return (tape, x, segments) -> DecoderOps.plusLowRank(shared.apply(tape, x, segments), x, down, turnedUp);
     }
 
     private Product product(SiteInput input, List<GatedExpert> experts, Precision precision, boolean serving) {

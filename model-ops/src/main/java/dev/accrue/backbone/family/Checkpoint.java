@@ -7,6 +7,7 @@ import dev.accrue.formats.Tensors;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.nio.charset.StandardCharsets;
+import java.util.Optional;
 
 /** A backbone as read from its files, with its {@code weights} under the names of {@link TensorNames}. */
 public record Checkpoint(Definition definition, Tensors weights) {
@@ -21,6 +22,7 @@ public record Checkpoint(Definition definition, Tensors weights) {
                 .putDouble(architecture.normEpsilon())
                 .putString(architecture.activation() + " " + architecture.pooling(), StandardCharsets.UTF_8);
         definition.reader().describe(hasher);
+        Optional.ofNullable(definition.codec()).ifPresent(codec -> codec.describe(hasher));
         ByteBuffer bytes = ByteBuffer.allocate(HASHED_AT_ONCE * Float.BYTES).order(ByteOrder.LITTLE_ENDIAN);
         weights.byName().forEach((name, tensor) -> {
             hasher.putString(name, StandardCharsets.UTF_8);

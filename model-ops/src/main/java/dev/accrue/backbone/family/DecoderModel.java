@@ -1,6 +1,7 @@
 package dev.accrue.backbone.family;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import dev.accrue.backbone.Activation;
 import dev.accrue.backbone.Architecture;
@@ -11,6 +12,7 @@ import dev.accrue.backbone.TensorNames;
 import dev.accrue.backbone.encoder.Network;
 import dev.accrue.backbone.encoder.SequenceNetwork;
 import dev.accrue.backbone.encoder.WordEmbedding;
+import dev.accrue.backbone.input.ChatTemplate;
 import dev.accrue.backbone.input.TextCodec;
 import dev.accrue.backbone.input.TextReader;
 import dev.accrue.backbone.input.TokenizerFiles;
@@ -18,9 +20,11 @@ import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.settings.InvalidInputException;
 import java.nio.file.Files;
+import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * What the language models share: causal pre-norm blocks, an output layer over the vocabulary, and tokens that end a
@@ -39,7 +43,7 @@ public record DecoderModel(FamilyTraits traits, String modelClass, ModuleNames m
 
     public static void fetchFiles(FileSource files) {
         TokenizerFiles.fetch(files);
-        files.fetchAll(GENERATION_CONFIG);
+        files.fetchAll(GENERATION_CONFIG, ChatTemplate.FILE);
     }
 
     /** The sizes that the families' configs name in their own ways. */
@@ -110,17 +114,48 @@ public record DecoderModel(FamilyTraits traits, String modelClass, ModuleNames m
                         begin >= 0 && begin < words.rows() ? begin : ends.get(0))
                 .opened();
         ObjectNode config = Config.ofBareModel(files.config(), modelClass).put("vocab_size", words.rows());
+        Map<String, String> special = TokenizerFiles.specialTokens(files.folder());
+        ChatTemplate template = ChatTemplate.read(files.folder(), special);
         TransformersFormat format = new TransformersFormat(
                 layout,
                 Tensors.NONE,
                 Tensors.NONE,
-                Map.of(ModelFiles.CONFIG, config, TokenizerFiles.DEFINITION, text.tokenizer()),
+                Map.of(
+                        ModelFiles.CONFIG,
+                        config,
+                        TokenizerFiles.DEFINITION,
+                        text.tokenizer(),
+                        TokenizerFiles.CONFIG,
+                        tokenizerConfig(special, template),
+                        GENERATION_CONFIG,
+                        JsonNodeFactory.instance.objectNode().putPOJO("eos_token_id", ends)),
                 null);
         Network network = new SequenceNetwork(
                 new WordEmbedding(0), null, text.sentenceModules().dense());
         // A file of the bare model lacks an untied output layer, and still serves a classifier.
-        TextCodec codec = isTied || output != null ? new TextCodec(reader, ends) : null;
+        TextCodec codec = isTied || output != null
+                ? new TextCodec(reader, tokenizersEndFirst(ends, text.tokenizer(), special), template)
+                : null;
         return new Checkpoint(new Definition(architecture, reader, network, format, null, codec), weights);
+    }
+
+    private static JsonNode tokenizerConfig(Map<String, String> special, @Nullable ChatTemplate template) {
+        ObjectNode config = JsonNodeFactory.instance.objectNode();
+        special.forEach(config::put);
+        return template == null ? config : config.put("chat_template", template.source());
+    }
+
+    /** Of several, the tokenizer's own is the one that ends a turn of a chat. */
+    private static List<Integer> tokenizersEndFirst(
+            List<Integer> ends, JsonNode tokenizer, Map<String, String> special) {
+        int own = tokenizer
+                .path("added_tokens")
+                .valueStream()
+                .filter(token -> token.path("content").asText().equals(special.get("eos_token")))
+                .mapToInt(token -> token.path("id").asInt())
+                .findFirst()
+                .orElse(-1);
+        return ends.stream().sorted(Comparator.comparing(id -> id != own)).toList();
     }
 
     /** Those at which transformers stops. Either file may give one id or a list. */

@@ -1,6 +1,5 @@
 package dev.accrue.backbone.input;
 
-import com.google.common.collect.Lists;
 import com.google.common.primitives.Ints;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
@@ -58,8 +57,7 @@ public record Prompts(Backbone backbone, InputOptions options) {
     private String render(Input.Chat chat) {
         List<Input.Chat.Turn> turns = chat.turns();
         if (backbone.codec().hasChatTemplate()) {
-            return backbone.codec()
-                    .chat(Lists.transform(turns, turn -> new TextCodec.Message(turn.role(), turn.content())));
+            return backbone.codec().chat(chat);
         } else if (turns.size() == 1 && turns.get(0).role().equals("user")) {
             return options.textPrefix() + turns.get(0).content();
         }

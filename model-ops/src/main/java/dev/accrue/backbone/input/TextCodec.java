@@ -1,17 +1,20 @@
 package dev.accrue.backbone.input;
 
+import com.google.common.hash.Hasher;
+import dev.accrue.backbone.Input;
 import dev.accrue.settings.InvalidInputException;
+import java.nio.charset.StandardCharsets;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /** Turns a language model's texts into tokens, and back. Nothing is cut. Safe to share between threads. */
 public final class TextCodec {
     private final TextReader reader;
     private final List<Integer> endTokens;
+    private final @Nullable ChatTemplate template;
 
-    /** One turn of a chat. */
-    public record Message(String role, String content) {}
-
-    public TextCodec(TextReader reader, List<Integer> endTokens) {
+    public TextCodec(TextReader reader, List<Integer> endTokens, @Nullable ChatTemplate template) {
+        this.template = template;
         this.reader = reader;
         this.endTokens = endTokens;
     }
@@ -42,11 +45,21 @@ public final class TextCodec {
     }
 
     public boolean hasChatTemplate() {
-        return false;
+        return template != null;
     }
 
     /** The text of a chat, up to where the assistant's next turn begins. It is for {@link #encode}. */
-    public String chat(List<Message> messages) {
-        throw new InvalidInputException("The backbone has no chat template. Give a plain text.");
+    public String chat(Input.Chat chat) {
+        if (template == null) {
+            throw new InvalidInputException("The backbone has no chat template. Give a plain text.");
+        }
+        return template.render(chat.turns());
+    }
+
+    /** Adds what decides a chat's tokens to a backbone's hash. */
+    public void describe(Hasher hasher) {
+        if (template != null) {
+            hasher.putString(template.source(), StandardCharsets.UTF_8);
+        }
     }
 }

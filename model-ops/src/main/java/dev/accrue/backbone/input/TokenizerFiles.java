@@ -11,10 +11,13 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
 
 /** Finds a model folder's tokenizer: its {@code tokenizer.json}, or the same built from the older files. */
 public final class TokenizerFiles {
     public static final String DEFINITION = "tokenizer.json";
+    public static final String CONFIG = "tokenizer_config.json";
     private static final List<String> SPECIAL = List.of("[CLS]", "[SEP]", "[UNK]");
 
     private TokenizerFiles() {}
@@ -23,7 +26,7 @@ public final class TokenizerFiles {
         if (!files.fetch(DEFINITION)) {
             files.fetchAll("vocab.txt", "added_tokens.json");
         }
-        files.fetchAll("tokenizer_config.json", "special_tokens_map.json", "sentence_bert_config.json");
+        files.fetchAll(CONFIG, "special_tokens_map.json", "sentence_bert_config.json");
     }
 
     public static JsonNode read(Path folder) {
@@ -44,6 +47,21 @@ public final class TokenizerFiles {
         return tokenizer;
     }
 
+    /** By role, such as {@code eos_token}, the special tokens that the tokenizer's config names. */
+    public static Map<String, String> specialTokens(Path folder) {
+        Map<String, String> tokens = new TreeMap<>();
+        for (String file : List.of("special_tokens_map.json", CONFIG)) {
+            JsonNode named = optional(folder.resolve(file));
+            for (String role : List.of("bos_token", "eos_token", "pad_token", "unk_token")) {
+                JsonNode token = named.path(role).isObject() ? named.path(role).path("content") : named.path(role);
+                if (token.isTextual()) {
+                    tokens.put(role, token.asText());
+                }
+            }
+        }
+        return tokens;
+    }
+
     private static JsonNode fromVocabulary(Path folder) {
         List<String> words;
         try {
@@ -56,7 +74,7 @@ public final class TokenizerFiles {
         if (!words.containsAll(SPECIAL)) {
             throw new InvalidInputException("vocab.txt lacks one of %s. Use a BERT vocabulary.".formatted(SPECIAL));
         }
-        JsonNode config = optional(folder.resolve("tokenizer_config.json"));
+        JsonNode config = optional(folder.resolve(CONFIG));
         requirePlainWordPiece(folder, config, words);
         ObjectNode root = JsonNodeFactory.instance.objectNode().put("version", "1.0");
         root.putObject("normalizer")

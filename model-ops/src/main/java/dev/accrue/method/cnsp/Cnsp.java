@@ -205,12 +205,13 @@ public final class Cnsp implements Method {
         return layers.stream().map(Cnsp::input).collect(Collectors.toSet());
     }
 
-    /** QᵀQ of each head, [heads, head width, head width]. */
+    /** QᵀQ of the queries of each key head, [key heads, head width, head width]. */
     @Override
     public Tensors statistic(SiteInput input, NDArray x, NDArray y) {
         NDArray queries = weights.output(new Site(input.layer(), SiteKind.QUERY), y)
-                .reshape(y.size(0), architecture.heads(), -1)
-                .swapAxes(0, 1);
+                .reshape(y.size(0), architecture.keyValueHeads(), -1)
+                .swapAxes(0, 1)
+                .reshape(architecture.keyValueHeads(), -1, architecture.width() / architecture.heads());
         return Tensors.NONE.with(
                 input.name(), Transfer.download(queries.swapAxes(1, 2).matMul(queries)));
     }
@@ -234,8 +235,8 @@ public final class Cnsp implements Method {
     /** C·Γ·(Σ_h Wk_hᵀ·S_h·Wk_h + samples·Wvᵀ·Wv)·Γ·C, which is Algorithm 1, lines 22 to 25, regrouped. */
     private HostTensor gram(int layer, HostTensor queryMoments, int samples) {
         NDArray keys = throughNorm(new Site(layer, SiteKind.KEY));
-        NDArray weighted =
-                Transfer.upload(queryMoments).matMul(keys.reshape(architecture.heads(), -1, architecture.width()));
+        NDArray weighted = Transfer.upload(queryMoments)
+                .matMul(keys.reshape(architecture.keyValueHeads(), -1, architecture.width()));
         return Transfer.download(keys.transpose()
                 .matMul(weighted.reshape(keys.getShape()))
                 .add(Ops.gram(throughNorm(new Site(layer, SiteKind.VALUE))).mul(Transfer.scalar((float) samples))));
