@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+import re
 import subprocess
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -15,6 +16,9 @@ from numpy.typing import NDArray
 
 Input = str | bytes
 """A text, or the content of an image file."""
+
+Chat = Sequence[Mapping[str, str]]
+"""Turns, each with a role and a content."""
 
 Matrix = NDArray[np.float32]
 
@@ -39,6 +43,14 @@ class Prediction:
 
 
 @dataclass(frozen=True)
+class Written:
+    prompt: list[int]
+    logits: Matrix
+    tokens: list[int]
+    text: str
+
+
+@dataclass(frozen=True)
 class Accrue:
     calls: IO[str]
     answers: IO[str]
@@ -54,6 +66,12 @@ class Accrue:
     def label_weights(self, backbone: Path, labels: Sequence[str]) -> Matrix:
         values = self._call("LabelWeights", backbone=str(backbone), labels=labels)
         return np.array(values, np.float32).reshape(len(labels), -1)
+
+    def write(self, backbone: str | Path, prompt: str | Chat, max_tokens: int) -> Written:
+        text, chat = (prompt, []) if isinstance(prompt, str) else (None, prompt)
+        found = self._call("Write", backbone=str(backbone), text=text, chat=chat, maxTokens=max_tokens)
+        logits = np.array(found["logits"], np.float32).reshape(len(found["prompt"]), -1)
+        return Written(found["prompt"], logits, found["tokens"], found["text"])
 
     def learn_and_export(
         self,
@@ -123,6 +141,21 @@ def started() -> Iterator[Accrue]:
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, encoding="utf-8") as jvm:
         assert jvm.stdin and jvm.stdout
         yield Accrue(jvm.stdin, jvm.stdout)
+
+
+@contextmanager
+def up(*arguments: str | Path) -> Iterator[tuple[str, str]]:
+    """Runs 'accrue up' in a JVM of its own, and gives the addresses of its broker and its monitor."""
+    java = json.loads(os.environ["ACCRUE_BRIDGE"])[:-1]
+    command = [*java, "dev.accrue.cli.Accrue", "up", "--port", "0", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as jvm:
+        try:
+            assert jvm.stdout
+            ready = re.match(r"Ready: Kafka at (\S+), .* at (\S+)", jvm.stdout.readline())
+            assert ready, "The stack has not started. Its error is on stderr."
+            yield ready[1], ready[2]
+        finally:
+            jvm.kill()
 
 
 def _item(one: Input) -> dict[str, str]:

@@ -10,7 +10,7 @@ import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.Content;
-import dev.accrue.events.EventCodec;
+import dev.accrue.events.Message;
 import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.RequestEvent;
 import dev.accrue.settings.InvalidInputException;
@@ -29,12 +29,13 @@ import picocli.CommandLine.Parameters;
 @Command(
         name = "predict",
         description = {
-            "Classify texts or images.",
-            "Prints a line of JSON for each, in order: id, label, confidence, top, version."
+            "Classify texts or images, or let a language model continue texts.",
+            "Prints a line of JSON for each, in order: id, label, confidence, top, version.",
+            "A language model gives completion and finish_reason in place of the labels."
         },
         footer = "%nExample: accrue predict \"my card is gone\"")
 final class PredictCommand extends Subcommand {
-    @Parameters(paramLabel = "TEXT", description = "A text to classify.")
+    @Parameters(paramLabel = "TEXT", description = "A text to classify or to continue.")
     private List<String> texts = new ArrayList<>();
 
     @Option(
@@ -62,8 +63,13 @@ final class PredictCommand extends Subcommand {
     @Mixin
     private final FileOptions reading = new FileOptions();
 
-    /** Only a choice among labels can be made without a version, which would name the backbone. */
+    @Mixin
+    private final GenerationOptions writing = new GenerationOptions();
+
+    /** Only a choice among labels or a completion can be made without a version, which would name the backbone. */
     private @Nullable String backbone;
+
+    private @Nullable Long seed;
 
     @Override
     public Integer call() throws IOException {
@@ -72,18 +78,19 @@ final class PredictCommand extends Subcommand {
             throw new InvalidInputException(
                     "Give either texts or --file or --image, such as: accrue predict \"my card is gone\"");
         }
+        seed = writing.temperature == null ? null : options().seed();
         // Made now, so that a wrong text or option is refused before the stack starts.
         List<RequestEvent> requests = Stream.concat(
                         texts.stream().map(text -> request(null, new RowContent(text, null))),
                         images.stream().map(image -> request(image.toString(), content(image))))
                 .toList();
-        request(null, new RowContent("any text", null));
-        if (labels.isEmpty()) {
+        boolean needsVersion = !request(null, new RowContent("any text", null)).asksToWrite() && labels.isEmpty();
+        if (needsVersion) {
             spec.requireUsed();
         }
         try (Stack stack = accrue().open(StackLevel.SERVING);
                 PredictClient client = new PredictClient(stack, spec.settings().wire(), this::print)) {
-            backbone = labels.isEmpty() ? null : spec.backboneOfEvents();
+            backbone = needsVersion ? null : spec.backboneOfEvents();
             requests.forEach(checked -> client.ask(request(checked.id(), checked)));
             if (file != null) {
                 reading.inputs(
@@ -103,16 +110,31 @@ final class PredictCommand extends Subcommand {
     }
 
     private RequestEvent request(@Nullable String id, Content content) {
+        String text = content.text();
+        boolean asTurn = writing.isChat && text != null;
         return new RequestEvent(
-                options().model(), id, content.text(), content.image(), reading.task, labels, version, top, backbone);
+                options().model(),
+                id,
+                asTurn ? null : text,
+                content.image(),
+                reading.task,
+                labels,
+                version,
+                top,
+                backbone,
+                writing.isChat && text != null ? List.of(new Message("user", text)) : content.messages(),
+                writing.maxTokens,
+                writing.stop,
+                writing.temperature,
+                writing.topP,
+                seed,
+                false);
     }
 
     private void print(PredictionEvent prediction) {
         terminal()
-                .print(EventCodec.toJson(prediction)
-                        .remove(
-                                prediction.provisional()
-                                        ? List.of("type", "model")
-                                        : List.of("type", "model", "provisional")));
+                .print(prediction
+                        .toAnswerJson()
+                        .remove(prediction.provisional() ? List.of("model") : List.of("model", "provisional")));
     }
 }

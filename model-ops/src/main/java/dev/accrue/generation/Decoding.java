@@ -12,14 +12,13 @@ import java.util.List;
  * @param topP sampling draws from the fewest likeliest tokens that have this much probability (Holtzman et al., 2020)
  */
 public record Decoding(int maxTokens, List<String> stop, double temperature, double topP, long seed) {
-    private static final int MOST_STOPS = 16;
 
     public Decoding {
         if (maxTokens < 1) {
             throw new InvalidInputException("max_tokens must be at least 1, but was %d.".formatted(maxTokens));
         }
-        if (stop.size() > MOST_STOPS || stop.stream().anyMatch(Strings::isNullOrEmpty)) {
-            throw new InvalidInputException("stop takes at most %d texts, and no empty one.".formatted(MOST_STOPS));
+        if (stop.stream().anyMatch(Strings::isNullOrEmpty)) {
+            throw new InvalidInputException("A stop text is empty. Leave it out.");
         }
         if (!(temperature >= 0 && Double.isFinite(temperature))) {
             throw new InvalidInputException("temperature must be 0 or more, but was %s.".formatted(temperature));

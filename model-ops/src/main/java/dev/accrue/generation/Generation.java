@@ -6,6 +6,7 @@ import com.google.common.primitives.Ints;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.encoder.KeyValueCache;
+import dev.accrue.backbone.input.Prompts;
 import dev.accrue.backbone.input.TextCodec;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.settings.InvalidInputException;
@@ -14,6 +15,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
 import java.util.OptionalInt;
+import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
 /** One completion while a {@link Generator} writes it. For one thread at a time. */
@@ -24,6 +26,7 @@ public final class Generation {
     private final TextCodec codec;
     private final Architecture architecture;
     private final int[] prompt;
+    private final UnaryOperator<String> toCompletion;
     private final Decoding decoding;
     private final int mostTokens;
     private final Sampler sampler;
@@ -31,15 +34,16 @@ public final class Generation {
     private @Nullable KeyValueCache cache;
     private @Nullable Completion completion;
 
-    Generation(Backbone backbone, int[] prompt, Decoding decoding) {
+    Generation(Backbone backbone, Prompts.Prompt given, Decoding decoding) {
+        prompt = given.tokens();
+        toCompletion = given::completion;
         codec = backbone.codec();
         architecture = backbone.architecture();
-        if (prompt.length == 0 || prompt.length >= architecture.positions()) {
-            throw new InvalidInputException(
-                    "The prompt has %d tokens, but %s can continue only 1 to %d. Give a shorter or a longer one."
-                            .formatted(prompt.length, backbone.name(), architecture.positions() - 1));
+        if (prompt.length >= architecture.positions()) {
+            throw new InvalidInputException("The prompt has %d tokens, but %s can continue at most %d. Shorten it."
+                    .formatted(prompt.length, backbone.name(), architecture.positions() - 1));
         }
-        this.prompt = prompt;
+
         this.decoding = decoding;
         mostTokens = Math.min(decoding.maxTokens(), architecture.positions() - prompt.length);
         sampler = new Sampler(decoding);
@@ -72,7 +76,7 @@ public final class Generation {
     }
 
     private String text() {
-        return codec.decode(Ints.toArray(tokens));
+        return toCompletion.apply(codec.decode(Ints.toArray(tokens)));
     }
 
     /** How many tokens of the prompt the decoder has yet to read. */

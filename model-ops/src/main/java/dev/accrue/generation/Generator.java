@@ -4,6 +4,7 @@ import ai.djl.ndarray.NDArray;
 import com.google.common.collect.Iterables;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.KeyValueCache;
+import dev.accrue.backbone.input.Prompts;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.tensor.Scope;
@@ -53,6 +54,10 @@ public final class Generator implements AutoCloseable {
 
     /** Fails with {@link InvalidInputException} if the prompt leaves no position to write in. */
     public Generation start(int[] prompt, Decoding decoding) {
+        return start(new Prompts.Prompt(prompt, false), decoding);
+    }
+
+    public Generation start(Prompts.Prompt prompt, Decoding decoding) {
         Generation generation = new Generation(encoder.backbone(), prompt, decoding);
         unfinished.add(generation);
         return generation;

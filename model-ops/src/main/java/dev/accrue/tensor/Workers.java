@@ -24,7 +24,9 @@ import java.util.function.Function;
 public enum Workers {
     LEARNING("accrue-learn-%d"),
     /** Has priority: learning pauses while it would take a core from serving. */
-    SERVING("accrue-serve-%d");
+    SERVING("accrue-serve-%d"),
+    /** As serving, but with threads of its own, so that no classifier queues behind a language model. */
+    WRITING("accrue-write-%d");
 
     // Counts the container's CPU quota.
     private static final Cores CORES = new Cores(Runtime.getRuntime().availableProcessors());
@@ -115,11 +117,11 @@ public enum Workers {
 
     private <P, R> R onCore(P piece, Function<P, R> work) {
         IS_LEARNING.set(this == LEARNING);
-        CORES.enter(this == SERVING);
+        CORES.enter(this != LEARNING);
         try {
             return Scope.get(() -> work.apply(piece));
         } finally {
-            CORES.leave(this == SERVING);
+            CORES.leave(this != LEARNING);
         }
     }
 

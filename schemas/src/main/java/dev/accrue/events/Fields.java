@@ -11,6 +11,7 @@ final class Fields {
     private static final int LONGEST_NAME = 256;
     private static final int LONGEST_ID = 2048;
     private static final int LONGEST_TEXT = 250_000;
+    private static final int MOST_STOPS = 16;
     private static final int MOST_SETTINGS = 200;
 
     private Fields() {}
@@ -83,6 +84,21 @@ final class Fields {
         if (value > most) {
             throw new BadEventException("'%s' may be %d at most, but is %d.".formatted(field, most, value));
         }
+    }
+
+    static @Nullable Double fromZeroTo(String field, @Nullable Double value, int most) {
+        if (value != null && !(value >= 0 && value <= most)) {
+            throw new BadEventException("'%s' must be from 0 to %d, but is %s.".formatted(field, most, value));
+        }
+        return value;
+    }
+
+    /** Unlike a name, a stop text may be blank. */
+    static List<String> stops(@Nullable List<String> given) {
+        List<String> stops = given == null ? List.of() : given;
+        within("the number of stop texts", stops.size(), 0, MOST_STOPS);
+        stops.forEach(stop -> within("the length of a stop text", stop == null ? 0 : stop.length(), 1, LONGEST_NAME));
+        return List.copyOf(stops);
     }
 
     static Map<String, String> settings(@Nullable Map<String, String> given) {

@@ -1,14 +1,95 @@
 package dev.accrue.events;
 
+import com.fasterxml.jackson.databind.node.ObjectNode;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The answer to a request. {@code top} holds the likeliest labels, best first. A {@code provisional} label is from the
  * fast lane.
+ *
+ * @param completion what a language model wrote; the label is then empty
+ * @param finishReason {@code stop} or {@code length}
+ * @param offset only in a part of a streamed completion, which the whole answer follows: where in that the part begins
  */
 public record PredictionEvent(
-        String model, String id, String label, double confidence, List<Candidate> top, int version, boolean provisional)
+        String model,
+        String id,
+        String label,
+        double confidence,
+        List<Candidate> top,
+        int version,
+        boolean provisional,
+        @Nullable String completion,
+        @Nullable String finishReason,
+        @Nullable Integer promptTokens,
+        @Nullable Integer completionTokens,
+        @Nullable Integer offset)
         implements Event {
     /** A label and its probability. */
     public record Candidate(String label, double confidence) {}
+
+    /** A classifier's. */
+    public PredictionEvent(
+            String model,
+            String id,
+            String label,
+            double confidence,
+            List<Candidate> top,
+            int version,
+            boolean provisional) {
+        this(model, id, label, confidence, top, version, provisional, null, null, null, null, null);
+    }
+
+    public static PredictionEvent ofCompletion(
+            String model,
+            String id,
+            int version,
+            String completion,
+            String finishReason,
+            int promptTokens,
+            int completionTokens) {
+        return new PredictionEvent(
+                model,
+                id,
+                "",
+                0,
+                List.of(),
+                version,
+                false,
+                completion,
+                finishReason,
+                promptTokens,
+                completionTokens,
+                null);
+    }
+
+    public static PredictionEvent ofPart(String model, String id, int version, String part, int offset) {
+        return new PredictionEvent(model, id, "", 0, List.of(), version, false, part, null, null, null, offset);
+    }
+
+    public PredictionEvent withId(String newId) {
+        return new PredictionEvent(
+                model,
+                newId,
+                label,
+                confidence,
+                top,
+                version,
+                provisional,
+                completion,
+                finishReason,
+                promptTokens,
+                completionTokens,
+                offset);
+    }
+
+    /** As commands and the HTTP API show it: a completion has none of a classifier's fields. */
+    public ObjectNode toAnswerJson() {
+        return EventCodec.toJson(this)
+                .remove(
+                        completion == null
+                                ? List.of("type")
+                                : List.of("type", "label", "confidence", "top", "provisional"));
+    }
 }

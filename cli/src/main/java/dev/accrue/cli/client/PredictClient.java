@@ -10,6 +10,7 @@ import dev.accrue.events.Topic;
 import dev.accrue.events.Wire;
 import dev.accrue.jobs.kafka.TopicReader;
 import dev.accrue.jobs.kafka.TopicWriter;
+import dev.accrue.jobs.kafka.VersionArchive;
 import dev.accrue.jobs.serve.ServeJob;
 import dev.accrue.settings.InvalidInputException;
 import java.time.Duration;
@@ -36,20 +37,26 @@ public final class PredictClient implements AutoCloseable {
     private final Deque<Open> open = new ArrayDeque<>();
     private final Map<String, PredictionEvent> early = new HashMap<>();
     private long asked;
+    private Duration timeout;
 
-    private record Open(String sentId, String userId) {}
+    private record Open(String sentId, String userId, String model, boolean asksToWrite) {}
 
     /** {@code receiver} gets each prediction with its request's id, or with its number from 1 if it had none. */
     public PredictClient(Stack stack, Wire wire, Consumer<PredictionEvent> receiver) {
         this.stack = stack;
         this.receiver = receiver;
+        timeout = stack.answerTimeout();
         writer = new TopicWriter(stack.topics(), wire);
         answers = new TopicReader(stack.topics(), Topic.PREDICTIONS, Topic.REJECTS).skipToEnd();
     }
 
     public void ask(RequestEvent request) {
         String id = token + ++asked;
-        open.add(new Open(id, Objects.requireNonNullElse(request.id(), String.valueOf(asked))));
+        open.add(new Open(
+                id,
+                Objects.requireNonNullElse(request.id(), String.valueOf(asked)),
+                request.model(),
+                request.asksToWrite()));
         writer.send(request.withId(id));
         awaitFewerThan(MAX_OPEN);
     }
@@ -75,24 +82,32 @@ public final class PredictClient implements AutoCloseable {
             while (!open.isEmpty() && early.containsKey(open.element().sentId())) {
                 Open request = open.remove();
                 PredictionEvent got = Objects.requireNonNull(early.remove(request.sentId()));
-                receiver.accept(new PredictionEvent(
-                        got.model(),
-                        request.userId(),
-                        got.label(),
-                        got.confidence(),
-                        got.top(),
-                        got.version(),
-                        got.provisional()));
+                receiver.accept(got.withId(request.userId()));
                 silence.reset().start();
             }
-            if (silence.elapsed().compareTo(stack.answerTimeout()) > 0) {
-                throw new NoAnswerException(ServeJob.NAME, stack.topics(), stack.answerTimeout());
+            if (silence.elapsed().compareTo(timeout) > 0) {
+                if (!timeout.equals(stack.answerTimeout()) || !writes(open.element())) {
+                    throw new NoAnswerException(ServeJob.NAME, stack.topics(), timeout);
+                }
+                timeout = timeout.plus(ServeJob.LONGEST_WRITING);
             }
         }
     }
 
+    private boolean writes(Open request) {
+        try (VersionArchive archive = new VersionArchive(stack.topics())) {
+            return request.asksToWrite()
+                    || archive.catchUp()
+                            .servedVersion(request.model())
+                            .filter(version -> version.labels().isEmpty())
+                            .isPresent();
+        }
+    }
+
     private void take(Event event) {
-        if (event instanceof PredictionEvent prediction && prediction.id().startsWith(token)) {
+        if (event instanceof PredictionEvent prediction
+                && prediction.offset() == null
+                && prediction.id().startsWith(token)) {
             early.put(prediction.id(), prediction);
         } else if (event instanceof RejectEvent reject
                 && String.valueOf(reject.id()).startsWith(token)) {

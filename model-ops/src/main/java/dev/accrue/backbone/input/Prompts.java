@@ -37,20 +37,27 @@ public record Prompts(Backbone backbone, InputOptions options) {
         }
     }
 
-    /** One that is too long loses its middle, so that an instruction at its start and a cue at its end both stay. */
-    public Prompt read(Input input) {
+    /** However long it is. */
+    public Prompt whole(Input input) {
         backbone.requireReadable(input);
         TextCodec codec = backbone.codec();
         String text =
                 input instanceof Input.Chat chat ? render(chat) : options.textPrefix() + ((Input.Text) input).text();
         int[] tokens = input instanceof Input.Chat && codec.hasChatTemplate() ? codec.encode(text) : codec.prompt(text);
+        return new Prompt(tokens, !text.isEmpty() && !Character.isWhitespace(text.charAt(text.length() - 1)));
+    }
+
+    /** One that is too long loses its middle, so that an instruction at its start and a cue at its end both stay. */
+    public Prompt read(Input input) {
+        Prompt whole = whole(input);
+        int[] tokens = whole.tokens();
         int limit = Math.min(options.maxTokens(), backbone.architecture().positions() * 3 / 4);
         if (tokens.length > limit) {
             tokens = Ints.concat(
                     Arrays.copyOf(tokens, limit / 2),
                     Arrays.copyOfRange(tokens, tokens.length - (limit - limit / 2), tokens.length));
         }
-        return new Prompt(tokens, !text.isEmpty() && !Character.isWhitespace(text.charAt(text.length() - 1)));
+        return new Prompt(tokens, whole.spaced());
     }
 
     /** With no template, a lone turn of the user is a plain prompt, and a longer chat has a line for each turn. */

@@ -52,6 +52,14 @@ record DashboardStore(Supplier<ReadOnlyKeyValueStore<String, byte[]>> store) {
                     .orElse(0);
         }
 
+        /** The served version, if it writes. */
+        Optional<VersionEvent> servedWriter() {
+            return versions().stream()
+                    .filter(version ->
+                            version.version() == served() && version.labels().isEmpty())
+                    .findFirst();
+        }
+
         /** The gate has held it, and nobody has promoted it. */
         boolean isHeld(VersionEvent version) {
             return version.held() != null

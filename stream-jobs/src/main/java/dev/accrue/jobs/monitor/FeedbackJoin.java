@@ -1,5 +1,6 @@
 package dev.accrue.jobs.monitor;
 
+import com.fasterxml.jackson.annotation.JsonInclude;
 import com.google.common.collect.Streams;
 import dev.accrue.events.ChunkEvent;
 import dev.accrue.events.Event;
@@ -21,6 +22,7 @@ import java.util.Objects;
 import java.util.Optional;
 import java.util.TreeMap;
 import java.util.function.Consumer;
+import org.apache.commons.lang3.StringUtils;
 import org.apache.kafka.streams.KeyValue;
 import org.apache.kafka.streams.processor.PunctuationType;
 import org.apache.kafka.streams.processor.api.ContextualProcessor;
@@ -79,7 +81,21 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
 
     private record Request(long time, int hash, int size) {}
 
-    private record Answer(long time, String label, int version) {}
+    /** A completion stands in the {@code label}, cut to just more than any feedback can hold. */
+    private record Answer(
+            long time,
+            String label,
+            int version,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Boolean written) {
+        static Answer of(long time, PredictionEvent prediction) {
+            String completion = prediction.completion();
+            return completion == null
+                    ? new Answer(time, prediction.label(), prediction.version(), null)
+                    : new Answer(time, StringUtils.left(completion, 257), prediction.version(), true);
+        }
+    }
 
     private record Feedback(String label, @Nullable String task) {}
 
@@ -93,7 +109,7 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
     static Optional<KeyValue<String, byte[]>> byId(String origin, Event event) {
         String id = event instanceof RequestEvent request
                 ? Objects.requireNonNullElse(request.id(), origin)
-                : event instanceof PredictionEvent prediction
+                : event instanceof PredictionEvent prediction && prediction.offset() == null
                         ? prediction.id()
                         : event instanceof FeedbackEvent feedback ? feedback.id() : null;
         return Optional.ofNullable(id)
@@ -147,7 +163,7 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
                     model,
                     new Case(
                             old.asked(),
-                            new Answer(record.timestamp(), prediction.label(), prediction.version()),
+                            Answer.of(record.timestamp(), prediction),
                             old.truth(),
                             old.timed(),
                             old.judged(),
@@ -208,15 +224,19 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
                 : store(REQUESTS).delete(DashboardEntry.prefix(model) + id);
         if (truth != null && returned != null) {
             RequestEvent request = EventCodec.decode(returned, RequestEvent.class);
+            boolean writes =
+                    request.image() == null && (request.asksToWrite() || (answer != null && answer.written() != null));
             out.accept(new SampleEvent(
                     model,
                     id,
                     Objects.requireNonNullElse(truth.task(), Objects.requireNonNullElse(request.task(), Event.DEFAULT)),
-                    truth.label(),
+                    writes ? null : truth.label(),
                     request.text(),
                     request.image(),
                     SampleEvent.Split.TRAIN,
-                    null));
+                    null,
+                    writes ? truth.label() : null,
+                    request.messages()));
         }
         return new Case(
                 asked,

@@ -1,6 +1,5 @@
 package dev.accrue.jobs.monitor;
 
-import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.google.common.base.Throwables;
 import com.google.common.io.Resources;
@@ -25,8 +24,6 @@ import io.javalin.http.Handler;
 import io.javalin.http.HttpResponseException;
 import io.javalin.util.JavalinException;
 import io.prometheus.metrics.expositionformats.PrometheusTextFormatWriter;
-import java.nio.charset.StandardCharsets;
-import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
@@ -34,9 +31,8 @@ import java.util.function.BooleanSupplier;
 import java.util.stream.Stream;
 import org.apache.kafka.common.KafkaException;
 import org.apache.kafka.streams.errors.InvalidStateStoreException;
-import org.jspecify.annotations.Nullable;
 
-/** The routes: the dashboard's files, the JSON API, metrics and health. */
+/** The routes: the dashboard's files, the JSON API, OpenAI's API, metrics and health. */
 final class HttpApi implements AutoCloseable {
 
     private static final String UPLOT = "/META-INF/resources/webjars/uplot/1.6.30/dist/";
@@ -44,11 +40,14 @@ final class HttpApi implements AutoCloseable {
             Map.of("html", "text/html", "css", "text/css", "js", "text/javascript");
 
     private final KafkaGateway gateway;
+    private final DashboardStore dashboard;
     private final String host;
     private final Javalin server;
 
     HttpApi(DashboardStore dashboard, KafkaGateway gateway, BooleanSupplier healthy, String host, int port) {
         this.gateway = gateway;
+        this.dashboard = dashboard;
+        OpenAiRoutes openAi = new OpenAiRoutes(dashboard, gateway);
         this.host = host;
         server = Javalin.create(config -> {
             config.startup.showJavalinBanner = false;
@@ -73,30 +72,38 @@ final class HttpApi implements AutoCloseable {
             config.routes.get("/metrics", call -> call.contentType(PrometheusTextFormatWriter.CONTENT_TYPE)
                     .result(PrometheusExporter.text(dashboard, healthy.getAsBoolean())));
             config.routes.get(
-                    "/api/models", call -> answer(call, 200, JsonNodeFactory.instance.pojoNode(dashboard.models())));
+                    "/api/models",
+                    call -> HttpJson.answer(call, 200, JsonNodeFactory.instance.pojoNode(dashboard.models())));
             config.routes.get(
                     "/api/board",
-                    call -> answer(
+                    call -> HttpJson.answer(
                             call,
                             200,
                             DashboardJson.of(dashboard.summary(
                                     Objects.requireNonNullElse(call.queryParam("model"), Event.DEFAULT)))));
-            config.routes.get("/api/rejects", call -> answer(call, 200, DashboardJson.of(dashboard.rejects())));
+            config.routes.get(
+                    "/api/rejects", call -> HttpJson.answer(call, 200, DashboardJson.of(dashboard.rejects())));
+            config.routes.get("/v1/models", call -> HttpJson.answer(call, 200, openAi.models()));
+            config.routes.post("/v1/completions", call -> openAi.complete(call, false));
+            config.routes.post("/v1/chat/completions", call -> openAi.complete(call, true));
             config.routes.post("/api/predict", this::predict);
             config.routes.post(
                     "/api/feedback", call -> accept(call, EventCodec.decode(call.bodyAsBytes(), FeedbackEvent.class)));
             config.routes.post(
                     "/api/tasks", call -> accept(call, EventCodec.decode(call.bodyAsBytes(), TaskEvent.class)));
             config.routes.exception(
-                    IllegalArgumentException.class, (mistake, call) -> refuse(call, 400, mistake.getMessage()));
+                    IllegalArgumentException.class,
+                    (mistake, call) -> HttpJson.refuse(call, 400, mistake.getMessage()));
             config.routes.exception(
                     HttpResponseException.class,
-                    (mistake, call) -> refuse(call, mistake.getStatus(), mistake.getMessage()));
+                    (mistake, call) -> HttpJson.refuse(call, mistake.getStatus(), mistake.getMessage()));
             config.routes.exception(
                     InvalidStateStoreException.class,
-                    (early, call) -> refuse(call, 503, "The monitor is starting. Try again."));
-            config.routes.exception(RegistryException.class, (down, call) -> refuse(call, 503, down.getMessage()));
-            config.routes.exception(KafkaException.class, (down, call) -> refuse(call, 503, down.getMessage()));
+                    (early, call) -> HttpJson.refuse(call, 503, "The monitor is starting. Try again."));
+            config.routes.exception(
+                    RegistryException.class, (down, call) -> HttpJson.refuse(call, 503, down.getMessage()));
+            config.routes.exception(
+                    KafkaException.class, (down, call) -> HttpJson.refuse(call, 503, down.getMessage()));
         });
         try {
             server.start(host, port);
@@ -136,24 +143,21 @@ final class HttpApi implements AutoCloseable {
     private void predict(Context call) {
         RequestEvent given = EventCodec.decode(call.bodyAsBytes(), RequestEvent.class);
         byte[] image = given.image();
-        RequestEvent request = new RequestEvent(
-                given.model(),
-                given.id(),
-                given.text(),
-                image == null ? null : Images.within(image, Inputs.MAX_IMAGE_BYTES, Inputs.SHORTER_SIDE),
-                given.task(),
-                given.labels(),
-                given.version(),
-                given.top(),
-                given.backbone());
-        CompletableFuture<Event> answer = gateway.ask(request);
+        RequestEvent request = image == null
+                ? given
+                : given.withImage(Images.within(image, Inputs.MAX_IMAGE_BYTES, Inputs.SHORTER_SIDE));
+        CompletableFuture<Event> answer = gateway.ask(
+                request,
+                () -> request.asksToWrite()
+                        || dashboard.summary(request.model()).servedWriter().isPresent(),
+                part -> {});
         call.future(() -> answer.handle((event, timeout) -> {
-            if (event instanceof PredictionEvent) {
-                answer(call, 200, EventCodec.toJson(event).remove(List.of("type")));
+            if (event instanceof PredictionEvent prediction) {
+                HttpJson.answer(call, 200, prediction.toAnswerJson());
             } else if (event instanceof RejectEvent reject) {
-                refuse(call, 400, reject.reason());
+                HttpJson.refuse(call, 400, reject.reason());
             } else {
-                refuse(call, 504, "No serve job has answered. Start one with 'accrue up'.");
+                HttpJson.refuse(call, 504, "No serve job has answered. Start one with 'accrue up'.");
             }
             return true;
         }));
@@ -166,17 +170,7 @@ final class HttpApi implements AutoCloseable {
                     "The event has %d bytes, which no record holds. Shorten it.".formatted(bytes.length));
         }
         gateway.send(event);
-        answer(call, 202, EventCodec.toJson(event));
-    }
-
-    private static void refuse(Context call, int status, @Nullable String reason) {
-        answer(call, status, JsonNodeFactory.instance.objectNode().put("error", reason));
-    }
-
-    private static void answer(Context call, int status, JsonNode json) {
-        call.status(status)
-                .contentType("application/json")
-                .result(json.toString().getBytes(StandardCharsets.UTF_8));
+        HttpJson.answer(call, 202, EventCodec.toJson(event));
     }
 
     String url() {

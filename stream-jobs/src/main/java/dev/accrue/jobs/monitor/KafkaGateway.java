@@ -12,6 +12,7 @@ import dev.accrue.jobs.Threads;
 import dev.accrue.jobs.kafka.TopicReader;
 import dev.accrue.jobs.kafka.TopicWriter;
 import dev.accrue.jobs.kafka.Topics;
+import dev.accrue.jobs.serve.ServeJob;
 import dev.accrue.settings.InvalidInputException;
 import java.time.Duration;
 import java.util.Map;
@@ -24,6 +25,8 @@ import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
+import java.util.function.BooleanSupplier;
+import java.util.function.Consumer;
 import org.apache.kafka.common.KafkaException;
 import org.slf4j.LoggerFactory;
 
@@ -32,8 +35,10 @@ final class KafkaGateway implements AutoCloseable {
     private static final Duration TIMEOUT = Duration.ofSeconds(20);
 
     private final TopicWriter writer;
-    private final Map<String, CompletableFuture<Event>> open = new ConcurrentHashMap<>();
+    private final Map<String, Open> open = new ConcurrentHashMap<>();
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Threads.named("api-answers"));
+
+    private record Open(CompletableFuture<Event> answer, Consumer<PredictionEvent> parts) {}
 
     KafkaGateway(Topics topics, Wire wire) {
         writer = new TopicWriter(topics, wire);
@@ -56,7 +61,13 @@ final class KafkaGateway implements AutoCloseable {
         String id = event instanceof PredictionEvent prediction
                 ? prediction.id()
                 : event instanceof RejectEvent reject ? reject.id() : null;
-        Optional.ofNullable(id).map(open::get).ifPresent(answer -> answer.complete(event));
+        Optional.ofNullable(id).map(open::get).ifPresent(asked -> {
+            if (event instanceof PredictionEvent part && part.offset() != null) {
+                asked.parts().accept(part);
+            } else {
+                asked.answer().complete(event);
+            }
+        });
     }
 
     void send(Event event) {
@@ -67,17 +78,23 @@ final class KafkaGateway implements AutoCloseable {
     /**
      * The prediction or the reject; it fails with a {@link TimeoutException} if neither comes.
      *
+     * @param writes whether a language model answers, which may take minutes; asked only if the answer is late
+     * @param parts takes those of a streamed completion, and must not block
      * @throws InvalidInputException if a request with its id is still open
      */
-    CompletableFuture<Event> ask(RequestEvent request) {
+    CompletableFuture<Event> ask(RequestEvent request, BooleanSupplier writes, Consumer<PredictionEvent> parts) {
         String id = Objects.requireNonNullElseGet(
                 request.id(), () -> UUID.randomUUID().toString());
         CompletableFuture<Event> answer = new CompletableFuture<>();
-        if (open.putIfAbsent(id, answer) != null) {
+        if (open.putIfAbsent(id, new Open(answer, parts)) != null) {
             throw new InvalidInputException(
                     "A request with the id '%s' is still open. Give each its own, or none.".formatted(id));
         }
-        CompletableFuture<Event> timed = answer.orTimeout(TIMEOUT.toMillis(), TimeUnit.MILLISECONDS)
+        CompletableFuture<Event> timed = answer.copy()
+                .orTimeout(TIMEOUT.toMillis(), TimeUnit.MILLISECONDS)
+                .exceptionallyCompose(late -> writes.getAsBoolean()
+                        ? answer.orTimeout(ServeJob.LONGEST_WRITING.toMillis(), TimeUnit.MILLISECONDS)
+                        : CompletableFuture.failedFuture(late))
                 .whenComplete((event, failure) -> open.remove(id));
         writer.send(request.withId(id));
         return timed;

@@ -2,12 +2,14 @@ package dev.accrue.jobs.serve;
 
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Modality;
+import dev.accrue.events.Event;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Threads;
 import dev.accrue.jobs.backbones.BackboneId;
 import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.kafka.VersionArchive;
+import dev.accrue.serving.Completer;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.serving.NewLabels;
 import dev.accrue.serving.Predictor;
@@ -41,8 +43,13 @@ final class ModelLoader implements AutoCloseable {
             @Nullable Integer version,
             @Nullable String backbone) {}
 
-    /** A version that is ready to predict. */
-    record LoadedModel(int version, Backbone backbone, ModelWeights weights, Predictor predictor) {}
+    /** A version that is ready to classify or to write. A language model that has learned nothing may do both. */
+    record LoadedModel(
+            int version,
+            Backbone backbone,
+            ModelWeights weights,
+            @Nullable Predictor predictor,
+            @Nullable Completer completer) {}
 
     ModelLoader(Deployment deployment, BackboneList backbones) {
         this.backbones = backbones;
@@ -94,9 +101,13 @@ final class ModelLoader implements AutoCloseable {
             return Optional.of(backbones.named(key.backbone()));
         }
         ProvisionalLabels.Labels found = provisional.catchUp().forWeights(key.model(), ModelWeights.empty());
-        return found.labels().labels().isEmpty()
-                ? backbones.first(Modality.IMAGE, Backbone::hasTextTower)
-                : backbones.find(new BackboneId("", backboneOf(found)));
+        if (!found.labels().labels().isEmpty()) {
+            return backbones.find(new BackboneId("", backboneOf(found)));
+        }
+        // Under no other name, or a mistyped one would get the pretrained model's text.
+        return key.model().equals(Event.DEFAULT) && backbones.first().writes()
+                ? Optional.of(backbones.first())
+                : backbones.first(Modality.IMAGE, Backbone::hasTextTower);
     }
 
     /** Fails with {@link InvalidInputException} if there is no such version. {@code known} saves reading. */
@@ -108,7 +119,13 @@ final class ModelLoader implements AutoCloseable {
                             unlearned && key.version() == null ? backboneAlone(key) : Optional.empty();
                     if (alone.isPresent()) {
                         return new LoadedModel(
-                                0, alone.get(), ModelWeights.empty(), Predictor.bare(alone.get(), precision));
+                                0,
+                                alone.get(),
+                                ModelWeights.empty(),
+                                Predictor.bare(alone.get(), precision),
+                                alone.get().writes()
+                                        ? new Completer(alone.get(), ModelWeights.empty(), precision)
+                                        : null);
                     }
                     VersionEvent version = archive.find(key.model(), key.version());
                     if (archive.isHeld(version)) {
@@ -118,8 +135,19 @@ final class ModelLoader implements AutoCloseable {
                     }
                     Backbone backbone = backbones.of(version, key.backbone());
                     ModelWeights weights = archive.weights(version, known);
-                    return new LoadedModel(
-                            version.version(), backbone, weights, Predictor.open(backbone, weights, precision));
+                    return weights.writes()
+                            ? new LoadedModel(
+                                    version.version(),
+                                    backbone,
+                                    weights,
+                                    null,
+                                    new Completer(backbone, weights, precision))
+                            : new LoadedModel(
+                                    version.version(),
+                                    backbone,
+                                    weights,
+                                    Predictor.open(backbone, weights, precision),
+                                    null);
                 },
                 thread);
     }

@@ -5,6 +5,7 @@ import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.RequestEvent;
 import dev.accrue.jobs.Inputs;
 import dev.accrue.jobs.Threads;
+import dev.accrue.serving.Completer;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.serving.NewLabels;
 import dev.accrue.serving.Prediction;
@@ -17,6 +18,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutorService;
@@ -29,13 +31,14 @@ import org.slf4j.LoggerFactory;
 
 /**
  * Answers requests on one thread, in micro-batches of all that arrived during the last one. Only that thread uses the
- * loaded versions, so a version is swapped between two micro-batches.
+ * loaded versions, so a version is swapped between two micro-batches. It hands requests to write to the {@link GenerationLoop}.
  */
 final class RequestBatcher implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(RequestBatcher.class);
     private static final int MAX_BATCH_SIZE = 256;
 
     private final ModelLoader loader;
+    private final GenerationLoop generation;
     private final int capacity;
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Threads.named("request-batcher"));
     private final BlockingQueue<PendingRequest> queue = new LinkedBlockingQueue<>();
@@ -46,9 +49,8 @@ final class RequestBatcher implements AutoCloseable {
 
     private final Map<String, Integer> servedVersions = new HashMap<>();
 
-    private record PendingRequest(String id, RequestEvent request, CompletableFuture<PredictionEvent> answer) {}
-
-    RequestBatcher(ModelLoader loader, int capacity) {
+    RequestBatcher(ModelLoader loader, GenerationLoop generation, int capacity) {
+        this.generation = generation;
         this.loader = loader;
         this.capacity = capacity;
         loader.onServed((model, version) -> thread.execute(() -> {
@@ -108,7 +110,7 @@ final class RequestBatcher implements AutoCloseable {
         if (loadedModel == null) {
             if (key.backbone() != null && loaded.containsKey(key)) {
                 // The model has since learned on another backbone, so the one that was named no longer answers for it.
-                Objects.requireNonNull(loaded.remove(key)).predictor().close();
+                unload(Objects.requireNonNull(loaded.remove(key)));
             }
             LOG.info("Cannot serve {}: {}", key, String.valueOf(failure));
             waiting.forEach(pending -> pending.answer().completeExceptionally(Objects.requireNonNull(failure)));
@@ -116,12 +118,11 @@ final class RequestBatcher implements AutoCloseable {
         }
         ModelLoader.LoadedModel replaced = loaded.put(key, loadedModel);
         if (replaced != null) {
-            replaced.predictor().close();
+            unload(replaced);
         }
         if (loaded.size() > capacity) {
-            Objects.requireNonNull(loaded.remove(loaded.keySet().iterator().next()))
-                    .predictor()
-                    .close();
+            unload(Objects.requireNonNull(
+                    loaded.remove(loaded.keySet().iterator().next())));
         }
         answer(key, loadedModel, waiting);
         if (key.version() == null
@@ -130,12 +131,38 @@ final class RequestBatcher implements AutoCloseable {
         }
     }
 
+    private void unload(ModelLoader.LoadedModel loadedModel) {
+        Optional.ofNullable(loadedModel.predictor()).ifPresent(Predictor::close);
+        Optional.ofNullable(loadedModel.completer()).ifPresent(generation::retire);
+    }
+
     private void answer(ModelLoader.ModelKey key, ModelLoader.LoadedModel loadedModel, List<PendingRequest> group) {
+        Completer completer = loadedModel.completer();
+        List<PendingRequest> toClassify = new ArrayList<>();
+        for (PendingRequest pending : group) {
+            if (loadedModel.predictor() != null && !pending.request().asksToWrite()) {
+                toClassify.add(pending);
+            } else if (completer != null) {
+                generation.submit(pending, completer, loadedModel.version());
+            } else {
+                pending.answer()
+                        .completeExceptionally(new InvalidInputException(
+                                "The model '%s' classifies, and cannot write. Ask one that has learned completions."
+                                        .formatted(key.model())));
+            }
+        }
+        if (!toClassify.isEmpty()) {
+            classify(key, loadedModel, toClassify);
+        }
+    }
+
+    private void classify(ModelLoader.ModelKey key, ModelLoader.LoadedModel loadedModel, List<PendingRequest> group) {
         List<PendingRequest> valid = new ArrayList<>();
         List<Query> queries = new ArrayList<>();
         try {
             NewLabels newLabels = loader.provisionalLabels(key, loadedModel);
-            Predictor predictor = loadedModel.predictor().with(newLabels);
+            Predictor predictor =
+                    Objects.requireNonNull(loadedModel.predictor()).with(newLabels);
             for (PendingRequest pending : group) {
                 Query query = new Query(
                         Inputs.of(pending.request()),
@@ -145,9 +172,13 @@ final class RequestBatcher implements AutoCloseable {
                     if (loadedModel.version() == 0
                             && newLabels.labels().isEmpty()
                             && query.labels().isEmpty()) {
-                        throw new InvalidInputException(("The model '%s' has learned nothing yet. Train a round "
-                                        + "first, or give the labels to choose among.")
-                                .formatted(key.model()));
+                        throw new InvalidInputException(
+                                ("The model '%s' has learned nothing yet. Train a round " + "first, or give %s.")
+                                        .formatted(
+                                                key.model(),
+                                                loadedModel.completer() == null
+                                                        ? "the labels to choose among"
+                                                        : "max_tokens for the backbone to write"));
                     }
                     predictor.requireAnswerable(query);
                     valid.add(pending);
@@ -193,8 +224,8 @@ final class RequestBatcher implements AutoCloseable {
     public void close() {
         loader.close();
         queue.clear();
-        thread.execute(() ->
-                loaded.values().forEach(loadedModel -> loadedModel.predictor().close()));
+        thread.execute(() -> loaded.values().forEach(this::unload));
         Threads.shutDown(thread);
+        generation.close();
     }
 }

@@ -2,6 +2,7 @@ package dev.accrue.jobs.serve;
 
 import dev.accrue.backbone.Modality;
 import dev.accrue.events.BadEventException;
+import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.RejectEvent;
 import dev.accrue.events.RequestEvent;
 import dev.accrue.events.SceneEvent;
@@ -10,6 +11,7 @@ import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Outgoing;
+import dev.accrue.jobs.kafka.TopicWriter;
 import dev.accrue.settings.InvalidInputException;
 import java.util.List;
 import java.util.Objects;
@@ -30,6 +32,9 @@ final class ServeFunction extends RichAsyncFunction<Incoming, Outgoing> {
     private transient @Nullable RuntimeContext unwrapped;
     private transient BackboneList backbones;
 
+    /** A function gives Flink one result, so the parts of a streamed completion go past it. Opened for the first. */
+    private transient volatile @Nullable TopicWriter parts;
+
     ServeFunction(Deployment deployment) {
         this.deployment = deployment;
     }
@@ -47,7 +52,17 @@ final class ServeFunction extends RichAsyncFunction<Incoming, Outgoing> {
         // The default is loaded now, so that no request waits for it.
         backbones.first();
         batcher = new RequestBatcher(
-                new ModelLoader(deployment, backbones), deployment.settings().loadedModels());
+                new ModelLoader(deployment, backbones),
+                new GenerationLoop(this::sendPart),
+                deployment.settings().loadedModels());
+    }
+
+    private void sendPart(PredictionEvent part) {
+        TopicWriter writer = Objects.requireNonNullElseGet(
+                parts,
+                () -> new TopicWriter(deployment.topics(), deployment.settings().wire()));
+        parts = writer;
+        writer.send(part);
     }
 
     @Override
@@ -97,5 +112,6 @@ final class ServeFunction extends RichAsyncFunction<Incoming, Outgoing> {
         if (batcher != null) {
             batcher.close();
         }
+        Optional.ofNullable(parts).ifPresent(TopicWriter::close);
     }
 }

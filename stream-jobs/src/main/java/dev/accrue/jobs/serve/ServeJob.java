@@ -17,6 +17,9 @@ import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 public final class ServeJob {
     public static final String NAME = "serve";
 
+    /** How much longer than for a label a client should wait for a completion. */
+    public static final Duration LONGEST_WRITING = Duration.ofMinutes(5);
+
     /** Enough to fill the next micro-batch while one is being answered. */
     private static final int OPEN_REQUESTS = 1024;
 

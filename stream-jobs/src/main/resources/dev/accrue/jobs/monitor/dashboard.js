@@ -48,8 +48,9 @@ async function follow() {
 async function predict(content) {
   byId("answer").replaceChildren(faint("Asking…"));
   try {
-    const { top, version, provisional } = await call("predict", { model: model(), top: 5, ...content });
-    byId("answer").replaceChildren(...top.map((one) => bar(one.label, one.confidence)),
+    const { top, completion, version, provisional } = await call("predict", { model: model(), top: 5, ...content });
+    const shown = top ? top.map((one) => bar(one.label, one.confidence)) : [el("pre", {}, completion)];
+    byId("answer").replaceChildren(...shown,
       faint(`Version ${version}${provisional ? ", with a label from the fast lane" : ""}`));
   } catch (failure) {
     byId("answer").replaceChildren(el("p", { className: "error" }, failure.message));

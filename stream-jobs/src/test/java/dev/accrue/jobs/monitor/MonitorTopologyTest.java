@@ -135,4 +135,17 @@ class MonitorTopologyTest {
                 .extracting(Metric.Backlog::samples)
                 .isEqualTo(699L);
     }
+
+    @Test
+    void aStreamedCompletionCountsOnceAndItsFeedbackReturnsAsACompletion() {
+        send(
+                REQUEST,
+                PredictionEvent.ofPart("m", "r", 2, "lo", 0),
+                PredictionEvent.ofCompletion("m", "r", 2, "lost", "stop", 2, 2),
+                FEEDBACK);
+
+        assertThat(live("m")).containsExactly(List.of(2L, 1L, 1L, 1L, 1L));
+        assertThat(samples())
+                .containsExactly(SampleEvent.ofCompletion("m", "r", "cards", "my card", List.of(), "lost", null));
+    }
 }

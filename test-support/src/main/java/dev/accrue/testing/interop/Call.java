@@ -11,9 +11,14 @@ import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.encoder.TokenMatrix;
+import dev.accrue.backbone.input.Prompts;
 import dev.accrue.exchange.ExpertFolder;
 import dev.accrue.exchange.Export;
 import dev.accrue.formats.Resampling;
+import dev.accrue.generation.Completion;
+import dev.accrue.generation.Decoding;
+import dev.accrue.generation.Generator;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Offer;
 import dev.accrue.learner.Recipe;
@@ -28,11 +33,13 @@ import dev.accrue.serving.Prediction;
 import dev.accrue.serving.Predictor;
 import dev.accrue.serving.Query;
 import dev.accrue.tensor.Precision;
+import dev.accrue.tensor.Scope;
 import dev.accrue.testing.Run;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /** What {@code tests/interop/bridge.py} can ask of Accrue. All arithmetic is in fp32. */
@@ -42,6 +49,7 @@ import org.jspecify.annotations.Nullable;
     @JsonSubTypes.Type(Call.LabelWeights.class),
     @JsonSubTypes.Type(Call.LearnAndExport.class),
     @JsonSubTypes.Type(Call.Merge.class),
+    @JsonSubTypes.Type(Call.Write.class),
     @JsonSubTypes.Type(Call.Command.class)
 })
 sealed interface Call {
@@ -76,6 +84,30 @@ sealed interface Call {
         @Override
         public float[] run() {
             return Backbones.load(backbone).textTower().weights(labels).values();
+        }
+    }
+
+    /** A pretrained language model's greedy completion of a {@code text}, or else of a {@code chat}. */
+    record Write(String backbone, @Nullable String text, List<Input.Chat.Turn> chat, int maxTokens) implements Call {
+        /** The {@code logits} are those after each token of the prompt. */
+        record Written(int[] prompt, float[] logits, List<Integer> tokens, String text) {}
+
+        @Override
+        public Written run() {
+            Backbone loaded = Backbones.load(backbone);
+            int[] prompt = new Prompts(loaded, new InputOptions(1))
+                    .whole(text == null ? new Input.Chat(chat) : new Input.Text(text))
+                    .tokens();
+            TokenMatrix matrix =
+                    TokenMatrix.partition(List.of(new Tokens.Words(prompt)), 1).get(0);
+            try (Encoder encoder = new Encoder(loaded, Adapters.NONE, Precision.FP32)) {
+                float[] logits = Scope.get(() -> encoder.logits(
+                                matrix, IntStream.range(0, prompt.length).toArray(), Pass.plain())
+                        .toFloatArray());
+                Completion completion = Generator.complete(encoder, List.of(prompt), Decoding.greedy(maxTokens))
+                        .get(0);
+                return new Written(prompt, logits, completion.tokens(), completion.text());
+            }
         }
     }
 
