@@ -8,6 +8,8 @@ import dev.accrue.cli.files.Sequence;
 import dev.accrue.events.Metric;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.learner.IgnoredSettings;
+import dev.accrue.learner.Recipe;
+import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
 import java.util.Map;
@@ -31,8 +33,15 @@ record LearnRun(Accrue accrue, LearnClient client, Sequence sequence) {
                             .formatted(model, newest.backbone(), status.backbone()));
         }
         requireKind(status, sequence.hasImages());
+        TargetKind targets = sequence.hasCompletions() ? TargetKind.COMPLETION : TargetKind.LABEL;
+        if (newest != null && newest.held() == null) {
+            (newest.labels().isEmpty() ? TargetKind.COMPLETION : TargetKind.LABEL).requireSame(targets);
+        }
         SampleGroups groups = new SampleGroups(
-                sequence, model, IgnoredSettings.refuse(Map.of("method", status.method()), given), status.bufferSize());
+                sequence,
+                model,
+                IgnoredSettings.refuse(Map.of("method", status.method()), Recipe.forTargets(given, targets)),
+                status.bufferSize());
         // With a model's first file no served version needs protecting, and the matrix should show what the method
         // does.
         return groups.areAllOf(client.versions(model)) ? groups.withGateOff() : groups;

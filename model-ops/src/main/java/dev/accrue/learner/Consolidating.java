@@ -1,6 +1,7 @@
 package dev.accrue.learner;
 
 import com.google.common.collect.Lists;
+import com.google.common.primitives.Ints;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.SiteInput;
 import dev.accrue.backbone.Tokens;
@@ -88,8 +89,9 @@ final class Consolidating implements Stage {
      */
     private static List<Sample> samples(Plan plan, ModelUpdate update) {
         RoundData data = plan.context().data();
-        if (!(plan instanceof Plan.Merge merge && update instanceof ModelUpdate.Merged merged)) {
-            return data.training();
+        if (!(plan instanceof Plan.Merge merge && update instanceof ModelUpdate.Merged merged)
+                || plan.context().writes()) {
+            return plan.context().problem().readAfterTraining(plan);
         }
         List<String> labels = plan.training().labels();
         if (!data.training().isEmpty()) {
@@ -131,8 +133,9 @@ final class Consolidating implements Stage {
 
     private Sums read(Encoder encoder, Chunk chunk) {
         Moments observed = new Moments(chunk.observed(), plan.training().method()::statistic);
-        List<Tokens> sequences = context.tokenize(Lists.transform(chunk.samples(), Sample::input));
-        HostTensor features = encoder.features(sequences, observed::pass);
+        List<Tokens> sequences = context.problem().sequences(context, chunk.samples());
+        HostTensor features = encoder.features(sequences, matrix -> context.problem()
+                .observe(observed, matrix, chunk.samples(), context.inputOptions()));
         return new Sums(
                 context.problem().statistics(context.labels(), chunk.samples(), features),
                 observed.sums(),
@@ -167,7 +170,7 @@ final class Consolidating implements Stage {
         if (update instanceof ModelUpdate.Merged || samples == 0) {
             return memory;
         }
-        double tokens = (double) observedTokens * samples / Math.min(samples, OBSERVED_SAMPLES);
+        double tokens = (double) observedTokens * samples / Ints.constrainToRange(pass.samples(), 1, OBSERVED_SAMPLES);
         Observation seen = new Observation(Tensors.NONE.plus(moments, 1 / observedTokens), tokens, samples);
         return plan.training().method().end(memory, seen);
     }

@@ -42,6 +42,9 @@ sealed interface ExpertSource {
     }
 
     private static Expert recall(String task, Merger merger, LearnerState previous) {
+        if (previous.weights().writes()) {
+            throw new InvalidInputException("A model that writes has no routers to fit again. Offer an expert.");
+        }
         Catalog catalog = previous.weights().header().catalog();
         List<String> labels = Arrays.stream(catalog.labelsOf(task))
                 .mapToObj(catalog.labels()::get)

@@ -1,9 +1,12 @@
 package dev.accrue.learner;
 
+import com.google.common.collect.Sets;
+import com.google.common.math.Stats;
 import dev.accrue.settings.Settings;
 import dev.accrue.settings.Switch;
 import java.util.List;
 import java.util.Locale;
+import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.Predicate;
@@ -34,6 +37,28 @@ final class Gate {
                 .or(() -> loss(touched, Verdict::nowAmongEarlier, margin, " on the labels of this round"))
                 .or(() -> loss(rows, Verdict::now, settings.get(Recipe.GATE_MARGIN_NEW), " to new labels"))
                 .map(loss -> "The probe of the task '%s' %s".formatted(task, loss));
+    }
+
+    /** The same for a probe of completions, from each row's loss for each token, by key. */
+    static Optional<String> judge(String task, Map<String, Double> before, Map<String, Double> now, Settings settings) {
+        Stats rises = Stats.of(Sets.intersection(before.keySet(), now.keySet()).stream()
+                .sorted()
+                .mapToDouble(key -> now.getOrDefault(key, 0.0) - before.getOrDefault(key, 0.0)));
+        if (settings.get(Recipe.GATE) == Switch.OFF || rises.count() < 2) {
+            return Optional.empty();
+        }
+        double margin = settings.get(TargetSettings.GATE_MARGIN_LOSS);
+        double noise = CERTAINTY * rises.sampleStandardDeviation() / Math.sqrt((double) rises.count());
+        return rises.mean() - noise <= margin
+                ? Optional.empty()
+                : Optional.of(String.format(
+                        Locale.ROOT,
+                        "The loss on the probe of the task '%s' rises by %.2f for each token (%d rows), which is more than the margin of %.2f and its noise of %.2f.",
+                        task,
+                        rises.mean(),
+                        rises.count(),
+                        margin,
+                        noise));
     }
 
     private static Optional<String> loss(List<Verdict> rows, Predicate<Verdict> right, double margin, String where) {

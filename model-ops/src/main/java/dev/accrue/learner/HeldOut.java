@@ -1,5 +1,6 @@
 package dev.accrue.learner;
 
+import com.fasterxml.jackson.annotation.JsonInclude;
 import com.google.common.collect.Ordering;
 import com.google.common.io.ByteArrayDataOutput;
 import com.google.common.io.ByteStreams;
@@ -10,16 +11,19 @@ import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Set;
 import java.util.TreeMap;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The only samples that outlive their round: one task's probe, or its test samples.
  *
  * @param best the highest accuracy that these have had, in percent
  * @param right the keys of a probe's rows that the model gets right
+ * @param losses by key, the loss for each token of a probe's completions
  */
-record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> right) {
+record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> right, Map<String, Double> losses) {
     /** Only large images come near it. The learner's state is held in memory, and written whole after each round. */
     private static final long MAX_BYTES = 32L << 20;
 
@@ -49,7 +53,14 @@ record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> 
     }
 
     /** All but the rows, which are stored as {@link #rowBytes}. */
-    record Header(String task, Kind kind, double best, List<String> right) {}
+    record Header(
+            String task,
+            Kind kind,
+            double best,
+            List<String> right,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Map<String, Double> losses) {}
 
     /** With the samples that are new to it; over {@code limit}, those whose keys sort first stay: a fair draw. */
     HeldOut with(List<HashedSample> samples, int limit) {
@@ -64,15 +75,15 @@ record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> 
                 bytes += row.input().bytes().length;
             }
         }
-        return new HeldOut(task, kind, List.copyOf(kept), best, right);
+        return new HeldOut(task, kind, List.copyOf(kept), best, right, losses);
     }
 
-    HeldOut scored(double percent, Set<String> nowRight) {
-        return new HeldOut(task, kind, rows, Math.max(best, percent), nowRight);
+    HeldOut scored(double percent, Set<String> nowRight, Map<String, Double> nowLosses) {
+        return new HeldOut(task, kind, rows, Math.max(best, percent), nowRight, nowLosses);
     }
 
     Header header() {
-        return new Header(task, kind, best, Ordering.natural().sortedCopy(right));
+        return new Header(task, kind, best, Ordering.natural().sortedCopy(right), losses.isEmpty() ? null : losses);
     }
 
     /** For each row a byte for its kinds, then key, target and input, each after its length. */
@@ -105,7 +116,13 @@ record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> 
                         default -> Input.Chat.fromBytes(field(in));
                     }));
         }
-        return new HeldOut(header.task(), header.kind(), rows, header.best(), Set.copyOf(header.right()));
+        return new HeldOut(
+                header.task(),
+                header.kind(),
+                rows,
+                header.best(),
+                Set.copyOf(header.right()),
+                Objects.requireNonNullElse(header.losses(), Map.of()));
     }
 
     private static String text(ByteBuffer in) {

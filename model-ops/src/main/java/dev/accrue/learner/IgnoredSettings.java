@@ -1,10 +1,13 @@
 package dev.accrue.learner;
 
+import com.google.common.collect.Sets;
 import dev.accrue.head.HeadKind;
 import dev.accrue.method.MethodType;
 import dev.accrue.method.Methods;
 import dev.accrue.method.frozen.Frozen;
+import dev.accrue.method.merging.MergingMethods;
 import dev.accrue.quant.Compression;
+import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 import dev.accrue.settings.Settings;
@@ -30,6 +33,7 @@ public final class IgnoredSettings {
             Recipe.SCHEDULE,
             Recipe.WARM_UP,
             Recipe.WEIGHT_DECAY,
+            TargetSettings.LEAST_STEPS,
             Recipe.HEAD_RATE);
     private static final Set<String> OF_FEATURE_SHIFT = names(Recipe.SHIFT_SAMPLES, Recipe.SHIFT_RIDGE);
     /** What a round that only compresses reads, beside the compression's own settings. */
@@ -41,7 +45,20 @@ public final class IgnoredSettings {
             Recipe.PRECISION,
             Recipe.GATE,
             Recipe.GATE_MARGIN,
-            Recipe.GATE_MARGIN_NEW);
+            Recipe.GATE_MARGIN_NEW,
+            TargetSettings.GATE_MARGIN_LOSS,
+            TargetSettings.TARGETS);
+
+    private static final Set<String> OF_LABELS = Sets.union(
+            OF_FEATURE_SHIFT,
+            names(
+                    Recipe.HEAD,
+                    Recipe.HEAD_RATE,
+                    Recipe.TEMPERATURE,
+                    Recipe.SHRINKAGE,
+                    Recipe.GATE_MARGIN,
+                    Recipe.GATE_MARGIN_NEW,
+                    MergingMethods.ADAPTATION_INPUTS));
 
     private IgnoredSettings() {}
 
@@ -77,6 +94,7 @@ public final class IgnoredSettings {
         Map<String, String> all = Recipe.layered(inherited, given);
         if (!Recipe.isWhole(given)) {
             Recipe recipe = Recipe.of(all);
+            TargetSettings.requireFitMethod(recipe);
             for (String name : new TreeSet<>(given.keySet())) {
                 Optional<Reason> reason = reason(recipe, name).filter(applies);
                 if (reason.isPresent()) {
@@ -88,7 +106,15 @@ public final class IgnoredSettings {
     }
 
     private static Optional<Reason> reason(Recipe recipe, String name) {
-        if (Compression.SETTINGS.stream().anyMatch(setting -> setting.name().equals(name))) {
+        if (recipe.targets() == TargetKind.COMPLETION && OF_LABELS.contains(name)) {
+            return Optional.of(new Reason(
+                    TargetSettings.TARGETS,
+                    "the model learns completions, not labels",
+                    name.startsWith(Recipe.GATE.name())
+                            ? "set " + TargetSettings.GATE_MARGIN_LOSS.name()
+                            : "give it to a model that classifies"));
+        } else if (Compression.SETTINGS.stream()
+                .anyMatch(setting -> setting.name().equals(name))) {
             return byCompression(recipe, name);
         } else if (recipe.compresses()) {
             return OF_EVERY_ROUND.contains(name) ? Optional.empty() : Optional.of(onlyCompresses());

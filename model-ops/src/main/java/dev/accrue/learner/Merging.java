@@ -87,7 +87,8 @@ final class Merging implements Stage {
         if (opened == null) {
             RoundContext context = plan.context();
             List<Tokens> sequences = context.tokenize(plan.adaptationInputs());
-            List<Logits> teacher = expert.logits(context.backbone(), context.precision(), sequences);
+            List<Logits> teacher =
+                    expert.writes() ? List.of() : expert.logits(context.backbone(), context.precision(), sequences);
             Merger.Inputs inputs = new Merger.Inputs(
                     context.backbone(),
                     context.precision(),

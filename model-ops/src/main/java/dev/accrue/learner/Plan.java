@@ -73,7 +73,8 @@ sealed interface Plan {
         RoundContext context = RoundContext.of(backbone, previous, recipe, input, precision);
         if (input.offer() != null || (recipe.method().merger() != null && context.changesModel())) {
             return merge(context, input.offer());
-        } else if (context.labels().isEmpty()) {
+        } else if (context.data().catalog().tasks().isEmpty()
+                && previous.weights().isEmpty()) {
             throw new InvalidInputException(
                     "The round has only test samples, and the model has learned nothing yet. Send training samples.");
         }
@@ -110,7 +111,9 @@ sealed interface Plan {
         }
         Merger merger = factory.apply(context.settings());
         ExpertSource source = offer == null ? new ExpertSource.Trained() : ExpertSource.of(offer, merger, context);
-        List<Input> inputs = adaptationInputs(context, offer == null ? List.of() : offer.seeds());
+        // They serve the routers and the head, and a model that writes has neither.
+        List<Input> inputs =
+                context.writes() ? List.of() : adaptationInputs(context, offer == null ? List.of() : offer.seeds());
         return new Merge(context, TrainingPlan.ofExpert(context, source), merger, source, inputs);
     }
 

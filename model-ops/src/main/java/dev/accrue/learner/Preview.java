@@ -9,6 +9,7 @@ import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
 import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.input.Prompts;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.head.ClassStatistics;
 import dev.accrue.head.HeadKind;
@@ -56,7 +57,7 @@ public final class Preview implements AutoCloseable {
         weights = state.weights();
         statistics = state.statistics(backbone.architecture().features());
         settings = recipe.continuing(state).settings();
-        inputOptions = weights.labels().isEmpty()
+        inputOptions = weights.isEmpty()
                 ? InputSettings.resolve(settings, backbone, weights)
                 : weights.header().inputOptions();
         probes = state.heldOut().stream()
@@ -72,8 +73,24 @@ public final class Preview implements AutoCloseable {
 
     /** For each sample, whether the model gets it wrong. */
     public List<Boolean> errors(List<Sample> samples) {
-        if (weights.labels().isEmpty()) {
+        if (weights.isEmpty()) {
             return Collections.nCopies(samples.size(), true);
+        } else if (weights.writes()) {
+            Prompts prompts = new Prompts(backbone, inputOptions);
+            return Workers.LEARNING
+                    .map(
+                            Lists.partition(samples, ResumablePass.CHUNK_SIZE),
+                            chunk -> CompletionScorer.read(
+                                    encoder,
+                                    Lists.transform(
+                                            chunk,
+                                            sample -> prompts.join(
+                                                    sample.input(),
+                                                    sample.target().text()))))
+                    .stream()
+                    .flatMap(List::stream)
+                    .map(reading -> !reading.isExact())
+                    .toList();
         }
         HostTensor readings = read(Workers.LEARNING, Lists.transform(samples, Sample::input));
         Classifier classifier = weights.classifier();

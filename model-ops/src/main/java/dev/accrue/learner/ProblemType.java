@@ -1,18 +1,23 @@
 package dev.accrue.learner;
 
 import ai.djl.ndarray.NDArray;
+import com.google.common.collect.Lists;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.InputOptions;
+import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Moments;
+import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.FeatureShift;
-import dev.accrue.settings.Settings;
 import dev.accrue.tensor.Start;
 import dev.accrue.training.Loss;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
 
 /**
  * What a model predicts: its targets, loss, head and score. The stages of a round ask this and assume nothing else of
@@ -20,9 +25,12 @@ import java.util.function.Function;
  *
  * <p>A head's <i>statistics</i> are sums over samples. The stages only add and store them.
  */
-sealed interface ProblemType permits SingleLabel {
-    static ProblemType of(Backbone backbone, Settings settings) {
-        return new SingleLabel(backbone, settings);
+sealed interface ProblemType permits SingleLabel, Completions {
+    static ProblemType of(Backbone backbone, Recipe recipe) {
+        return switch (recipe.targets()) {
+            case LABEL -> new SingleLabel(backbone, recipe.settings());
+            case COMPLETION -> new Completions(backbone);
+        };
     }
 
     // Targets
@@ -43,6 +51,23 @@ sealed interface ProblemType permits SingleLabel {
 
     /** The mean loss of a model that guesses. */
     double chanceLoss(List<String> labels);
+
+    // The pass after training
+
+    /** Those of the training samples that it reads. */
+    default List<Sample> readAfterTraining(Plan plan) {
+        return plan.context().data().training();
+    }
+
+    /** What the model reads of those samples. */
+    default List<Tokens> sequences(RoundContext context, List<Sample> samples) {
+        return context.tokenize(Lists.transform(samples, Sample::input));
+    }
+
+    /** A pass that adds a matrix of the {@link #sequences} of {@code samples} to {@code moments}. */
+    default Pass observe(Moments moments, TokenMatrix matrix, List<Sample> samples, InputOptions inputOptions) {
+        return moments.pass(matrix);
+    }
 
     // Head
 
@@ -104,5 +129,10 @@ sealed interface ProblemType permits SingleLabel {
     record Scores(List<RowScore> rows, HostTensor evidence) {}
 
     /** Whether a row is right among all labels, among those of its task, and among those known before the round. */
-    record RowScore(boolean right, boolean rightInTask, boolean rightAmongEarlier) {}
+    record RowScore(
+            boolean right, boolean rightInTask, boolean rightAmongEarlier, WrittenScores.@Nullable Row written) {
+        RowScore(boolean right, boolean rightInTask, boolean rightAmongEarlier) {
+            this(right, rightInTask, rightAmongEarlier, null);
+        }
+    }
 }

@@ -6,6 +6,7 @@ import dev.accrue.head.HeadKind;
 import dev.accrue.method.MethodType;
 import dev.accrue.method.Methods;
 import dev.accrue.quant.Compression;
+import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 import dev.accrue.settings.Settings;
@@ -128,6 +129,8 @@ public final class Recipe {
             SCHEDULE,
             WARM_UP,
             WEIGHT_DECAY,
+            TargetSettings.LEAST_STEPS,
+            TargetSettings.TARGETS,
             InputSettings.MAX_TOKENS,
             InputSettings.IMAGE_SIZE,
             InputSettings.RESIZE_ROUNDING,
@@ -142,6 +145,7 @@ public final class Recipe {
             GATE,
             GATE_MARGIN,
             GATE_MARGIN_NEW,
+            TargetSettings.GATE_MARGIN_LOSS,
             LEAST_FREE,
             TEST_SIZE,
             PRECISION);
@@ -202,6 +206,7 @@ public final class Recipe {
         Map<String, String> chosen = namingDefaults(given);
         boolean paper = PRESET.parse(given.getOrDefault(PRESET.name(), PRESET.defaultText())) == Preset.PAPER;
         Map<String, String> all = new HashMap<>(method.tuned());
+        all.putAll(TargetSettings.defaults(method, chosen, paper));
         if (paper) {
             all.putAll(method.paper());
         }
@@ -226,10 +231,40 @@ public final class Recipe {
         return all;
     }
 
-    /** The setting that gives a model's later rounds the same set of defaults as this one. */
+    /** The settings that give a model's later rounds the same set of defaults as this one. */
     @Internal
     public Map<String, String> sameDefaults() {
-        return Map.of(DEFAULTS.name(), String.valueOf(settings.get(DEFAULTS)));
+        String set = String.valueOf(settings.get(DEFAULTS));
+        return targets() == TargetKind.LABEL
+                ? Map.of(DEFAULTS.name(), set)
+                : Map.of(DEFAULTS.name(), set, TargetSettings.TARGETS.name(), Setting.word(targets()));
+    }
+
+    /** What it is for; labels, until {@link #forTargets} or the setting {@code targets} says otherwise. */
+    @Internal
+    public TargetKind targets() {
+        return settings.get(TargetSettings.TARGETS) == TargetSettings.Targets.COMPLETION
+                ? TargetKind.COMPLETION
+                : TargetKind.LABEL;
+    }
+
+    /** Those settings for samples of that kind, unless they name a kind. */
+    @Internal
+    public static Map<String, String> forTargets(Map<String, String> given, TargetKind kind) {
+        Map<String, String> all = new TreeMap<>(given);
+        Setting<TargetSettings.Targets> targets = TargetSettings.TARGETS;
+        if (kind != TargetKind.LABEL
+                && targets.parse(all.getOrDefault(targets.name(), targets.defaultText()))
+                        == TargetSettings.Targets.AUTO) {
+            all.put(targets.name(), Setting.word(kind));
+        }
+        return all;
+    }
+
+    /** With the defaults for samples of that kind, wherever it was given no value. */
+    @Internal
+    public Recipe forTargets(TargetKind kind) {
+        return kind == targets() ? this : of(forTargets(given, kind));
     }
 
     /** With the set of defaults that the model has had so far, unless this recipe names one. */

@@ -33,6 +33,11 @@ final class ResumablePass<C> {
         return chunks.subList(from, done).stream().mapToInt(samples).sum();
     }
 
+    /** How many samples the whole pass reads. */
+    int samples() {
+        return chunks.stream().mapToInt(samples).sum();
+    }
+
     double fraction() {
         return done == chunks.size() ? 1 : (double) done / chunks.size();
     }

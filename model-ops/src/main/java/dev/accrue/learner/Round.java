@@ -60,7 +60,7 @@ public final class Round implements AutoCloseable {
             Backbone backbone, LearnerState previous, Recipe recipe, RoundInput input, Precision precision) {
         Arguments {
             previous.weights().requireBackbone(backbone);
-            recipe = recipe.continuing(previous);
+            recipe = TargetSettings.resolve(recipe.continuing(previous), backbone, previous.weights(), input);
         }
 
         /** From the start if {@code compressed} is empty, and else from the model with those adapters. */

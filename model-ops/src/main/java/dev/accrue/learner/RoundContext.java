@@ -5,6 +5,7 @@ import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
 import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.Tokens;
+import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.Settings;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Precision;
@@ -29,7 +30,7 @@ record RoundContext(
 
     static RoundContext of(
             Backbone backbone, LearnerState previous, Recipe recipe, RoundInput input, Precision precision) {
-        ProblemType problem = ProblemType.of(backbone, recipe.settings());
+        ProblemType problem = ProblemType.of(backbone, recipe);
         RoundData data = RoundData.of(previous, recipe.settings(), problem, input);
         boolean changesModel = input.offer() != null || !data.training().isEmpty();
         InputOptions inputOptions = changesModel
@@ -49,6 +50,10 @@ record RoundContext(
 
     Settings settings() {
         return recipe.settings();
+    }
+
+    boolean writes() {
+        return recipe.targets() == TargetKind.COMPLETION;
     }
 
     /** The model's adapters before the round. */

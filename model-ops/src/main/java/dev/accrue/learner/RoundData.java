@@ -162,7 +162,7 @@ record RoundData(
                 return i;
             }
         }
-        heldOut.add(new HeldOut(task, kind, List.of(), 0, Set.of()));
+        heldOut.add(new HeldOut(task, kind, List.of(), 0, Set.of(), Map.of()));
         return heldOut.size() - 1;
     }
 

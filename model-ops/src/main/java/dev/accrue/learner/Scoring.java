@@ -36,6 +36,7 @@ final class Scoring implements Stage {
     private static final String RIGHT_IN_TASK = "right-in-task";
     private static final String EVIDENCE = "calibration";
     private static final String VERDICTS = "verdicts";
+    private static final String WRITTEN = "written";
 
     // The bits of a verdict.
     private static final int AMONG_ALL = 1;
@@ -54,6 +55,8 @@ final class Scoring implements Stage {
 
     /** One for each probe row so far, in the order of the sets. */
     private final List<Float> verdicts;
+    /** For all rows so far, in the order of the sets. */
+    private WrittenScores written;
 
     /** Rows of one set alone, so that test samples cannot touch even the rounding of a probe's features. */
     private record Chunk(int set, List<HeldOut.Row> rows) {}
@@ -70,6 +73,7 @@ final class Scoring implements Stage {
         rightInTask = saved.get(RIGHT_IN_TASK).values().clone();
         evidence = saved.has(EVIDENCE) ? saved.get(EVIDENCE) : scorer.noEvidence();
         verdicts = new ArrayList<>(Floats.asList(saved.get(VERDICTS).values()));
+        written = saved.has(WRITTEN) ? WrittenScores.from(saved.get(WRITTEN)) : WrittenScores.NONE;
         List<HeldOut> sets = context.data().heldOut();
         List<Chunk> chunks = new ArrayList<>();
         for (int set = 0; set < sets.size(); set++) {
@@ -111,6 +115,7 @@ final class Scoring implements Stage {
 
     private void add(Scored scored) {
         evidence = evidence.plus(scored.scores().evidence(), 1);
+        written = written.plus(scored.scores());
         for (ProblemType.RowScore row : scored.scores().rows()) {
             right[scored.set()] += row.right() ? 1f : 0f;
             rightInTask[scored.set()] += row.rightInTask() ? 1f : 0f;
@@ -127,7 +132,8 @@ final class Scoring implements Stage {
 
     @Override
     public Tensors save() {
-        return learned.with(pass.save())
+        return (context.writes() ? learned.with(WRITTEN, written.toTensor()) : learned)
+                .with(pass.save())
                 .with(VERDICTS, HostTensor.vector(Floats.toArray(verdicts)))
                 .with(RIGHT, HostTensor.vector(right.clone()))
                 .with(RIGHT_IN_TASK, HostTensor.vector(rightInTask.clone()))
@@ -143,13 +149,18 @@ final class Scoring implements Stage {
             Map<HeldOut.Row, Integer> found =
                     Maps.toMap(set.kind() == HeldOut.Kind.PROBE ? set.rows() : List.of(), row -> unread.next()
                             .intValue());
-            objection(set, found).ifPresent(objections::add);
+            WrittenScores own = written.of(context.data().heldOut(), heldOut.size());
+            Map<String, Double> losses = set.kind() == HeldOut.Kind.PROBE ? own.meanLosses(set) : Map.of();
+            (context.writes()
+                            ? Gate.judge(set.task(), set.losses(), losses, context.settings())
+                            : objection(set, found))
+                    .ifPresent(objections::add);
             Set<String> nowRight = found.entrySet().stream()
                     .filter(row -> (row.getValue() & AMONG_ALL) != 0)
                     .map(row -> row.getKey().key())
                     .collect(Collectors.toSet());
-            Accuracy accuracy = accuracy(set, heldOut.size());
-            heldOut.add(accuracy == null ? set : set.scored(accuracy.percent(), nowRight));
+            Accuracy accuracy = accuracy(set, heldOut.size(), own);
+            heldOut.add(accuracy == null ? set : set.scored(accuracy.percent(), nowRight, losses));
             TaskScore other = scores.getOrDefault(set.task(), new TaskScore(set.task(), null, null));
             scores.put(
                     set.task(),
@@ -229,9 +240,10 @@ final class Scoring implements Stage {
         }
         ModelWeights weights = ModelWeights.of(
                 ModelWeights.Header.of(
-                        context.backbone().sha256(),
-                        context.inputOptions(),
-                        context.data().catalog()),
+                                context.backbone().sha256(),
+                                context.inputOptions(),
+                                context.data().catalog())
+                        .with(context.recipe().targets()),
                 adapters,
                 scorer.servedHeads(evidence));
 
@@ -244,12 +256,18 @@ final class Scoring implements Stage {
                 heldOut);
     }
 
-    private @Nullable Accuracy accuracy(HeldOut set, int index) {
+    private @Nullable Accuracy accuracy(HeldOut set, int index, WrittenScores own) {
         int rows = set.rows().size();
         if (rows == 0) {
             return null;
         }
         double percent = 100.0 * right[index] / rows;
-        return new Accuracy(rows, percent, 100.0 * rightInTask[index] / rows, Math.max(0, set.best() - percent));
+        return new Accuracy(
+                rows,
+                percent,
+                100.0 * rightInTask[index] / rows,
+                Math.max(0, set.best() - percent),
+                own.perplexity(),
+                set.kind() == HeldOut.Kind.TEST ? own.rougeL() : null);
     }
 }

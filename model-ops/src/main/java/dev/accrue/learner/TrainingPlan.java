@@ -30,6 +30,7 @@ final class TrainingPlan {
     private final List<Sample> headSamples;
     private final Tensors memory;
     private final List<String> relaxed;
+    private final OptimizerConfig optimizer;
     private final Schedule<Sample> schedule;
 
     private TrainingPlan(RoundContext context, Adapters from, Draws draws, List<String> labels, List<Sample> given) {
@@ -43,7 +44,8 @@ final class TrainingPlan {
         boolean hasParameters = !(method instanceof Frozen) || problem.keepsTrainedHead();
         samples = hasParameters && problem.hasGradient(labels) ? given : List.of();
         headSamples = problem.firstOfEachLabel(samples, HEAD_SAMPLES_PER_LABEL);
-        schedule = new Schedule<>(samples, context.recipe().optimizer(), draws);
+        optimizer = context.recipe().optimizer().scaled(TargetSettings.epochs(settings, samples.size()), 1);
+        schedule = new Schedule<>(samples, optimizer, draws);
 
         Tensors before = context.previous().memory();
         List<String> crowded = method.freeSpace(before).stream()
@@ -103,7 +105,7 @@ final class TrainingPlan {
 
     /** The samples are in hash order, so the first few are a fair draw. */
     Schedule<Sample> schedule(Trial trial) {
-        OptimizerConfig optimizer = context.recipe().optimizer();
+
         if (trial instanceof Trial.Training run) {
             int count = (int) Math.ceil(run.share() * samples.size());
             return new Schedule<>(samples.subList(0, count), optimizer.scaled(optimizer.epochs(), run.rate()), draws);

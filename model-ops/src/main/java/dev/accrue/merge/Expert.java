@@ -4,11 +4,13 @@ import com.fasterxml.jackson.annotation.JsonInclude;
 import com.google.common.collect.Lists;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.Internal;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.formats.Tensors;
+import dev.accrue.head.LinearHead;
 import dev.accrue.head.Logits;
 import dev.accrue.head.TaskHead;
 import dev.accrue.settings.InvalidInputException;
@@ -21,7 +23,8 @@ import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A model that was fine-tuned from the backbone on its own, with a head that has a row for each of its labels.
+ * A model that was fine-tuned from the backbone on its own, with a head that has a row for each of its labels. One that
+ * {@link #writes} has no labels.
  *
  * @param inputs how it read its inputs; null if that is not known
  */
@@ -31,6 +34,11 @@ public record Expert(
         TaskHead head,
         List<String> labels,
         @Nullable Inputs inputs) {
+    /** That of an expert which writes. */
+    @Internal
+    public static final TaskHead NO_HEAD =
+            new TaskHead(new LinearHead(HostTensor.zeros(0, 1), HostTensor.zeros(0)), null);
+
     private static final StoredFormat<Header> FORMAT = new StoredFormat<>("expert", 1, Header.class);
     private static final String ADAPTER = "adapter";
     private static final String HEAD = "head";
@@ -50,8 +58,7 @@ public record Expert(
             Inputs inputs) {}
 
     public Expert {
-        if (labels.isEmpty()
-                || Set.copyOf(labels).size() != labels.size()
+        if (Set.copyOf(labels).size() != labels.size()
                 || labels.size() != head.output().weight().rows()) {
             throw new InvalidInputException(
                     "The head has %d outputs, but the labels are: %s. Give each output a label of its own."
@@ -64,6 +71,11 @@ public record Expert(
 
     public Expert(String backboneSha256, Adapters adapters, TaskHead head, List<String> labels) {
         this(backboneSha256, adapters, head, labels, null);
+    }
+
+    /** Whether it is a language model that has learned completions. */
+    public boolean writes() {
+        return labels.isEmpty();
     }
 
     /** The same expert, known to have read its inputs so. */

@@ -1,5 +1,8 @@
 package dev.accrue.serving;
 
+import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.Internal;
+import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 
 /** What a model answers with.  */
@@ -10,5 +13,26 @@ public enum TargetKind {
     /** For messages, such as "labels". */
     public String plural() {
         return Setting.word(this) + "s";
+    }
+
+    /** Refuses targets of another kind for a model that learns these. */
+    @Internal
+    public void requireSame(TargetKind given) {
+        if (given != this) {
+            throw new InvalidInputException(
+                    "This model learns %s, and cannot also learn %s. Send them to a model of another name."
+                            .formatted(plural(), given.plural()));
+        }
+    }
+
+    /** Refuses a backbone that cannot learn these. */
+    @Internal
+    public void requireLearnableOn(Backbone backbone) {
+        if (this == COMPLETION && !backbone.writes()) {
+            throw new InvalidInputException(
+                    ("These are completions, but the backbone %s cannot write. Give a language model as --backbone, "
+                                    + "such as distilbert/distilgpt2, and a new --model.")
+                            .formatted(backbone.name()));
+        }
     }
 }

@@ -107,6 +107,11 @@ public final class Ops {
         return SCRIPT.call("unit_rows", x);
     }
 
+    /** The cross-entropy of each row; {@code targets} holds a column index for each. */
+    public static NDArray crossEntropies(NDArray logits, NDArray targets) {
+        return SCRIPT.call("cross_entropies", logits, targets);
+    }
+
     /** The sum over rows of the cross-entropy; {@code targets} holds a column index for each row. */
     public static NDArray crossEntropySum(NDArray logits, NDArray targets) {
         return SCRIPT.call("cross_entropy_sum", logits, targets);

@@ -28,6 +28,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.Consumer;
 import java.util.function.Function;
 import java.util.function.Predicate;
 import java.util.stream.Stream;
@@ -43,7 +44,7 @@ abstract class MethodContract {
     private static final Map<Medium, Double> HEAD_ALONE = new EnumMap<>(Medium.class);
 
     /** Prompts and sparse adapters need longer steps to make something of a backbone with random weights. */
-    private static final Map<String, String> LONGER = Map.of(
+    static final Map<String, String> LONGER = Map.of(
             "method=cnsp",
             " learning-rate=0.2 prompts=32 epochs=20",
             "method=lori",
@@ -60,7 +61,7 @@ abstract class MethodContract {
             " learning-rate=0.03 merge-scale=1");
 
     /** Rounded activations would turn a difference in the last bit into one of a whole step. */
-    private static final Map<String, String> SHORTER = Map.of(
+    static final Map<String, String> SHORTER = Map.of(
             "mingle",
             " gate-steps=5",
             "equa",
@@ -151,29 +152,15 @@ abstract class MethodContract {
         Recipe recipe = Rounds.recipe(choice);
         RoundResult undisturbed = medium.run(afterFirst, second, choice);
         Set<Phase> stoppedIn = EnumSet.noneOf(Phase.class);
-        double fraction = 0;
+        RoundResult stopped = stoppedAfterEveryStep(
+                backbone, afterFirst, recipe, second, progress -> stoppedIn.add(progress.phase()));
 
-        Round round = Round.begin(backbone, afterFirst, recipe, RoundInput.of(second));
-        while (!round.done()) {
-            byte[] snapshot = round.snapshot();
-            round.close();
-            round = Round.resume(
-                    backbone, LearnerState.fromBytes(afterFirst.toBytes()), recipe, RoundInput.of(second), snapshot);
-            Progress progress = round.advance(Duration.ZERO);
-            stoppedIn.add(progress.phase());
-            assertThat(progress.fraction()).isBetween(fraction, 1.0);
-            fraction = progress.fraction();
-        }
-        round.close();
-
-        assertThat(fraction).isEqualTo(1);
         assertThat(stoppedIn).contains(Phase.CONSOLIDATING, Phase.SCORING);
         assertThat(stoppedIn.contains(Phase.CALIBRATING))
                 .isEqualTo(method.trial().isPresent());
-        assertThat(round.result().state().toBytes())
-                .isEqualTo(undisturbed.state().toBytes());
-        assertThat(round.result().loss()).isEqualTo(undisturbed.loss());
-        assertThat(round.result().trainable()).isEqualTo(undisturbed.trainable());
+        assertThat(stopped.state().toBytes()).isEqualTo(undisturbed.state().toBytes());
+        assertThat(stopped.loss()).isEqualTo(undisturbed.loss());
+        assertThat(stopped.trainable()).isEqualTo(undisturbed.trainable());
     }
 
     @Test
@@ -243,5 +230,25 @@ abstract class MethodContract {
                             matrix -> pass.apply(encoder))
                     .values();
         }
+    }
+
+    /** A round that goes on from its snapshot, and from the stored state, after each step. */
+    static RoundResult stoppedAfterEveryStep(
+            Backbone backbone, LearnerState previous, Recipe recipe, List<Sample> samples, Consumer<Progress> watcher) {
+        double fraction = 0;
+        Round round = Round.begin(backbone, previous, recipe, RoundInput.of(samples));
+        while (!round.done()) {
+            byte[] snapshot = round.snapshot();
+            round.close();
+            round = Round.resume(
+                    backbone, LearnerState.fromBytes(previous.toBytes()), recipe, RoundInput.of(samples), snapshot);
+            Progress progress = round.advance(Duration.ZERO);
+            watcher.accept(progress);
+            assertThat(progress.fraction()).isBetween(fraction, 1.0);
+            fraction = progress.fraction();
+        }
+        round.close();
+        assertThat(fraction).isEqualTo(1);
+        return round.result();
     }
 }

@@ -5,6 +5,7 @@ import dev.accrue.backbone.Input;
 import dev.accrue.events.Content;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.formats.Images;
+import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Split;
 import dev.accrue.learner.Target;
@@ -59,7 +60,10 @@ public final class Inputs {
 
     /** How many adaptation inputs a merge wants, given every setting of its round. */
     public static int adaptationInputCount(Map<String, String> recipe) {
-        return MergingMethods.ADAPTATION_INPUTS.parse(recipe.getOrDefault(MergingMethods.ADAPTATION_INPUTS.name(), ""));
+        return Recipe.of(recipe).targets() == TargetKind.COMPLETION
+                ? 0
+                : MergingMethods.ADAPTATION_INPUTS.parse(
+                        recipe.getOrDefault(MergingMethods.ADAPTATION_INPUTS.name(), ""));
     }
 
     public static TargetKind targetKind(SampleEvent event) {

@@ -1,6 +1,8 @@
 package dev.accrue.cli.client;
 
 import com.fasterxml.jackson.annotation.JsonIgnore;
+import com.fasterxml.jackson.annotation.JsonInclude;
+import com.fasterxml.jackson.annotation.JsonProperty;
 import com.google.common.collect.Lists;
 import dev.accrue.cli.console.Terminal;
 import dev.accrue.cli.console.TextTable;
@@ -26,6 +28,9 @@ import org.jspecify.annotations.Nullable;
  * some.
  *
  * @param matrix a row after each task, a column for each task; null for one that is not learned yet or has no test rows
+ * @param exactMatch for a model that writes, the same as {@code accuracy}. This and the next two are left out for labels.
+ * @param perplexity the geometric mean of the tasks'
+ * @param taskScores for a model that writes, each task's scores after the last round
  * @param backwardTransfer how far, on average, a task has moved since its own round; below 0 is forgetting
  * @param forgetting how far, on average, the tasks before the last round end below their best
  * @param trainableParameters the most that a round could move, beside the head
@@ -39,6 +44,13 @@ public record Report(
         List<List<@Nullable Double>> matrix,
         @Nullable Double accuracy,
         @Nullable Double accuracyTaskAware,
+        @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable Double exactMatch,
+        @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable Double perplexity,
+
+        @JsonInclude(JsonInclude.Include.NON_NULL) @JsonProperty("rouge_l") @Nullable
+        Double rougeL,
+
+        @JsonInclude(JsonInclude.Include.NON_EMPTY) List<WrittenTask> taskScores,
         @Nullable Double backwardTransfer,
         @Nullable Double backwardTransferTaskAware,
         @Nullable Double forgetting,
@@ -54,6 +66,20 @@ public record Report(
         double roundSeconds,
         double seconds,
         @JsonIgnore List<String> rowNames) {
+    /** How well a model writes one task's test rows. */
+    public record WrittenTask(
+            String task,
+            double exactMatch,
+            double perplexity,
+            @JsonProperty("rouge_l") double rougeL) {
+        private static Stream<WrittenTask> of(Score score) {
+            Score.Accuracy test = score.test();
+            return test == null || test.perplexity() == null || test.rougeL() == null
+                    ? Stream.empty()
+                    : Stream.of(new WrittenTask(score.task(), test.accuracy(), test.perplexity(), test.rougeL()));
+        }
+    }
+
     /** The outcome must have a version. Those that the gate holds count only if there is no other. */
     public static Report of(List<String> tasks, int rejected, LearnClient.Outcome outcome, Duration took) {
         List<VersionEvent> versions = outcome.versions().stream()
@@ -66,6 +92,11 @@ public record Report(
         VersionEvent last = versions.get(versions.size() - 1);
         List<String> earlier =
                 tasks.stream().filter(task -> !last.tasks().contains(task)).toList();
+        List<WrittenTask> written = last.scores().stream()
+                .filter(score -> tasks.contains(score.task()))
+                .flatMap(WrittenTask::of)
+                .toList();
+        Double logPerplexity = mean(Lists.transform(written, task -> Math.log(task.perplexity())));
         return new Report(
                 last.model(),
                 last.method(),
@@ -76,6 +107,10 @@ public record Report(
                         .toList(),
                 mean(row(last, tasks, Score.Accuracy::accuracy)),
                 mean(row(last, tasks, Score.Accuracy::accuracyTaskAware)),
+                written.isEmpty() ? null : mean(row(last, tasks, Score.Accuracy::accuracy)),
+                logPerplexity == null ? null : Math.exp(logPerplexity),
+                mean(Lists.transform(written, WrittenTask::rougeL)),
+                written,
                 transfer(rows.values(), last, Score.Accuracy::accuracy),
                 transfer(rows.values(), last, Score.Accuracy::accuracyTaskAware),
                 earlier.isEmpty() ? Double.valueOf(0) : mean(row(last, earlier, Score.Accuracy::forgetting)),
@@ -143,12 +178,42 @@ public record Report(
         return mean.isPresent() ? mean.getAsDouble() : null;
     }
 
+    private void printMeans(Terminal terminal) {
+        if (taskScores.isEmpty()) {
+            terminal.print("Accuracy %s, backward transfer %s; with the task given %s and %s"
+                    .formatted(
+                            TextTable.percent(accuracy),
+                            TextTable.percent(backwardTransfer),
+                            TextTable.percent(accuracyTaskAware),
+                            TextTable.percent(backwardTransferTaskAware)));
+            return;
+        }
+        TextTable table = new TextTable(List.of("task", "exact match", "ROUGE-L", "perplexity"));
+        taskScores.forEach(task -> table.add(List.of(
+                task.task(),
+                TextTable.percent(task.exactMatch()),
+                TextTable.percent(task.rougeL()),
+                String.format(Locale.ROOT, "%.2f", task.perplexity()))));
+        table.print(terminal);
+        terminal.print("");
+        terminal.print(String.format(
+                Locale.ROOT,
+                "Exact match %s, backward transfer %s; ROUGE-L %s, perplexity %.2f",
+                TextTable.percent(exactMatch),
+                TextTable.percent(backwardTransfer),
+                TextTable.percent(rougeL),
+                perplexity));
+    }
+
     public void print(Terminal terminal) {
         terminal.print("");
         if (accuracy == null) {
             terminal.print("There are no test rows, so no accuracy was measured.");
         } else {
-            terminal.print("Accuracy in percent on each task's test rows, among all labels so far:");
+            terminal.print(
+                    taskScores.isEmpty()
+                            ? "Accuracy in percent on each task's test rows, among all labels so far:"
+                            : "Exact match in percent on each task's test rows:");
             TextTable table = new TextTable(
                     Stream.concat(Stream.of("after"), tasks.stream()).toList());
             for (int row = 0; row < matrix.size(); row++) {
@@ -159,12 +224,7 @@ public record Report(
             }
             table.print(terminal);
             terminal.print("");
-            terminal.print("Accuracy %s, backward transfer %s; with the task given %s and %s"
-                    .formatted(
-                            TextTable.percent(accuracy),
-                            TextTable.percent(backwardTransfer),
-                            TextTable.percent(accuracyTaskAware),
-                            TextTable.percent(backwardTransferTaskAware)));
+            printMeans(terminal);
         }
         String earlier = earlierTasks.stream()
                 .map(score -> score.test() == null

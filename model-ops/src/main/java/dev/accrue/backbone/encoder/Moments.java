@@ -1,8 +1,11 @@
 package dev.accrue.backbone.encoder;
 
 import ai.djl.ndarray.NDArray;
+import com.google.common.primitives.Floats;
+import com.google.common.primitives.Ints;
 import dev.accrue.backbone.SiteInput;
 import dev.accrue.formats.Tensors;
+import dev.accrue.tensor.DecoderOps;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Transfer;
 import java.util.Set;
@@ -34,6 +37,18 @@ public final class Moments {
         return Pass.observed((input, x, y) -> {
             if (observed.contains(input)) {
                 sums = sums.plus(statistic.of(input, x.get(":{}", matrix.tokens()), y.get(":{}", matrix.tokens())), 1);
+            }
+        });
+    }
+
+    /** One that sums over these rows of a token matrix, each as often as it is listed. */
+    public Pass pass(int[] rows) {
+        tokens += observed.isEmpty() ? 0 : rows.length;
+        return Pass.observed((input, x, y) -> {
+            if (observed.contains(input)) {
+                NDArray chosen = Transfer.vector(Floats.toArray(Ints.asList(rows)));
+                sums = sums.plus(
+                        statistic.of(input, DecoderOps.selectRows(x, chosen), DecoderOps.selectRows(y, chosen)), 1);
             }
         });
     }

@@ -54,6 +54,11 @@ public final class MergingMethods {
 
     private MergingMethods() {}
 
+    /** The method that merges an offered expert unless another is named. */
+    public static String defaultName(boolean writes) {
+        return writes ? "opcm" : "mingle";
+    }
+
     private static MethodType type(
             String name, String summary, List<Setting<?>> own, Function<Settings, Merger> merger) {
         return new MethodType(

@@ -57,6 +57,7 @@ final class LabelAndDriftDetector {
     /** The weights and the samples of the last preview. */
     private List<String> lastPreview = List.of();
 
+    private boolean hasVersion;
     private boolean mayHaveChanged = true;
     private long due = Long.MAX_VALUE;
     private @Nullable Future<Result> check;
@@ -82,15 +83,16 @@ final class LabelAndDriftDetector {
     /** Call after each step. After a rollback or a change of backbone, an old preview may still be served. */
     void reset(boolean stale) {
         VersionEvent served = history.served();
+        hasVersion = served != null;
         knownLabels = served == null ? Set.of() : Set.copyOf(served.labels());
         lastPreview = stale ? List.of(weights(), "stale") : lastPreview;
         mayHaveChanged = true;
     }
 
     void observe(SampleEvent sample) {
-        if (sample.label() != null && sample.batch() == null && sample.split() == SampleEvent.Split.TRAIN) {
-            mayHaveChanged |= !knownLabels.contains(sample.label());
-            if (settings.triggers().drift() && settings.triggers().isStream(sample.task()) && !knownLabels.isEmpty()) {
+        if (sample.batch() == null && sample.split() == SampleEvent.Split.TRAIN) {
+            mayHaveChanged |= sample.label() != null && !knownLabels.contains(sample.label());
+            if (settings.triggers().drift() && settings.triggers().isStream(sample.task()) && hasVersion) {
                 unscored.add(sample);
             }
         }

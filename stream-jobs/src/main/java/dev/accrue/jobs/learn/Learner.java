@@ -16,6 +16,7 @@ import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.Recipe;
+import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.InvalidInputException;
 import java.util.ArrayList;
 import java.util.List;
@@ -111,9 +112,25 @@ final class Learner {
     }
 
     private void add(SampleEvent sample, long now) {
-        backbone.get().requireReadable(Inputs.of(sample));
+        Backbone own = backbone.get();
+        Inputs.targetKind(sample).requireLearnableOn(own);
+        own.requireReadable(Inputs.of(sample));
+        if (own.writes() && sample.batch() == null) {
+            targets().ifPresent(kind -> kind.requireSame(Inputs.targetKind(sample)));
+        }
         scheduler.add(sample, now);
         detector.observe(sample);
+    }
+
+    /**
+     * What the model has learned, or else waits to learn. A stray sample of the other kind is rejected alone, so that it
+     * cannot fail a stream's round. A sample group is judged whole by its round, because it may be a compression's.
+     */
+    private Optional<TargetKind> targets() {
+        VersionEvent served = history.served();
+        return served != null
+                ? Optional.of(served.labels().isEmpty() ? TargetKind.COMPLETION : TargetKind.LABEL)
+                : scheduler.newestWaiting(1).stream().map(Inputs::targetKind).findFirst();
     }
 
     private void addEarlySamples(long now) {

@@ -70,13 +70,14 @@ final class ModelBackbone {
         return chosen == null || history.served() != null ? null : chosen.sha256();
     }
 
-    /** Whether the default cannot read the sample, but an open may yet choose a backbone that can. */
+    /** Whether the default cannot learn the sample, but an open may yet choose a backbone that can. */
     boolean mayChangeFor(SampleEvent sample) {
         boolean image = sample.image() != null;
         return chosen == null
                 && history.served() == null
                 && listed.size() > 1
-                && listed.first().architecture().modality().readsImages() != image
+                && (readsImages(listed.first()) != image
+                        || (sample.completion() != null && !listed.first().writes()))
                 && listed.mayRead(image);
     }
 

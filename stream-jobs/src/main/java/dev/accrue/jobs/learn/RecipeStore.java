@@ -5,6 +5,8 @@ import dev.accrue.formats.StoredFormat;
 import dev.accrue.jobs.Store;
 import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.Recipe;
+import dev.accrue.method.merging.MergingMethods;
+import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.InvalidInputException;
 import java.util.HashMap;
 import java.util.Map;
@@ -58,17 +60,24 @@ final class RecipeStore {
         return inherit(below, ofModel);
     }
 
+    /** Checked, but with no defaults yet: those depend on what the round's samples turn out to have. */
     Map<String, String> forRound(BufferKey key, Map<String, String> given) {
         Map<String, String> opened = key.group() ? Map.of() : ofTasks.getOrDefault(key.name(), Map.of());
-        return Recipe.of(IgnoredSettings.refuse(inherit(modelDefaults(), opened), given))
-                .asMap();
+        Map<String, String> chosen = IgnoredSettings.refuse(inherit(modelDefaults(), opened), given);
+        return Recipe.layered(Recipe.of(chosen).sameDefaults(), chosen);
     }
 
-    /** With mingle, unless {@code given} or the model's settings name another method that merges. */
+    /** With mingle, or opcm for a model that writes, unless {@code given} or the model's settings name another method that merges. */
     Map<String, String> forOffer(Map<String, String> given) {
         boolean merges = Recipe.of(modelDefaults()).method().merger() != null;
+        TargetKind targets = Recipe.of(inherit(modelDefaults(), given)).targets();
         Recipe recipe = Recipe.of(IgnoredSettings.refuse(
-                inherit(modelDefaults(), merges ? Map.of() : Map.of("method", "mingle")), given));
+                inherit(
+                        modelDefaults(),
+                        merges
+                                ? Map.of()
+                                : Map.of("method", MergingMethods.defaultName(targets == TargetKind.COMPLETION))),
+                given));
         if (recipe.method().merger() == null) {
             throw new InvalidInputException("The method '%s' merges nothing. Choose mingle, or leave it out."
                     .formatted(recipe.method().name()));

@@ -197,7 +197,13 @@ record RoundEvents(
     private static Score.@Nullable Accuracy accuracy(@Nullable Accuracy found) {
         return found == null
                 ? null
-                : new Score.Accuracy(found.rows(), found.percent(), found.taskAwarePercent(), found.forgetting());
+                : new Score.Accuracy(
+                        found.rows(),
+                        found.percent(),
+                        found.taskAwarePercent(),
+                        found.forgetting(),
+                        found.perplexity(),
+                        found.rougeL());
     }
 
     /** As many of the last items as fit. */

@@ -6,6 +6,7 @@ import com.google.common.collect.Maps;
 import com.google.common.math.IntMath;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.formats.StoredFormat;
+import dev.accrue.jobs.Inputs;
 import dev.accrue.jobs.Store;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.Recipe;
@@ -149,9 +150,19 @@ final class RoundScheduler {
                 .findFirst()
                 .map(Close::recipe)
                 .orElseGet(() -> recipes.forRound(key, Map.of()));
-        queue.add(new QueuedStep(key, buffer.take(count), cause, recipe, null, null));
+        queue.add(round(key, buffer.take(count), cause, recipe));
         buffer.setTakenEarly(IntMath.saturatedAdd(buffer.takenEarly(), count));
         save();
+    }
+
+    /** With every setting, the defaults being those for its kind of samples. */
+    private QueuedStep round(
+            BufferKey key, SampleBuffer.Range samples, QueuedStep.Cause cause, Map<String, String> chosen) {
+        Recipe recipe = Recipe.of(chosen);
+        for (SampleEvent last : samples.newest(recipe.compresses() ? 0 : 1, store)) {
+            recipe = recipe.forTargets(Inputs.targetKind(last));
+        }
+        return new QueuedStep(key, samples, cause, recipe.asMap(), null, null);
     }
 
     /**
@@ -255,7 +266,7 @@ final class RoundScheduler {
         int wanted = Objects.requireNonNullElse(close.samples(), arrived);
         SampleBuffer buffer = buffers.get(key);
         if (Objects.equals(close.samples(), 0) && Recipe.of(close.recipe()).compresses()) {
-            queue.add(new QueuedStep(key, NO_SAMPLES, QueuedStep.Cause.CLOSE, close.recipe(), null, null));
+            queue.add(round(key, NO_SAMPLES, QueuedStep.Cause.CLOSE, close.recipe()));
             return;
         }
         if (buffer == null) {
@@ -272,7 +283,7 @@ final class RoundScheduler {
         int count = key.group() ? Integer.MAX_VALUE : wanted - buffer.takenEarly();
         buffer.setTakenEarly(Math.max(0, buffer.takenEarly() - wanted));
         if (count > 0 && buffer.size() > 0) {
-            queue.add(new QueuedStep(key, buffer.take(count), QueuedStep.Cause.CLOSE, close.recipe(), null, null));
+            queue.add(round(key, buffer.take(count), QueuedStep.Cause.CLOSE, close.recipe()));
         }
         if (buffer.size() == 0 && (buffer.takenEarly() == 0 || key.group())) {
             buffers.remove(key);

@@ -2,6 +2,7 @@ package dev.accrue.jobs.monitor;
 
 import com.google.common.collect.Streams;
 import dev.accrue.events.Metric;
+import dev.accrue.events.Score;
 import io.prometheus.metrics.expositionformats.PrometheusTextFormatWriter;
 import io.prometheus.metrics.model.snapshots.CounterSnapshot;
 import io.prometheus.metrics.model.snapshots.GaugeSnapshot;
@@ -78,6 +79,13 @@ final class PrometheusExporter {
                             "Of a layer's input directions.",
                             model.add("site", space.site()),
                             space.share()));
+            round.scores().forEach(score -> Optional.ofNullable(score.probe())
+                    .map(Score.Accuracy::perplexity)
+                    .ifPresent(perplexity -> gauge(
+                            "probe_perplexity",
+                            "The served version's, on a task's probe of completions.",
+                            model.add("task", score.task()),
+                            perplexity)));
             round.scores().forEach(score -> Optional.ofNullable(score.probe())
                     .ifPresent(probe -> gauge(
                             "probe_accuracy_ratio",
