@@ -2,6 +2,7 @@ package dev.accrue.method;
 
 import dev.accrue.method.boha.Boha;
 import dev.accrue.method.cnsp.Cnsp;
+import dev.accrue.method.dense.DenseTuning;
 import dev.accrue.method.frozen.Frozen;
 import dev.accrue.method.keeplora.KeepLora;
 import dev.accrue.method.lora.Lora;
@@ -30,6 +31,7 @@ public final class Methods {
                             Frozen.TYPE,
                             Lora.SEQUENTIAL,
                             Lora.JOINT,
+                            DenseTuning.TYPE,
                             Cnsp.TYPE,
                             SplitLora.TYPE,
                             KeepLora.TYPE,

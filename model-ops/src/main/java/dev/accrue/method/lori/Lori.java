@@ -7,6 +7,7 @@ import dev.accrue.backbone.LowRank;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.Weights;
 import dev.accrue.formats.Tensors;
+import dev.accrue.merge.Merger;
 import dev.accrue.merge.TaskVectors;
 import dev.accrue.method.Constraint;
 import dev.accrue.method.MethodType;
@@ -39,22 +40,34 @@ public final class Lori extends LowRankMethod {
             "Share of the entries of the LoRA's B that a round does not train; 0 is the paper's dense" + " LoRI-D.");
     private static final Setting<Double> TRIAL_SHARE = Setting.decimal(
             "trial-share",
-            0.15,
+            1,
             0.001,
             1,
             "Share of the samples used in the trial run that chooses which entries to train.");
     private static final Setting<Double> TRIAL_RATE = Setting.decimal(
             "trial-rate", 0.1, 1e-6, 1e3, "The trial run's learning rate, as a multiple of learning-rate.");
 
+    private static final Setting<Double> DENSE_RATE = Setting.decimal(
+            "dense-rate", 1, 1e-6, 1e3, "With sparsity 0, the learning rate as a multiple of learning-rate.");
+    private static final Setting<Combine> COMBINE = Setting.choice(
+            "combine",
+            Combine.CONCATENATED,
+            "Adds up the adapters' products, or each of their two factors as the paper's linear merge does.");
+
+    enum Combine {
+        CONCATENATED,
+        LINEAR
+    }
+
     private static final String TUNED = "rank=32 learning-rate=0.005";
     private static final String PAPER =
-            ALL_SITES + " rank=32 scale=2 sparsity=0.9 trial-share=1 trial-rate=0.1 learning-rate=5e-4 "
+            ALL_SITES + " rank=32 scale=2 sparsity=0.9 trial-share=1 trial-rate=0.1 dense-rate=0.1 learning-rate=5e-4 "
                     + "schedule=constant batch-size=32 epochs=1";
 
     public static final MethodType SEQUENTIAL = new MethodType(
                     "lori",
                     "Trains a sparse part of one adapter for each task, so that tasks overwrite each other less.",
-                    settingsWith(SCALE, SPARSITY, TRIAL_SHARE, TRIAL_RATE),
+                    settingsWith(SCALE, SPARSITY, TRIAL_SHARE, TRIAL_RATE, DENSE_RATE),
                     (weights, settings) -> new Lori(weights, settings, false))
             .presets(TUNED, PAPER);
     public static final MethodType MERGED = new MethodType(
@@ -65,12 +78,13 @@ public final class Lori extends LowRankMethod {
                             SPARSITY,
                             TRIAL_SHARE,
                             TRIAL_RATE,
+                            DENSE_RATE,
+                            COMBINE,
                             MergingMethods.ADAPTATION_INPUTS,
                             MergingMethods.SCALE),
                     (weights, settings) -> new Lori(weights, settings, true))
             .presets(TUNED, PAPER)
-            .merging(settings ->
-                    TaskVectors.arithmetic(settings.get(MergingMethods.SCALE).floatValue()));
+            .merging(Lori::merger);
 
     private static final String MASK = "mask";
 
@@ -87,6 +101,11 @@ public final class Lori extends LowRankMethod {
         this.settings = settings;
         this.separate = separate;
         this.sparsity = sparsity;
+    }
+
+    private static Merger merger(Settings settings) {
+        float weight = settings.get(MergingMethods.SCALE).floatValue();
+        return settings.get(COMBINE) == Combine.LINEAR ? new LinearMerge(weight) : TaskVectors.arithmetic(weight);
     }
 
     @Override
@@ -137,11 +156,18 @@ public final class Lori extends LowRankMethod {
     /** The factor and Adam's moments start at zero, so an entry with no gradient stays zero, under weight decay too. */
     @Override
     public Map<String, Constraint> constraints(Function<String, NDArray> tensors) {
+        // The trial run of a sparse round is dense too, but has a rate of its own.
+        float pace = settings.get(SPARSITY) == 0 ? settings.get(DENSE_RATE).floatValue() : 1;
         return Maps.toMap(Lists.transform(sites, site -> site.name() + "." + UP), name -> new Constraint() {
             @Override
             public NDArray gradient(NDArray gradient, NDArray value) {
                 NDArray masked = sparsity == 0 ? gradient : gradient.mul(tensors.apply(MASK + "." + name));
                 return masked.div(masked.norm().maximum(1f));
+            }
+
+            @Override
+            public NDArray value(NDArray before, NDArray after) {
+                return pace == 1 ? after : Constraint.pace(pace).value(before, after);
             }
         });
     }

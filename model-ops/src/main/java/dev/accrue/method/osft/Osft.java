@@ -1,6 +1,7 @@
 package dev.accrue.method.osft;
 
 import ai.djl.ndarray.NDArray;
+import com.google.common.collect.Maps;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Dense;
 import dev.accrue.backbone.LowRank;
@@ -29,12 +30,15 @@ import java.util.Set;
 import java.util.function.Function;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * Orthogonal subspace fine-tuning: each weight's leading singular directions are frozen, and the factors U·diag(σ)·V of
  * the rest are trained. The split is made anew from the current weights in each round, so they are the memory.
  */
 public final class Osft extends SiteMethod {
+    private static final Logger LOG = LoggerFactory.getLogger(Osft.class);
     private static final String NAME = "osft";
     private static final Setting<Switch> PROJECT_VALUES = Setting.choice(
             "project-values",
@@ -103,7 +107,7 @@ public final class Osft extends SiteMethod {
         return retention.frozen(
                 fullRank(site),
                 memory.count(TASKS),
-                Retention.importance(
+                retention.importance(
                         cosine.apply(site), sites.stream().map(cosine).toList()));
     }
 
@@ -177,6 +181,11 @@ public final class Osft extends SiteMethod {
 
     @Override
     public Tensors end(Tensors memory, Observation seen) {
+        if (!seen.means().isEmpty()) {
+            LOG.info(
+                    "The mean cosine of each site's input and output: {}",
+                    Maps.transformValues(seen.means().byName(), cosine -> cosine.values()[0]));
+        }
         return memory.withGroup(COSINE, seen.means()).counted(TASKS);
     }
 

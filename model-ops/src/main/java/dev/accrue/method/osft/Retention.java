@@ -6,9 +6,7 @@ import dev.accrue.settings.Settings;
 import java.util.List;
 
 /** How many of a weight's singular directions {@link Osft} freezes (the paper's App. A.10). */
-record Retention(Rule rule, double share, int plannedTasks, double least) {
-    /** Below this mean cosine the importances would be noise. */
-    private static final double LEAST_MEAN_COSINE = 1e-3;
+record Retention(Rule rule, double share, int plannedTasks, double least, double leastCosine) {
 
     enum Rule {
         CONSTANT,
@@ -37,10 +35,19 @@ record Retention(Rule rule, double share, int plannedTasks, double least) {
     private static final Setting<Integer> TASKS = Setting.integer(
             "planned-tasks", 10, 1, 1_000_000, "Under budget retention, how many rounds there will be.");
 
-    static final List<Setting<?>> SETTINGS = List.of(RULE, SHARE, LEAST, TASKS);
+    /** The paper reports cosines of 0.5 to 0.8. Ratios of cosines that scatter around zero would be noise. */
+    private static final Setting<Double> LEAST_COSINE = Setting.decimal(
+            "least-cosine",
+            0.25,
+            1e-6,
+            1,
+            "Under adaptive retention, all layers count as equally important if the mean cosine of their inputs and outputs is below this.");
+
+    static final List<Setting<?>> SETTINGS = List.of(RULE, SHARE, LEAST, LEAST_COSINE, TASKS);
 
     static Retention of(Settings values) {
-        return new Retention(values.get(RULE), values.get(SHARE), values.get(TASKS), values.get(LEAST));
+        return new Retention(
+                values.get(RULE), values.get(SHARE), values.get(TASKS), values.get(LEAST), values.get(LEAST_COSINE));
     }
 
     /** Of {@code directions}; one always stays free. */
@@ -55,9 +62,9 @@ record Retention(Rule rule, double share, int plannedTasks, double least) {
     }
 
     /** A layer's mean cosine of input and output, relative to that of {@code all} layers. */
-    static double importance(double cosine, List<Double> all) {
+    double importance(double cosine, List<Double> all) {
         double mean =
                 all.stream().mapToDouble(each -> Math.max(0, each)).average().orElse(0);
-        return mean < LEAST_MEAN_COSINE ? 1 : Math.max(0, cosine) / mean;
+        return mean < leastCosine ? 1 : Math.max(0, cosine) / mean;
     }
 }

@@ -1,6 +1,7 @@
 package dev.accrue.method.lori;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
 
 import ai.djl.ndarray.NDArray;
 import com.google.common.primitives.Floats;
@@ -22,6 +23,7 @@ import dev.accrue.tensor.Transfer;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
+import java.util.function.Function;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
@@ -98,5 +100,36 @@ class LoriTest {
             assertThat(TwoRounds.along(updates.get(0), Ops.unitRows(updates.get(1))))
                     .isLessThan(0.15f);
         });
+    }
+
+    @Test
+    void theLinearMergeIsTheProductOfTheSummedFactors() {
+        TwoRounds rounds = TwoRounds.of("lori-merge rank=4 sparsity=0 merge-scale=0.4 combine=linear");
+        Tensors sums = Stream.of(TwoRounds.FIRST, TwoRounds.SECOND)
+                .map(task -> Round.expert(
+                        TwoRounds.BACKBONE, Rounds.recipe(rounds.settings().toArray(String[]::new)), task))
+                .map(expert -> expert.adapters().tensors().group(SITE.name() + ".0"))
+                .reduce(Tensors.NONE, (a, b) -> a.plus(b, 1));
+
+        Scope.run(() -> assertThat(TwoRounds.relativeError(
+                        TwoRounds.weight(rounds.second(), SITE).sub(TwoRounds.pretrained(SITE)),
+                        Transfer.upload(sums.get("up"))
+                                .matMul(Transfer.upload(sums.get("down")))
+                                .mul(0.4f)))
+                .isLessThan(1e-4f));
+    }
+
+    @Test
+    void theDenseRateSlowsOnlyARoundWithNoSparsity() {
+        Function<String, float[]> trained = settings -> ups(Medium.IMAGES.run(
+                        LearnerState.empty(),
+                        TwoRounds.FIRST,
+                        ("method=lori epochs=1 batch-size=200 " + settings).split(" ")))
+                .flattened()
+                .values();
+
+        assertThat(trained.apply("sparsity=0 learning-rate=0.01 dense-rate=0.1"))
+                .containsExactly(trained.apply("sparsity=0 learning-rate=0.001"), within(1e-7f));
+        assertThat(trained.apply("dense-rate=0.1")).isEqualTo(trained.apply("dense-rate=1"));
     }
 }

@@ -64,8 +64,8 @@ class OsftTest {
 
     @Test
     void theRulesGiveThePapersCounts() {
-        Retention adaptive = new Retention(Retention.Rule.ADAPTIVE, 0.8, 4, 0.1);
-        Retention budget = new Retention(Retention.Rule.BUDGET, 0.8, 4, 0.1);
+        Retention adaptive = new Retention(Retention.Rule.ADAPTIVE, 0.8, 4, 0.1, 0.25);
+        Retention budget = new Retention(Retention.Rule.BUDGET, 0.8, 4, 0.1, 0.25);
         List<Double> cosines = List.of(0.6, 0.2, -0.5);
 
         assertThat(IntStream.of(0, 1, 2).map(importance -> adaptive.frozen(192, 1, importance)))
@@ -73,11 +73,12 @@ class OsftTest {
         assertThat(IntStream.of(0, 1, 9).map(earlier -> budget.frozen(192, earlier, 1)))
                 .containsExactly(0, 48, 191);
         assertThat(cosines.stream()
-                        .mapToDouble(cosine -> Retention.importance(cosine, cosines))
+                        .mapToDouble(cosine -> adaptive.importance(cosine, cosines))
                         .average()
                         .orElseThrow())
                 .isCloseTo(1, within(1e-6));
-        assertThat(Retention.importance(1e-4, List.of(1e-4, 0.0))).isEqualTo(1);
+        List<Double> scattered = List.of(0.09, -0.06, 0.02);
+        assertThat(scattered).allMatch(cosine -> adaptive.importance(cosine, scattered) == 1);
     }
 
     @Test
