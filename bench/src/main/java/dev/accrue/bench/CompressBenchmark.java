@@ -164,7 +164,7 @@ final class CompressBenchmark extends Benchmark {
                 .state()
                 .weights()
                 .adapters();
-        Method method = new Equa(new Weights(backbone, packed), Equa.SLICE.defaultValue());
+        Method method = new Equa(new Weights(backbone, packed), Equa.SLICE.defaultValue(), null);
         Start start = method.begin(new Method.RoundStart(Tensors.NONE, new Draws(0, 0), List.of(), Tensors.NONE));
         List<TokenMatrix> matrices = TokenMatrix.partition(
                 Lists.transform(

@@ -14,6 +14,8 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.function.BiFunction;
+import java.util.function.Supplier;
+import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
@@ -79,6 +81,39 @@ public record Adapters(Tensors tensors) {
                 .map(blob -> Packed.read(blob.asReadOnlyByteBuffer()));
     }
 
+    /** Whether a packed weight takes the place of that site's or tensor's. */
+    @Internal
+    public boolean packs(String name) {
+        return tensors.blobs().containsKey(PACKED + "." + name);
+    }
+
+    /** Whether any packed weight reads a rounded input, which no plain weight can stand for. */
+    @Internal
+    public boolean roundsInputs() {
+        return tensors.group(PACKED).blobs().values().stream()
+                .anyMatch(blob -> Packed.roundsInputs(blob.asReadOnlyByteBuffer()));
+    }
+
+    /** The packed weight of that name with what has been added to it, if there is one. */
+    Optional<PackedLayer.Part> packedPart(String name) {
+        Tensors parts = tensors.group(name);
+        return packed(name)
+                .map(weight -> new PackedLayer.Part(
+                        weight,
+                        IntStream.range(0, rounds(parts))
+                                .mapToObj(round -> parts.group(String.valueOf(round)))
+                                .toList(),
+                        other(name).orElse(parts.byName().get(DENSE))));
+    }
+
+    /** Those that bear on one block and on what lies outside all blocks. */
+    @Internal
+    public Adapters ofBlock(int layer) {
+        Pattern others = Pattern.compile("(^|\\.)layer\\.(?!" + layer + "\\.)");
+        return new Adapters(tensors.named(
+                name -> name.startsWith(EXPERT) || !others.matcher(name).find()));
+    }
+
     /** With {@code weight} in place of that site's or embedding's, and of all that was added to it. */
     public Adapters withPacked(String name, QuantizedWeight weight) {
         return new Adapters(tensors.named(key -> !key.startsWith(name + ".") && !key.equals(OTHER + "." + name))
@@ -96,6 +131,12 @@ public record Adapters(Tensors tensors) {
     /** And with float activations. */
     public Adapters withoutPackingNotes() {
         return new Adapters(tensors.named(name -> !name.startsWith(NOTE) && !name.startsWith(RANGE)));
+    }
+
+    /** Without any {@link #range}. */
+    @Internal
+    public Adapters withoutRanges() {
+        return new Adapters(tensors.named(name -> !name.startsWith(RANGE)));
     }
 
     /** The scale, the zero point and the highest code to which that input is rounded. */
@@ -269,7 +310,7 @@ public record Adapters(Tensors tensors) {
     }
 
     boolean changes(Site site) {
-        return adds(site) || tensors.blobs().containsKey(PACKED + "." + site.name());
+        return adds(site) || packs(site.name());
     }
 
     private boolean adds(Site site) {
@@ -277,10 +318,10 @@ public record Adapters(Tensors tensors) {
     }
 
     /** {@code weight} [out, in] or this site's packed one, with its updates added. */
-    NDArray fold(Site site, NDArray weight) {
+    NDArray fold(Site site, Supplier<NDArray> weight) {
         return Scope.array(() -> add(
                 tensors.group(site.name()),
-                packed(site.name()).map(QuantizedWeight::restore).orElse(weight)));
+                packed(site.name()).map(QuantizedWeight::restore).orElseGet(weight)));
     }
 
     private static NDArray add(Tensors parts, NDArray weight) {

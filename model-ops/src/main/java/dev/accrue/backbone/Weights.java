@@ -1,6 +1,7 @@
 package dev.accrue.backbone;
 
 import ai.djl.ndarray.NDArray;
+import ai.djl.ndarray.NDArrays;
 import com.google.common.collect.Maps;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
@@ -33,7 +34,7 @@ public record Weights(Backbone backbone, Adapters adapters) {
 
     /** [out, in], with all earlier rounds folded in. */
     public NDArray current(Site site) {
-        return adapters.fold(site, pretrained(site));
+        return adapters.fold(site, () -> pretrained(site));
     }
 
     public NDArray bias(Site site) {
@@ -56,9 +57,8 @@ public record Weights(Backbone backbone, Adapters adapters) {
 
     /** Any but a site's weight, under its name in {@link TensorNames}. */
     public NDArray tensor(String key) {
-        return backbone.weights()
-                .changed(key, adapters)
-                .orElse(backbone.weights().weight(key));
+        return backbone.weights().changed(key, adapters).orElseGet(() -> backbone.weights()
+                .weight(key));
     }
 
     /** A copy of every tensor. */
@@ -68,6 +68,46 @@ public record Weights(Backbone backbone, Adapters adapters) {
                 backbone.weights().names(),
                 key -> Scope.get(
                         () -> Transfer.download(sites.containsKey(key) ? current(sites.get(key)) : tensor(key)))));
+    }
+
+    /** Whether packed weights take the place of all its sites'. */
+    public boolean isCompressed() {
+        return architecture().sites().stream().allMatch(site -> adapters.packs(site.name()));
+    }
+
+    /** Whether no checkpoint of the backbone's shape can hold its packed layers. */
+    public boolean outgrowsCheckpoint() {
+        return adapters.roundsInputs()
+                || (adapters.packs(TensorNames.OUTPUT)
+                        && !backbone.weights().names().contains(TensorNames.OUTPUT));
+    }
+
+    /** The format in which it writes, where {@code auto} multiplies packed weights as they are. */
+    public Precision forWriting(Precision asked) {
+        return asked != Precision.AUTO ? asked : isCompressed() ? Precision.PACKED : asked.forTraining();
+    }
+
+    /** Frees the memory of the backbone's float linear layers, as far as no open model runs on them. */
+    public void releaseFloats() {
+        backbone.weights().releaseFloats();
+    }
+
+    /** A site's {@link #current} weight as it would be behind the norm that {@code other} has, which may be rescaled. */
+    public NDArray behindNormOf(Weights other, Site site) {
+        Projection projection = site.kind().projection();
+        if (!architecture().isPreNorm() || (projection != Projection.QKV && projection != Projection.MLP_IN)) {
+            return current(site);
+        }
+        String gain = normBefore(site.input()) + ".weight";
+        NDArray own = tensor(gain);
+        NDArray theirs = other.tensor(gain);
+        return current(site).mul(NDArrays.where(theirs.eq(0), own.onesLike(), own.div(theirs)));
+    }
+
+    private static String normBefore(SiteInput input) {
+        return input.projection() == Projection.QKV
+                ? TensorNames.attentionNorm(input.layer())
+                : TensorNames.mlpNorm(input.layer());
     }
 
     /** Whether the adapters add to that site's weight, or replace it. */
@@ -87,7 +127,9 @@ public record Weights(Backbone backbone, Adapters adapters) {
 
     /** The name of a decoder's output layer [vocabulary, width]. */
     public String outputName() {
-        return backbone.weights().names().contains(TensorNames.OUTPUT) ? TensorNames.OUTPUT : TensorNames.WORDS;
+        return backbone.weights().names().contains(TensorNames.OUTPUT) || adapters.packs(TensorNames.OUTPUT)
+                ? TensorNames.OUTPUT
+                : TensorNames.WORDS;
     }
 
     /** A decoder's output layer. {@code owner} frees it, unless the adapters leave it alone. */
@@ -115,9 +157,7 @@ public record Weights(Backbone backbone, Adapters adapters) {
      * The changes that make the norm before {@code input} give x / factors − shifts, and leave its product as it is.
      */
     public Adapters rescalingNorm(SiteInput input, NDArray factors, NDArray shifts) {
-        String norm = input.projection() == Projection.QKV
-                ? TensorNames.attentionNorm(input.layer())
-                : TensorNames.mlpNorm(input.layer());
+        String norm = normBefore(input);
         NDArray gain = tensor(norm + ".weight");
         NDArray bias = tensor(norm + ".bias");
         Map<String, NDArray> changes = new HashMap<>(Map.of(

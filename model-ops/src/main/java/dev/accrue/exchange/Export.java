@@ -3,6 +3,7 @@ package dev.accrue.exchange;
 import com.google.common.io.MoreFiles;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.Weights;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
@@ -31,6 +32,7 @@ public final class Export {
         Files.createDirectories(folder);
         Adapters adapters = weights.adapters();
         if (!(full ? adapters.unfoldable() : adapters.fixed()).tensors().isEmpty()
+                || new Weights(backbone, adapters).outgrowsCheckpoint()
                 || backbone.definition().format() == null) {
             Files.write(folder.resolve("accrue.safetensors"), weights.toBytes());
             return Form.ACCRUE;

@@ -1,25 +1,61 @@
 package dev.accrue.learner;
 
 import dev.accrue.backbone.Adapters;
+import dev.accrue.backbone.InputOptions;
+import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.Weights;
+import dev.accrue.backbone.input.Prompts;
 import dev.accrue.formats.Tensors;
 import dev.accrue.quant.CompressionContext;
 import dev.accrue.quant.Compressor;
+import java.util.List;
 import java.util.function.BooleanSupplier;
 
 /** See {@link Phase#COMPRESSING}. */
 final class Compressing implements Stage {
+    /** A text to calibrate on is not cut to max-tokens, but attention over a longer one would cost too much. */
+    private static final int LONGEST_TEXT = 1024;
+
     private final Compressor compressor;
 
     Compressing(Plan.Compress plan, Tensors saved) {
         RoundContext context = plan.context();
         CompressionContext input = new CompressionContext(
                 new Weights(context.backbone(), context.adapters()),
-                context.tokenize(plan.calibration()),
+                plan.calibration().stream()
+                        .map(sample -> tokens(context, sample))
+                        .toList(),
                 context.settings(),
                 context.precision(),
-                context.draws());
+                context.draws(),
+                purpose(plan));
         compressor = new Compressor(plan.compression(), input, saved);
+    }
+
+    private static Tokens tokens(RoundContext context, Sample sample) {
+        InputOptions options = context.inputOptions();
+        if (context.backbone().writes() && sample.target() instanceof Target.Completion completion) {
+            return new Prompts(
+                            context.backbone(),
+                            new InputOptions(LONGEST_TEXT, 0, options.textPrefix(), options.rounding()))
+                    .join(sample.input(), completion.text())
+                    .inputs();
+        }
+        return context.backbone().tokenize(sample.input(), options);
+    }
+
+    private static CompressionContext.Purpose purpose(Plan.Compress plan) {
+        RoundContext context = plan.context();
+        boolean writes = context.backbone().writes() && context.labels().isEmpty();
+        boolean learns = !context.recipe().compresses();
+        return new CompressionContext.Purpose(
+                writes,
+                learns,
+                learns && !writes
+                        ? plan.calibration().stream()
+                                .map(sample -> context.labels().indexOf(sample.label()))
+                                .toList()
+                        : List.of());
     }
 
     @Override

@@ -116,6 +116,8 @@ public final class IgnoredSettings {
         } else if (Compression.SETTINGS.stream()
                 .anyMatch(setting -> setting.name().equals(name))) {
             return byCompression(recipe, name);
+        } else if (recipe.compresses() && name.equals(Recipe.PRESET.name())) {
+            return byCompressionsPaper(recipe.settings());
         } else if (recipe.compresses()) {
             return OF_EVERY_ROUND.contains(name) ? Optional.empty() : Optional.of(onlyCompresses());
         }
@@ -193,9 +195,20 @@ public final class IgnoredSettings {
                 Compression.METHOD,
                 "the compression '%s' does not read it".formatted(Setting.word(run.get(0))),
                 Stream.of(Compression.values())
-                        .filter(other -> other.reads(name, settings))
+                        .filter(other -> other != Compression.AUTO && other.reads(name, settings))
                         .map(Setting::word)
                         .collect(Collectors.joining(", ", "choose one of ", ""))));
+    }
+
+    private static Optional<Reason> byCompressionsPaper(Settings settings) {
+        Compression compression = settings.get(Compression.METHOD);
+        return settings.get(Recipe.PRESET) == Recipe.Preset.PAPER
+                        && !compression.paper(settings.get(Compression.BITS)).isEmpty()
+                ? Optional.empty()
+                : Optional.of(new Reason(
+                        Compression.METHOD,
+                        "the compression '%s' has no other values under it".formatted(Setting.word(compression)),
+                        "set preset=paper for a method that has, such as lqer"));
     }
 
     private static Reason onlyCompresses() {

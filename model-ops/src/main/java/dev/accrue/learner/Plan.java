@@ -44,7 +44,7 @@ sealed interface Plan {
      *
      * @param rest the remainder as it would be on the uncompressed model, from which its work is estimated
      */
-    record Compress(Compression compression, List<Input> calibration, Learn rest) implements Plan {
+    record Compress(Compression compression, List<Sample> calibration, Learn rest) implements Plan {
         @Override
         public RoundContext context() {
             return rest.context();
@@ -81,7 +81,8 @@ sealed interface Plan {
         Learn learn = new Learn(context, TrainingPlan.ofModel(context));
         // A method that trains packed weights first packs them, unless an earlier round has.
         return Compression.under(recipe.method().name())
-                .filter(needed -> learn.training().trains() && !needed.made(context.adapters()))
+                .filter(needed ->
+                        learn.training().trains() && needed.precedesRound(context.adapters(), context.settings()))
                 .<Plan>map(needed -> compress(needed, context.data().training(), learn))
                 .orElse(learn);
     }
@@ -96,10 +97,9 @@ sealed interface Plan {
     }
 
     private static Compress compress(Compression compression, List<Sample> samples, Learn rest) {
-        List<Input> calibration = samples.stream()
+        List<Sample> calibration = samples.stream()
                 .filter(sample -> sample.split() == Split.TRAIN)
                 .limit(rest.context().recipe().calibrationSize())
-                .map(Sample::input)
                 .toList();
         return new Compress(compression, calibration, rest);
     }

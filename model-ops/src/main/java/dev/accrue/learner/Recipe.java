@@ -1,6 +1,7 @@
 package dev.accrue.learner;
 
 import com.google.common.collect.Streams;
+import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Internal;
 import dev.accrue.head.HeadKind;
 import dev.accrue.method.MethodType;
@@ -208,6 +209,7 @@ public final class Recipe {
         Map<String, String> all = new HashMap<>(method.tuned());
         all.putAll(TargetSettings.defaults(method, chosen, paper));
         if (paper) {
+            all.putAll(compressionPaper(given, method));
             all.putAll(method.paper());
         }
         if (DEFAULTS.parse(chosen.getOrDefault(DEFAULTS.name(), DEFAULTS.defaultText())) == 1) {
@@ -215,6 +217,19 @@ public final class Recipe {
         }
         all.putAll(chosen);
         return new Recipe(chosen, Settings.of(known, all));
+    }
+
+    /** The paper's values for the compression that such a round runs, or that follows it. */
+    private static Map<String, String> compressionPaper(Map<String, String> given, MethodType method) {
+        Compression named = valueIn(given, Compression.METHOD);
+        return (valueIn(given, PURPOSE) == Purpose.COMPRESS
+                        ? named
+                        : Compression.under(method.name()).orElse(named))
+                .paper(valueIn(given, Compression.BITS));
+    }
+
+    private static <T> T valueIn(Map<String, String> given, Setting<T> setting) {
+        return setting.parse(given.getOrDefault(setting.name(), setting.defaultText()));
     }
 
     /** Whether these are all the settings of a recipe, as a version or a journal lists them. */
@@ -349,6 +364,12 @@ public final class Recipe {
         return compresses() ? Setting.word(settings.get(Compression.METHOD)) : method().name();
     }
 
+    /** The same, with the compression that {@code auto} stands for on that backbone. */
+    @Internal
+    public String title(Backbone backbone) {
+        return compresses() ? Setting.word(settings.get(Compression.METHOD).on(backbone)) : title();
+    }
+
     /** Every value, defaults included, in the form that {@link #of} reads back. */
     public SortedMap<String, String> asMap() {
         return settings.asMap();
@@ -370,8 +391,8 @@ public final class Recipe {
 
     private static Precision trainingPrecision(String text) {
         Precision precision = Setting.choice("precision", Precision.AUTO, "").parse(text);
-        if (precision == Precision.INT8) {
-            throw new IllegalArgumentException("int8 is for serving");
+        if (precision == Precision.INT8 || precision == Precision.PACKED) {
+            throw new IllegalArgumentException("that is for serving");
         }
         return precision;
     }

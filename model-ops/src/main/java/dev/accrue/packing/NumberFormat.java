@@ -74,6 +74,11 @@ public record NumberFormat(Kind kind, int bits) {
         return TABLES.computeIfAbsent(this, NumberFormat::tabulate);
     }
 
+    /** Whether its values are equally far apart. */
+    boolean isEven() {
+        return kind != Kind.NORMAL && kind != Kind.MX_FLOAT && kind != Kind.HALF;
+    }
+
     private float[] tabulate() {
         int most = (1 << (bits - 1)) - 1;
         return switch (kind) {

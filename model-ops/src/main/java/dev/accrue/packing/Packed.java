@@ -8,10 +8,13 @@ import dev.accrue.formats.HostTensor;
 import dev.accrue.settings.InvalidInputException;
 import java.nio.BufferUnderflowException;
 import java.nio.ByteBuffer;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A {@link QuantizedWeight} as bytes, big-endian: the format's kind and bits, rows and columns, the bit-packed codes,
  * the kind of scales, their groups or rank and their values, and then 0, or 1 or 2 (transposed) and a branch's factors.
+ * A weight whose input is rounded has before all that: 255, the input's format and group, whether the branch reads it,
+ * and the number of smoothing factors and their values.
  */
 @SuppressWarnings("EnumOrdinal") // The kinds say that their order is stored.
 public final class Packed {
@@ -20,10 +23,21 @@ public final class Packed {
     private static final int POWERS = 2;
     private static final int FACTORED = 3;
 
+    /** No format has this number, so a release that cannot round inputs refuses the weight. */
+    private static final byte ROUNDS_INPUTS = -1;
+
     private Packed() {}
 
     public static byte[] toBytes(QuantizedWeight weight) {
         ByteArrayDataOutput out = ByteStreams.newDataOutput();
+        InputRounding inputs = weight.inputs();
+        if (inputs != null) {
+            out.write(ROUNDS_INPUTS);
+            out.write(inputs.grid().format().kind().ordinal());
+            out.write(inputs.grid().format().bits());
+            out.writeInt(inputs.grid().group());
+            begin(out, inputs.forBranch() ? 1 : 0, weight.columns(), inputs.smoothing());
+        }
         int bits = weight.format().bits();
         out.write(weight.format().kind().ordinal());
         out.write(bits);
@@ -62,14 +76,35 @@ public final class Packed {
 
     /** How many weights those bytes hold. */
     public static long weights(ByteBuffer bytes) {
-        return (long) bytes.getInt(bytes.position() + 2) * bytes.getInt(bytes.position() + 6);
+        ByteBuffer in = bytes.duplicate();
+        inputRounding(in);
+        return (long) in.getInt(in.position() + 2) * in.getInt(in.position() + 6);
+    }
+
+    /** Whether the weight in those bytes has {@link QuantizedWeight#inputs}. */
+    public static boolean roundsInputs(ByteBuffer bytes) {
+        return bytes.hasRemaining() && bytes.get(bytes.position()) == ROUNDS_INPUTS;
+    }
+
+    private static @Nullable InputRounding inputRounding(ByteBuffer in) {
+        if (!roundsInputs(in)) {
+            return null;
+        }
+        in.get();
+        Grid grid = new Grid(NumberFormat.Kind.values()[in.get()], in.get(), in.getInt());
+        int forBranch = in.get();
+        int columns = in.getInt();
+        Preconditions.checkArgument(grid.group() > 0 && columns > 0 && (forBranch == 0 || forBranch == 1));
+        return new InputRounding(grid, HostTensor.vector(halves(in, 1, columns).values()), forBranch == 1);
     }
 
     public static QuantizedWeight read(ByteBuffer bytes) {
         try {
+            InputRounding inputs = inputRounding(bytes);
             QuantizedWeight weight = read(bytes, true);
-            Preconditions.checkArgument(!bytes.hasRemaining());
-            return weight;
+            Preconditions.checkArgument(!bytes.hasRemaining()
+                    && (inputs == null || inputs.smoothing().rows() == weight.columns()));
+            return inputs == null ? weight : weight.with(inputs);
         } catch (BufferUnderflowException
                 | IndexOutOfBoundsException
                 | IllegalArgumentException

@@ -18,6 +18,7 @@ import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.method.quantized.Equa;
 import dev.accrue.packing.Rounding;
+import dev.accrue.settings.Settings;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Scope;
 import dev.accrue.tensor.Start;
@@ -43,18 +44,41 @@ record ActivationRanges(CompressionContext context, int bits) {
     private static final double RANGE_RATE = 0.01;
 
     static List<CompressionStage> stages(CompressionContext context) {
-        ActivationRanges method =
-                new ActivationRanges(context, context.settings().get(Compression.ACTIVATION_BITS));
+        ActivationRanges method = new ActivationRanges(context, Compression.EQUA.activationBits(context.settings()));
         List<CompressionStage> stages = new ArrayList<>(List.of(new CompressionStage.Once(
                 state -> CompressionContext.holding(state, method.calibrated(CompressionContext.adapters(state))))));
         stages.addAll(
                 context.eachSite((site, weight, state) -> Rounding.affine(weight, context.bits(), weight.columns())));
-        stages.addAll(context.distillation(packed -> new Equa(packed, Equa.SLICE.defaultValue()), SLICE_RATE));
+        Weights floats = context.settings().get(Equa.SLICE_START) == Equa.SliceStart.FLOAT ? context.weights() : null;
+        stages.addAll(context.endToEnd(packed -> new Equa(packed, slice(context.settings()), floats), SLICE_RATE));
         if (method.bits > 1 && context.steps() > 0) {
-            IntStream.range(0, context.architecture().layers())
-                    .forEach(layer -> stages.add(new CompressionStage.Trained(state -> method.tuning(state, layer))));
+            stages.addAll(tuning(context, context.weights().adapters()));
         }
         return stages;
+    }
+
+    private static int slice(Settings settings) {
+        int asked = settings.get(Compression.SLICE);
+        return asked > 0
+                ? asked
+                : settings.asMap().containsKey(Equa.SLICE.name())
+                        ? settings.get(Equa.SLICE)
+                        : Equa.SLICE.defaultValue();
+    }
+
+    /** Whether a round on a model that EQuA has compressed first tunes its activation scales on that round's samples. */
+    static boolean areTunedAgain(Adapters model, Settings settings) {
+        return settings.get(Compression.RANGE_STEPS) > 0
+                && settings.get(Compression.STEPS) > 0
+                && model.range(new SiteInput(0, Projection.QKV)).isPresent();
+    }
+
+    /** BAQF: block by block, towards the outputs of {@code original}. */
+    static List<CompressionStage> tuning(CompressionContext context, Adapters original) {
+        return IntStream.range(0, context.architecture().layers())
+                .<CompressionStage>mapToObj(layer -> new CompressionStage.Trained(state ->
+                        new RangeTuning(CompressionContext.adapters(state), layer).session(context, original, state)))
+                .toList();
     }
 
     private float top() {
@@ -66,7 +90,9 @@ record ActivationRanges(CompressionContext context, int bits) {
                 MultimapBuilder.linkedHashKeys().arrayListValues().build();
         try (Encoder encoder = context.encoder(given)) {
             encoder.features(
-                    context.samples().stream().limit(SAMPLES).toList(),
+                    context.samples().stream()
+                            .limit(context.purpose().writes() ? context.batchSize(8 * SAMPLES) : SAMPLES)
+                            .toList(),
                     matrix -> Pass.observed((input, x, y) ->
                             seen.put(input, Transfer.download(Ops.toFp32(x.get(":{}", matrix.tokens()))))));
         }
@@ -127,10 +153,6 @@ record ActivationRanges(CompressionContext context, int bits) {
                                 .getFloat())));
     }
 
-    private CompressionStage.Session tuning(Tensors state, int layer) {
-        return new RangeTuning(CompressionContext.adapters(state), layer).session(context, state);
-    }
-
     /** Each scale is s₀·(1 + u), and the rest of its range stays. */
     private record RangeTuning(Adapters model, int layer) {
         private List<SiteInput> inputs() {
@@ -146,12 +168,14 @@ record ActivationRanges(CompressionContext context, int bits) {
                     change -> first.add(first.mul(Transfer.vector(1, 0, 0)).mul(change)));
         }
 
-        CompressionStage.Session session(CompressionContext context, Tensors state) {
+        CompressionStage.Session session(CompressionContext context, Adapters original, Tensors state) {
+            int steps = context.settings().get(Compression.RANGE_STEPS);
             return BlockReconstruction.session(
                     context,
+                    original,
                     model,
                     layer,
-                    Math.max(1, context.steps() / 4),
+                    steps > 0 ? steps : Math.max(1, context.steps() / 4),
                     RANGE_RATE,
                     () -> new Start(
                             Tensors.of(Maps.toMap(

@@ -2,7 +2,6 @@ package dev.accrue.quant;
 
 import ai.djl.ndarray.NDArray;
 import com.google.common.base.Functions;
-import com.google.common.collect.Lists;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Pass;
@@ -20,7 +19,6 @@ import java.util.function.Supplier;
 
 /** Trains something of one block until, on the compressed model's inputs, it gives the original's outputs. */
 final class BlockReconstruction {
-    private static final int SAMPLES_PER_MATRIX = 16;
 
     private BlockReconstruction() {}
 
@@ -32,6 +30,7 @@ final class BlockReconstruction {
     /** The block is that of {@code model}, and the inputs come from the blocks before it. */
     static CompressionStage.Session session(
             CompressionContext context,
+            Adapters original,
             Adapters model,
             int layer,
             int steps,
@@ -39,19 +38,17 @@ final class BlockReconstruction {
             Supplier<Start> start,
             Passes passes,
             Function<Function<String, NDArray>, Tensors> finish) {
-        List<TokenMatrix> matrices = Lists.partition(context.samples(), SAMPLES_PER_MATRIX).stream()
-                .flatMap(some -> TokenMatrix.partition(some, 1).stream())
-                .limit(2L * steps)
-                .toList();
+        List<TokenMatrix> matrices =
+                context.matrices().stream().limit(2L * steps).toList();
         Encoder student = context.encoder(model);
         List<HostTensor> inputs = Workers.LEARNING.map(
                 matrices, matrix -> Transfer.download(student.through(matrix, block -> block < layer)));
         List<HostTensor> targets;
-        try (Encoder original = context.encoder(context.weights().adapters())) {
+        try (Encoder teacher = context.encoder(original)) {
             targets = Workers.LEARNING.map(
                     matrices,
                     matrix -> Transfer.download(
-                            original.through(matrix, block -> block <= layer).get(":{}", matrix.tokens())));
+                            teacher.through(matrix, block -> block <= layer).get(":{}", matrix.tokens())));
         }
         Objective<Integer> objective = (batch, step, tensors, tape, gradients) -> {
             Function<Tape, Pass> pass = passes.with(Functions.forMap(tensors), tape);

@@ -17,11 +17,12 @@ import dev.accrue.tensor.Start;
 import dev.accrue.tensor.Tape;
 import dev.accrue.tensor.Transfer;
 import dev.accrue.tensor.Workers;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.function.Function;
 import java.util.stream.IntStream;
-import java.util.stream.Stream;
 
 /**
  * EfficientQAT. In its first phase, Block-AP, each block in turn trains its weights, scales and zero points through
@@ -38,16 +39,26 @@ record BlockTraining(CompressionContext context, int layer) {
     private static final String WEIGHT = ".weight";
     private static final String SCALE = ".scale";
 
+    /** Block-AP and E2E-QP. */
+    enum Phase {
+        BLOCKS,
+        SCALES
+    }
+
     static List<CompressionStage> stages(CompressionContext context) {
-        if (context.steps() == 0) {
-            return context.roundToNearest();
+        Set<Phase> phases = context.steps() == 0 ? Set.of() : context.settings().get(Compression.PHASES);
+        List<CompressionStage> stages = new ArrayList<>();
+        if (phases.contains(Phase.BLOCKS)) {
+            IntStream.range(0, context.architecture().layers())
+                    .forEach(
+                            layer -> stages.add(new CompressionStage.Trained(new BlockTraining(context, layer)::open)));
+        } else {
+            stages.addAll(context.roundToNearest());
         }
-        return Stream.concat(
-                        IntStream.range(0, context.architecture().layers())
-                                .mapToObj(
-                                        layer -> new CompressionStage.Trained(new BlockTraining(context, layer)::open)),
-                        context.distillation(ScaleTuning::new, SCALE_RATE).stream())
-                .toList();
+        if (phases.contains(Phase.SCALES)) {
+            stages.addAll(context.endToEnd(ScaleTuning::new, SCALE_RATE));
+        }
+        return stages;
     }
 
     private List<Site> sites() {
@@ -59,6 +70,7 @@ record BlockTraining(CompressionContext context, int layer) {
     private CompressionStage.Session open(Tensors state) {
         return BlockReconstruction.session(
                 context,
+                context.weights().adapters(),
                 CompressionContext.adapters(state),
                 layer,
                 context.steps(),

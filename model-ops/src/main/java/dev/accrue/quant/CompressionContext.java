@@ -1,9 +1,9 @@
 package dev.accrue.quant;
 
-import ai.djl.ndarray.NDArray;
 import com.google.common.base.Functions;
 import com.google.common.collect.Lists;
 import com.google.common.primitives.Floats;
+import com.google.common.primitives.Ints;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Site;
@@ -35,10 +35,39 @@ import java.util.stream.IntStream;
 
 /** The model to compress, and the samples to calibrate on. The stages of a compression share it. */
 public record CompressionContext(
-        Weights weights, List<Tokens> samples, Settings settings, Precision precision, Draws draws) {
+        Weights weights, List<Tokens> samples, Settings settings, Precision precision, Draws draws, Purpose purpose) {
     private static final String ADAPTERS = "adapters";
     private static final String TEACHER = "teacher";
     private static final int BATCH_SIZE = 32;
+    private static final int SAMPLES_PER_MATRIX = 16;
+    /** A language model's samples are long, so its steps are measured in tokens. */
+    private static final int TOKENS_PER_SAMPLE = 8;
+
+    /**
+     * What the model is compressed for.
+     *
+     * @param writes whether it continues texts, in which case each sample is a whole text
+     * @param learns whether the round goes on to learn the samples
+     * @param labels a number for each sample's label, if the round learns labels
+     */
+    public record Purpose(boolean writes, boolean learns, List<Integer> labels) {
+        public static final Purpose CLASSIFYING = new Purpose(false, false, List.of());
+        public static final Purpose WRITING = new Purpose(true, false, List.of());
+    }
+
+    public CompressionContext {
+        if (weights.backbone().writes()) {
+            int count = 0;
+            for (long tokens = 0; count < samples.size() && tokens < settings.get(Compression.TOKENS); count++) {
+                tokens += samples.get(count).length();
+            }
+            samples = samples.subList(0, count);
+        }
+    }
+
+    CompressionContext(Weights weights, List<Tokens> samples, Settings settings, Precision precision, Draws draws) {
+        this(weights, samples, settings, precision, draws, Purpose.CLASSIFYING);
+    }
 
     /** Rounds one site's weight [out, in], in an open scope. {@code state} is the compression's so far. */
     interface Quantizer {
@@ -51,6 +80,26 @@ public record CompressionContext(
 
     int bits() {
         return settings.get(Compression.BITS);
+    }
+
+    int group() {
+        int size = settings.get(Compression.GROUP);
+        return size != Compression.AUTOMATIC ? size : weights.backbone().writes() ? 64 : 32;
+    }
+
+    /** That many samples for a classifier, and for a model that writes about as much work. */
+    int batchSize(int shortSamples) {
+        double length = samples.stream().mapToInt(Tokens::length).average().orElse(1);
+        return purpose.writes()
+                ? Ints.constrainToRange((int) Math.round(shortSamples * TOKENS_PER_SAMPLE / length), 1, shortSamples)
+                : shortSamples;
+    }
+
+    /** The samples in their order, a few in each. */
+    List<TokenMatrix> matrices() {
+        return Lists.partition(samples, batchSize(SAMPLES_PER_MATRIX)).stream()
+                .flatMap(some -> TokenMatrix.partition(some, 1).stream())
+                .toList();
     }
 
     int steps() {
@@ -72,7 +121,7 @@ public record CompressionContext(
 
     /** Round-to-nearest in groups of {@link Compression#GROUP} weights. */
     QuantizedWeight nearest(HostTensor weight) {
-        return Rounding.affine(weight, bits(), settings.get(Compression.GROUP));
+        return Rounding.affine(weight, bits(), group());
     }
 
     /** Every site rounded to the {@link #nearest}. */
@@ -111,9 +160,12 @@ public record CompressionContext(
                 architecture().features());
     }
 
-    /** Notes the features of the model as it was, for {@link #distillation}. */
+    /** Notes the features of the model as it was, for its {@link #goal}. */
     CompressionStage teacherFeatures() {
         return new CompressionStage.Once(state -> {
+            if (purpose.writes()) {
+                return state;
+            }
             try (Encoder original = encoder(weights.adapters())) {
                 return state.with(TEACHER, features(original, samples));
             }
@@ -122,6 +174,11 @@ public record CompressionContext(
 
     static HostTensor teacher(Tensors state) {
         return state.get(TEACHER);
+    }
+
+    /** A model that writes has its own loss. Any other imitates the original, for which it needs no labels. */
+    Goal goal(Tensors state) {
+        return purpose.writes() ? Goal.nextTokens() : Goal.features(teacher(state));
     }
 
     /** Exactly that many steps, through the first {@code count} items again and again. */
@@ -135,22 +192,22 @@ public record CompressionContext(
                 draws);
     }
 
-    /** Trains a method's tensors until the compressed model has the original's features. It needs no labels. */
-    List<CompressionStage> distillation(Function<Weights, Method> factory, double rate) {
+    /** Trains a method's tensors on the compressed model, for its {@link #goal}. */
+    List<CompressionStage> endToEnd(Function<Weights, Method> factory, double rate) {
         return steps() == 0
                 ? List.of()
                 : List.of(
                         teacherFeatures(),
-                        new CompressionStage.Trained(state -> distillation(
-                                state,
+                        new CompressionStage.Trained(state -> endToEnd(
+                                goal(state),
                                 adapters(state),
                                 factory,
-                                schedule(samples.size(), BATCH_SIZE, steps(), rate),
+                                schedule(samples.size(), batchSize(BATCH_SIZE), steps(), rate),
                                 updates -> holding(state, adapters(state).plus(updates, architecture())))));
     }
 
-    CompressionStage.Session distillation(
-            Tensors state,
+    CompressionStage.Session endToEnd(
+            Goal goal,
             Adapters model,
             Function<Weights, Method> factory,
             Schedule<Integer> schedule,
@@ -163,17 +220,11 @@ public record CompressionContext(
                     gradients,
                     TokenMatrix.partition(Lists.transform(batch, samples::get), 2),
                     1f / batch.size(),
-                    (matrix, fork) -> {
-                        NDArray wanted = Transfer.upload(teacher(state)
-                                .select(matrix.members().stream()
-                                        .mapToInt(batch::get)
-                                        .toArray()));
-                        return fork.apply(
-                                student.features(
-                                        matrix,
-                                        Pass.adapted(fork, terms, Map.of()).lean(method.isLean())),
-                                features -> features.sub(wanted).square().sum());
-                    });
+                    (matrix, fork) -> goal.loss(
+                            student,
+                            matrix,
+                            matrix.members().stream().mapToInt(batch::get).toArray(),
+                            Pass.adapted(fork, terms, Map.of()).lean(method.isLean())));
         };
         return new CompressionStage.Session(
                 objective,
@@ -181,5 +232,24 @@ public record CompressionContext(
                 () -> method.begin(new Method.RoundStart(Tensors.NONE, draws, List.of(), Tensors.NONE)),
                 trained -> withUpdates.apply(method.updates(trained)),
                 student::close);
+    }
+
+    /** The mean loss of {@code model} on the samples from that index on. */
+    double loss(Goal goal, Adapters model, int first) {
+        try (Encoder encoder = encoder(model)) {
+            return Workers.LEARNING
+                            .map(TokenMatrix.partition(samples.subList(first, samples.size()), 1), matrix -> goal.loss(
+                                            encoder,
+                                            matrix,
+                                            matrix.members().stream()
+                                                    .mapToInt(member -> first + member)
+                                                    .toArray(),
+                                            Pass.plain())
+                                    .getFloat())
+                            .stream()
+                            .mapToDouble(Float::doubleValue)
+                            .sum()
+                    / (samples.size() - first);
+        }
     }
 }

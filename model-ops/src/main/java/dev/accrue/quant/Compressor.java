@@ -3,6 +3,7 @@ package dev.accrue.quant;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Modality;
 import dev.accrue.backbone.TensorNames;
+import dev.accrue.backbone.Weights;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.packing.Rounding;
@@ -32,30 +33,75 @@ public final class Compressor implements AutoCloseable {
     private record Running(CompressionStage.Session session, Trainer<Integer> trainer) {}
 
     /** {@code saved} is empty at first. */
-    public Compressor(Compression method, CompressionContext context, Tensors saved) {
+    public Compressor(Compression asked, CompressionContext context, Tensors saved) {
+        method = asked.on(context.weights().backbone());
         if (context.architecture().modality() == Modality.SCENE) {
             throw new InvalidInputException("A CanViT cannot be compressed. Use another backbone.");
         } else if (context.samples().isEmpty() && method.needsSamples(context.settings())) {
             throw new InvalidInputException("%s calibrates on samples, and there are none. Give --data, or choose rtn."
                     .formatted(Setting.word(method)));
         }
-        this.method = method;
         this.context = context;
-        stages.add(new CompressionStage.Once(unused -> CompressionContext.holding(
-                Tensors.NONE, withEmbeddings(context.weights().adapters().withoutPackingNotes()))));
-        stages.addAll(
-                switch (method) {
-                    case RTN -> context.roundToNearest();
-                    case LQER -> Lqer.stages(context);
-                    case LORAQ -> Loraq.stages(context);
-                    case LORDS -> Lords.stages(context);
-                    case EFFICIENTQAT -> BlockTraining.stages(context);
-                    case EQUA -> ActivationRanges.stages(context);
-                    case QR_ADAPTOR -> QrAdaptor.stages(context);
-                });
+        Adapters given = context.weights().adapters();
+        if (context.purpose().learns() && method.made(given)) {
+            stages.add(new CompressionStage.Once(unused -> CompressionContext.holding(Tensors.NONE, given)));
+            stages.addAll(ActivationRanges.tuning(context, given.withoutRanges()));
+        } else {
+            stages.add(new CompressionStage.Once(
+                    unused -> CompressionContext.holding(Tensors.NONE, withEmbeddings(given.withoutPackingNotes()))));
+            LayerInputs inputs = new LayerInputs(context);
+            stages.addAll(blockStages(inputs));
+            if (context.settings().get(Compression.OUTPUT_BITS) > 1) {
+                stages.add(outputStage(inputs));
+            }
+        }
         state = saved.group(STATE);
         unopened = saved.group(TRAINER);
         done = saved.count(DONE);
+    }
+
+    /** A whole compression in one call. */
+    public static Adapters run(Compression method, CompressionContext context) {
+        try (Compressor compressor = new Compressor(method, context, Tensors.NONE)) {
+            while (compressor.fraction() < 1) {
+                compressor.step();
+            }
+            return compressor.result();
+        }
+    }
+
+    private List<CompressionStage> blockStages(LayerInputs inputs) {
+        return switch (method) {
+            case RTN ->
+                context.eachSite((site, weight, unused) ->
+                        Codes.ofWeights(method, context, site.layer()).round(weight));
+            case LQER -> Lqer.stages(context);
+            case LORAQ -> Loraq.stages(context);
+            case LORDS -> Lords.stages(context);
+            case EFFICIENTQAT -> BlockTraining.stages(context);
+            case EQUA -> ActivationRanges.stages(context);
+            case QR_ADAPTOR -> QrAdaptor.stages(context);
+            case GPTQ -> Gptq.stages(context, inputs);
+            case AUTO -> throw new IllegalStateException("The backbone has not chosen a compression");
+        };
+    }
+
+    private CompressionStage outputStage(LayerInputs inputs) {
+        Weights original = context.weights();
+        if (!original.backbone().writes()) {
+            throw new InvalidInputException("%s is no language model, so it has no output layer. Leave out output-bits."
+                    .formatted(original.backbone().name()));
+        }
+        return new CompressionStage.Once(before -> CompressionContext.holding(
+                before,
+                CompressionContext.adapters(before)
+                        .withPacked(
+                                TensorNames.OUTPUT,
+                                OutputLayer.round(
+                                        original.tensor(original.outputName()),
+                                        method.needsSamples(context.settings()) ? inputs.outputMoments() : null,
+                                        context.settings().get(Compression.OUTPUT_BITS),
+                                        context.group()))));
     }
 
     private Adapters withEmbeddings(Adapters adapters) {
@@ -68,7 +114,7 @@ public final class Compressor implements AutoCloseable {
                                 Scope.get(() ->
                                         Transfer.download(context.weights().tensor(TensorNames.WORDS))),
                                 bits,
-                                context.settings().get(Compression.GROUP)));
+                                context.group()));
     }
 
     /** Only while the {@link #fraction} is below 1. */

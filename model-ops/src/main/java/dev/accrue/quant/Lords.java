@@ -1,6 +1,7 @@
 package dev.accrue.quant;
 
 import ai.djl.ndarray.NDArray;
+import com.google.common.primitives.Ints;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.method.quantized.LordsTuning;
 import dev.accrue.packing.NumberFormat;
@@ -24,25 +25,23 @@ final class Lords {
     static List<CompressionStage> stages(CompressionContext context) {
         List<CompressionStage> stages = new ArrayList<>(context.eachSite((site, weight, state) -> quantize(
                 weight,
-                format(context.bits(), site.layer(), context.architecture().layers()),
-                context.settings().get(Compression.GROUP),
+                Codes.normalFloat(
+                        context.bits(), site.layer(), context.architecture().layers()),
+                rank(weight, context.group(), context.settings().get(Compression.SCALE_RANK)),
                 context.steps())));
         if (context.settings().get(Compression.QAT) == Switch.ON) {
-            stages.addAll(context.distillation(packed -> new LordsTuning(packed, context.weights()), TRAINING_RATE));
+            stages.addAll(context.endToEnd(packed -> new LordsTuning(packed, context.weights()), TRAINING_RATE));
         }
         return stages;
     }
 
-    /** As in the paper, 3 bits are 4 in the first half of the blocks and 2 in the rest. */
-    private static NumberFormat format(int bits, int layer, int layers) {
-        return bits > 4
-                ? new NumberFormat(NumberFormat.Kind.SIGNED, bits)
-                : new NumberFormat(NumberFormat.Kind.NORMAL, bits != 3 ? bits : 2 * layer < layers ? 4 : 2);
+    /** The {@code asked} one, or with 0 the highest whose storage is that of a scale for each group. */
+    static int rank(HostTensor weight, int group, int asked) {
+        long fitting = (long) weight.rows() * weight.columns() / ((long) group * (weight.rows() + weight.columns()));
+        return Ints.constrainToRange(asked > 0 ? asked : (int) fitting, 1, Math.min(weight.rows(), weight.columns()));
     }
 
-    static QuantizedWeight quantize(HostTensor weight, NumberFormat format, int group, int steps) {
-        int rank = (int) Math.max(
-                1, (long) weight.rows() * weight.columns() / ((long) group * (weight.rows() + weight.columns())));
+    static QuantizedWeight quantize(HostTensor weight, NumberFormat format, int rank, int steps) {
         int block = Rounding.group(weight.columns(), weight.columns() / rank);
         NDArray target = Transfer.upload(weight);
         NDArray table = Transfer.vector(format.table());

@@ -10,47 +10,51 @@ import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Moments;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
-import dev.accrue.packing.NumberFormat;
+import dev.accrue.packing.Grid;
+import dev.accrue.packing.InputRounding;
 import dev.accrue.packing.QuantizedWeight;
-import dev.accrue.packing.Rounding;
-import dev.accrue.settings.Switch;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Transfer;
 import dev.accrue.tensor.Workers;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Collectors;
 
-/** LQER and L²QER, for weights alone: MXINT codes, and a branch of 8 bits that holds the error's leading part. */
+/** LQER and L²QER: MXINT codes, and a branch of 8 bits that holds the error's leading part. */
 final class Lqer {
     private static final String SIZES = "sizes";
-    private static final int BLOCK = 16;
+
     private static final int SAMPLES = 128;
     private static final float LEAST_SIZE = 1e-4f;
-    private static final NumberFormat FACTORS = new NumberFormat(NumberFormat.Kind.MX_BELOW_ONE, 8);
 
     private Lqer() {}
 
     static List<CompressionStage> stages(CompressionContext context) {
-        boolean weighs = context.settings().get(Compression.WEIGH) == Switch.ON;
+        boolean weighs = Compression.LQER.needsSamples(context.settings());
+        int rank = context.settings().get(Compression.RANK);
+        Grid factors = Codes.ofBranch(Compression.LQER, context);
         List<CompressionStage> stages = new ArrayList<>(
                 weighs
                         ? List.of(new CompressionStage.Once(state -> state.withGroup(SIZES, sizes(context))))
                         : List.of());
         stages.addAll(context.eachSite((site, weight, state) -> {
             QuantizedWeight rounded =
-                    Rounding.blocks(weight, new NumberFormat(NumberFormat.Kind.MX_BELOW_ONE, context.bits()), BLOCK);
-            HostTensor sizes =
-                    weighs ? state.group(SIZES).get(site.input().name()) : HostTensor.filled(1, weight.columns());
-            LowRank branch = branch(
-                    Transfer.upload(weight).sub(rounded.restore()),
-                    sizes,
-                    context.settings().get(Compression.RANK));
-            return rounded.with(new QuantizedWeight.Branch(
-                    Rounding.blocks(Transfer.download(branch.up()), FACTORS, BLOCK),
-                    Rounding.blocks(Transfer.download(branch.down()), FACTORS, BLOCK),
-                    false));
+                    Codes.ofWeights(Compression.LQER, context, site.layer()).round(weight);
+            HostTensor ones = HostTensor.filled(1, weight.columns());
+            if (rank > 0) {
+                LowRank branch = branch(
+                        Transfer.upload(weight).sub(rounded.restore()),
+                        weighs ? state.group(SIZES).get(site.input().name()) : ones,
+                        rank);
+                rounded = rounded.with(new QuantizedWeight.Branch(
+                        factors.round(Transfer.download(branch.up())),
+                        factors.round(Transfer.download(branch.down())),
+                        false));
+            }
+            Optional<Grid> activations = Codes.ofActivations(Compression.LQER, context);
+            return activations.isEmpty() ? rounded : rounded.with(new InputRounding(activations.get(), ones, true));
         }));
         return stages;
     }

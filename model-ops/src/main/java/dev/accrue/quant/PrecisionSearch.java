@@ -30,8 +30,14 @@ import java.util.stream.Stream;
  * and the rest follow a Gaussian process. Each proposal is a function of the trials before it, and fits the budget.
  *
  * @param choices how many values each gene has; a higher one never makes the {@code size} smaller
+ * @param importance of each gene, by which a proposal is brought within the budget; with none, random genes are lowered
  */
-record PrecisionSearch(List<Integer> choices, ToDoubleFunction<List<Integer>> size, double budget, boolean guided) {
+record PrecisionSearch(
+        List<Integer> choices,
+        ToDoubleFunction<List<Integer>> size,
+        double budget,
+        boolean guided,
+        List<Double> importance) {
     private static final int POPULATION = 5;
     private static final double ETA = 2;
 
@@ -110,14 +116,28 @@ record PrecisionSearch(List<Integer> choices, ToDoubleFunction<List<Integer>> si
         return size.applyAsDouble(one.genes());
     }
 
-    /** Lowers random genes until it fits, or all are lowest. */
+    /** Lowers genes until it fits, or all are lowest. */
     private List<Integer> withinBudget(List<Integer> given, Random random) {
         List<Integer> genes = new ArrayList<>(given);
         while (size.applyAsDouble(genes) > budget && Collections.max(genes) > 0) {
-            int gene = random.nextInt(genes.size());
+            int gene = importance.isEmpty() ? random.nextInt(genes.size()) : cheapest(genes);
             genes.set(gene, Math.max(0, genes.get(gene) - 1));
         }
         return genes;
+    }
+
+    /** The gene whose lowering costs the least importance for the size that it saves, as far as that is needed. */
+    private int cheapest(List<Integer> genes) {
+        double now = size.applyAsDouble(genes);
+        return IntStream.range(0, genes.size())
+                .filter(gene -> genes.get(gene) > 0)
+                .boxed()
+                .min(Comparator.comparingDouble(gene -> {
+                    List<Integer> lowered = new ArrayList<>(genes);
+                    lowered.set(gene, genes.get(gene) - 1);
+                    return importance.get(gene) / (now - Math.max(budget, size.applyAsDouble(lowered)));
+                }))
+                .orElseThrow();
     }
 
     private List<Integer> edited(List<Integer> given, int most, Random random) {

@@ -4,11 +4,12 @@ import ai.djl.ndarray.NDArray;
 import com.google.common.base.Suppliers;
 import java.util.List;
 import java.util.function.Supplier;
+import java.util.function.UnaryOperator;
 
 /** y = x·weightᵀ + bias for a weight that is not trained: laid out once for its kernel, and given no gradient. */
 public final class FrozenLinear {
     private final Kernel kernel;
-    private final List<NDArray> forward;
+    private final UnaryOperator<NDArray> forward;
     private final Supplier<List<NDArray>> backward;
 
     /**
@@ -17,8 +18,13 @@ public final class FrozenLinear {
      * @param owner frees the packed weights
      */
     public FrozenLinear(Supplier<NDArray> weight, NDArray bias, Precision precision, Retained owner) {
+        this(laidOut(Kernel.of(precision), weight, bias, owner), weight, precision, owner);
+    }
+
+    /** One that computes y in a way of its own. Gradients pass as through the plain {@code weight}. */
+    public FrozenLinear(UnaryOperator<NDArray> forward, Supplier<NDArray> weight, Precision precision, Retained owner) {
         kernel = Kernel.of(precision);
-        forward = Scope.get(() -> keep(kernel.layOut(weight.get(), bias), owner));
+        this.forward = forward;
         backward = Suppliers.memoize(() -> Scope.get(() -> {
             NDArray transposed = weight.get().transpose();
             return keep(kernel.layOut(transposed, Transfer.zeros(transposed.size(0))), owner);
@@ -27,7 +33,7 @@ public final class FrozenLinear {
 
     public NDArray apply(Tape tape, NDArray x) {
         Workers.giveWay();
-        NDArray y = kernel.product(x, forward);
+        NDArray y = forward.apply(x);
         if (tape.tracks(x)) {
             tape.record(y, dy -> {
                 Workers.giveWay();
@@ -35,6 +41,12 @@ public final class FrozenLinear {
             });
         }
         return y;
+    }
+
+    private static UnaryOperator<NDArray> laidOut(
+            Kernel kernel, Supplier<NDArray> weight, NDArray bias, Retained owner) {
+        List<NDArray> arrays = Scope.get(() -> keep(kernel.layOut(weight.get(), bias), owner));
+        return x -> kernel.product(x, arrays);
     }
 
     private static List<NDArray> keep(List<NDArray> arrays, Retained owner) {

@@ -7,7 +7,9 @@ public enum Precision {
     FP32,
     BF16,
     /** For serving only. */
-    INT8;
+    INT8,
+    /** For serving only: a compressed layer's integer codes as they are, and any other layer as in training. */
+    PACKED;
 
     /** The format that a round uses. */
     public Precision forTraining() {

@@ -1,6 +1,7 @@
 package dev.accrue.tensor;
 
 import ai.djl.ndarray.NDArray;
+import java.util.List;
 
 /** Rounding inside training and fitting. Results are fp32, and belong to the current {@link Scope}. */
 public final class QuantOps {
@@ -39,5 +40,40 @@ public final class QuantOps {
     /** The same QKV product, with a gradient for its values alone. */
     public static NDArray onlyValues(NDArray qkv) {
         return SCRIPT.call("only_values", qkv);
+    }
+
+    /** As {@link #mx}, for LQER's MXINT, whose codes go up to {@code most}. */
+    public static NDArray mxBelowOne(NDArray x, int most, int block) {
+        return SCRIPT.call("mx_below_one", x, Transfer.scalar((float) most), Transfer.scalar((float) block));
+    }
+
+    /** x at the nearest of a {@code table} from −1 to 1, scaled by the largest size in each group along its rows. */
+    public static NDArray absolute(NDArray x, NDArray table, int group) {
+        return SCRIPT.call("absolute", x, table, Transfer.scalar((float) group));
+    }
+
+    /** x on the {@code top} + 1 even steps that span each group along its rows, and 0. */
+    public static NDArray minMax(NDArray x, int top, int group) {
+        return SCRIPT.call("min_max", x, Transfer.scalar((float) top), Transfer.scalar((float) group));
+    }
+
+    /** A weight [rows, columns] on the grids of its groups, whose scales and zero points are [rows, groups]. */
+    public record OnGrid(NDArray weight, NDArray scales, NDArray zeros) {}
+
+    /**
+     * Rounds the columns one by one, those with the largest inputs first, and lets the later ones make up for each error.
+     *
+     * @param moments xᵀ·x of the layer's inputs
+     * @param damping the share of their median that is added to the moments' diagonal
+     */
+    public static OnGrid withErrorFeedback(NDArray weight, NDArray moments, int top, int group, float damping) {
+        List<NDArray> found = SCRIPT.callForAll(
+                "with_error_feedback",
+                weight,
+                moments,
+                Transfer.scalar((float) top),
+                Transfer.scalar((float) group),
+                Transfer.scalar(damping));
+        return new OnGrid(found.get(0), found.get(1), found.get(2));
     }
 }

@@ -10,6 +10,8 @@ import java.util.concurrent.ConcurrentLinkedQueue;
 public final class Retained implements AutoCloseable {
     private final Queue<NDArray> arrays = new ConcurrentLinkedQueue<>();
 
+    private final Queue<Runnable> closing = new ConcurrentLinkedQueue<>();
+
     /** Takes {@code array} over from the innermost scope, in which it must have been created. */
     public NDArray keep(NDArray array) {
         NDScope.unregister(array);
@@ -21,10 +23,18 @@ public final class Retained implements AutoCloseable {
         return keep(Transfer.upload(tensor));
     }
 
+    /** Runs {@code action} once, when this closes. */
+    public void onClose(Runnable action) {
+        closing.add(action);
+    }
+
     @Override
     public void close() {
         for (NDArray array = arrays.poll(); array != null; array = arrays.poll()) {
             array.close();
+        }
+        for (Runnable action = closing.poll(); action != null; action = closing.poll()) {
+            action.run();
         }
     }
 }

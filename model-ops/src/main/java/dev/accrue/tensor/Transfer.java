@@ -51,6 +51,22 @@ public final class Transfer {
         });
     }
 
+    /** A vector of unsigned bytes. */
+    static NDArray upload(byte[] values) {
+        return Scope.array(() -> {
+            NDList pieces = new NDList();
+            ByteBuffer staging = STAGING.get();
+            for (int from = 0; from < values.length; from += staging.capacity()) {
+                int count = Math.min(staging.capacity(), values.length - from);
+                ByteBuffer bytes = staging.slice(0, count).put(0, values, from, count);
+                pieces.add(Torch.manager()
+                        .create(bytes, new Shape(count), DataType.UINT8)
+                        .duplicate());
+            }
+            return NDArrays.concat(pieces);
+        });
+    }
+
     /** The values of an fp32 array. */
     public static HostTensor download(NDArray array) {
         float[] values = array.isEmpty() ? new float[0] : array.toFloatArray();

@@ -27,7 +27,7 @@ class AdaptersTest {
                 adapters = adapters.plus(update, TinyBert.backbone().architecture());
                 expected.addi(factors.up().matMul(factors.down()));
 
-                assertThat(adapters.fold(site, Transfer.zeros(32, 32)).toFloatArray())
+                assertThat(adapters.fold(site, () -> Transfer.zeros(32, 32)).toFloatArray())
                         .containsExactly(expected.toFloatArray(), within(1e-4f));
                 assertThat(adapters.tensors().byName().values().stream()
                                 .mapToInt(tensor -> tensor.values().length)

@@ -9,6 +9,7 @@ import com.google.common.collect.Lists;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.LowRank;
 import dev.accrue.formats.HostTensor;
+import dev.accrue.packing.Grid;
 import dev.accrue.packing.NumberFormat;
 import dev.accrue.packing.Packed;
 import dev.accrue.packing.QuantizedWeight;
@@ -31,7 +32,7 @@ import org.junit.jupiter.params.provider.CsvSource;
 class FittingTest {
     private static final HostTensor WEIGHT =
             Draws.normal(new Random(0), 192, 192).times(0.04f);
-    private static final NumberFormat FP4 = new NumberFormat(NumberFormat.Kind.MX_FLOAT, 4);
+    private static final Grid FP4 = new Grid(NumberFormat.Kind.MX_FLOAT, 4, 32);
 
     private static float length(NDArray x) {
         return x.square().sum().sqrt().getFloat();
@@ -101,7 +102,7 @@ class FittingTest {
                     .isLessThan(0.8);
             assertThat(error(method.quantize(weight, new Random(0))))
                     .isLessThan(error(new Loraq(FP4, FP4, 32, 0).quantize(weight, new Random(0))))
-                    .isLessThan(error(Rounding.blocks(WEIGHT, FP4, 32)));
+                    .isLessThan(error(FP4.round(WEIGHT)));
         });
     }
 
@@ -151,8 +152,8 @@ class FittingTest {
     void lordsStartsAsBlockScalesAndItsFitLowersTheError(int bits, float share) {
         Scope.run(() -> {
             NumberFormat format = new NumberFormat(NumberFormat.Kind.NORMAL, bits);
-            QuantizedWeight fitted = Lords.quantize(WEIGHT, format, 32, 300);
-            float start = error(Lords.quantize(WEIGHT, format, 32, 0));
+            QuantizedWeight fitted = Lords.quantize(WEIGHT, format, Lords.rank(WEIGHT, 32, 0), 300);
+            float start = error(Lords.quantize(WEIGHT, format, 3, 0));
 
             assertThat(start).isCloseTo(error(Rounding.absolute(WEIGHT, format, 64)), withinPercentage(0.5));
             assertThat(error(fitted)).isLessThan(share * start);

@@ -27,7 +27,7 @@ class PrecisionSearchTest {
 
     @Test
     void frontsAndCrowdingAreThoseOfNsga() {
-        PrecisionSearch search = new PrecisionSearch(List.of(9), SUM, 9, true);
+        PrecisionSearch search = new PrecisionSearch(List.of(9), SUM, 9, true, List.of());
         List<PrecisionSearch.Tried> all = List.of(
                 new PrecisionSearch.Tried(List.of(3), 3),
                 new PrecisionSearch.Tried(List.of(2), 2),
@@ -41,7 +41,7 @@ class PrecisionSearchTest {
 
     @Test
     void everyProposalIsLegalNewAndWithinTheBudgetAndOneSeedGivesOneHistory() {
-        PrecisionSearch search = new PrecisionSearch(List.of(2, 2, 8, 8), SUM, 10, true);
+        PrecisionSearch search = new PrecisionSearch(List.of(2, 2, 8, 8), SUM, 10, true, List.of());
         List<List<Integer>> proposals = Lists.transform(run(search, 1), PrecisionSearch.Tried::genes);
 
         assertThat(proposals)
@@ -58,7 +58,7 @@ class PrecisionSearchTest {
     @Test
     void theProcessKnowsWhatItWasToldAndHopesForTheRest() {
         List<List<Integer>> known = List.of(List.of(0), List.of(4), List.of(8));
-        List<PrecisionSearch.Belief> beliefs = new PrecisionSearch(List.of(9), SUM, 9, true)
+        List<PrecisionSearch.Belief> beliefs = new PrecisionSearch(List.of(9), SUM, 9, true, List.of())
                 .believe(known, List.of(1.0, -2.0, 0.5), List.of(List.of(4), List.of(6)), 1e-10);
 
         assertThat(beliefs.get(0).mean()).isCloseTo(-2, within(1e-5));

@@ -73,6 +73,9 @@ public final class Encoder implements AutoCloseable {
             Scope.run(() -> adapters.prompts()
                     .forEach((layer, rows) -> layers.addPrompt(
                             layer, folded.keep(promptKeys(layer, Transfer.upload(rows), Tape.none())))));
+            if (serving && weights.isCompressed()) {
+                weights.releaseFloats();
+            }
         } catch (RuntimeException unfit) {
             folded.close();
             throw unfit;
@@ -108,7 +111,11 @@ public final class Encoder implements AutoCloseable {
     }
 
     private Product product(SiteInput input, List<GatedExpert> experts, Precision precision, boolean serving) {
-        if (serving && !experts.isEmpty() && FusedExperts.cover(experts)) {
+        if (serving
+                && !experts.isEmpty()
+                && FusedExperts.cover(experts)
+                && precision != Precision.PACKED
+                && !weights.adapters().roundsInputs()) {
             FusedExperts fused = new FusedExperts(weights, experts, precision, folded);
             return (tape, x, segments) -> fused.apply(x, segments);
         }

@@ -1,8 +1,10 @@
 package dev.accrue.method.quantized;
 
 import ai.djl.ndarray.NDArray;
+import ai.djl.ndarray.NDArrays;
 import com.google.common.math.Stats;
 import com.google.common.primitives.Floats;
+import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Dense;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteKind;
@@ -27,6 +29,7 @@ import java.util.Map;
 import java.util.Random;
 import java.util.function.Function;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * EQuA: low-rank changes to a slice of each block's value and hidden channels, rounded back into the weight's own
@@ -39,12 +42,21 @@ public final class Equa extends PackedMethod {
     public static final Setting<Integer> SLICE =
             Setting.integer("slice", 64, 1, 65_536, "The channels of each attention and MLP that are trained.");
 
+    public static final Setting<SliceStart> SLICE_START = Setting.choice(
+            "slice-start",
+            SliceStart.FLOAT,
+            "What equa adds its adapters to before it rounds them: the float weights, or their rounded values.");
     public static final MethodType TYPE = new MethodType(
                     "equa",
                     "Quantizes weights and activations, then trains a slice of each block in little "
                             + "memory. No defence against forgetting.",
                     List.of(SLICE),
-                    (weights, settings) -> new Equa(weights, settings.get(SLICE)))
+                    (weights, settings) -> new Equa(
+                            weights,
+                            settings.get(SLICE),
+                            settings.get(SLICE_START) == SliceStart.FLOAT
+                                    ? new Weights(weights.backbone(), Adapters.NONE)
+                                    : null))
             .presets("learning-rate=0.003", "learning-rate=0.0005 head-rate=10 epochs=100 schedule=cosine");
 
     private static final int SLICE_RANK = 4;
@@ -55,15 +67,25 @@ public final class Equa extends PackedMethod {
     private static final String ROWS = "rows";
     private static final String COLUMNS = "columns";
     private static final String FIRST = "first";
+    private static final String REMAINDER = "remainder";
     private static final String SCALES = "scales";
     private static final String ZEROS = "zeros";
     private static final String TOP = "top";
 
     private final int slice;
+    private final @Nullable Weights floats;
 
-    public Equa(Weights weights, int slice) {
+    /** From a rounded value, no code changes until the adapter has moved half a step. */
+    public enum SliceStart {
+        FLOAT,
+        ROUNDED
+    }
+
+    /** The slices start from the {@code floats} (Eq. 10), or with none from the packed weights' values. */
+    public Equa(Weights weights, int slice, @Nullable Weights floats) {
         super(weights, weights.architecture().sites(EnumSet.complementOf(EnumSet.of(SiteKind.QUERY, SiteKind.KEY))));
         this.slice = slice;
+        this.floats = floats;
     }
 
     /** The channels with the highest importance / its spread + Gumbel noise: a softmax draw without replacement. */
@@ -99,10 +121,41 @@ public final class Equa extends PackedMethod {
                         .packingNotes()
                         .get(ENERGY + reader.input().name())))
                 .toFloatArray();
-        HostTensor mask = HostTensor.zeros(importance.length);
+        HostTensor mask = HostTensor.zeros(writesSlice(site) ? architecture.outputWidth(site) : importance.length);
         IntStream.of(draw(importance, slice, draws.forPurpose("slice " + reader.name())))
-                .forEach(channel -> mask.values()[channel] = 1);
+                .flatMap(channel -> places(site, channel))
+                .forEach(place -> mask.values()[place] = 1);
         return mask;
+    }
+
+    /** A site's rows or columns for a channel. Heads may share their values, and a gated MLP has two rows for each. */
+    private IntStream places(Site site, int channel) {
+        if (site.kind() == SiteKind.VALUE) {
+            int size = architecture.width() / architecture.heads();
+            return IntStream.of(
+                    channel / size / (architecture.heads() / architecture.keyValueHeads()) * size + channel % size);
+        }
+        return site.kind() == SiteKind.MLP_IN
+                ? IntStream.iterate(
+                        channel, row -> row < architecture.outputWidth(site), row -> row + architecture.mlpWidth())
+                : IntStream.of(channel);
+    }
+
+    /**
+     * What rounding took from each float weight. It is 0 where training has since changed the code, so that the round
+     * begins with the codes that it was given.
+     */
+    private Tensors remainder(Site site, NDArray rounded, HostTensor scales) {
+        if (floats == null) {
+            return Tensors.NONE;
+        }
+        NDArray step = Transfer.upload(scales);
+        NDArray steps = floats.behindNormOf(weights, site).sub(rounded).div(step);
+        return Tensors.NONE.with(
+                REMAINDER,
+                Transfer.download(
+                        NDArrays.where(steps.abs().lte(0.501f), steps.clip(-0.499f, 0.499f), steps.zerosLike())
+                                .mul(step)));
     }
 
     @Override
@@ -124,25 +177,29 @@ public final class Equa extends PackedMethod {
                             CHANGE,
                             HostTensor.zeros(weight.rows(), 1))),
                     Tensors.of(Map.of(
-                            ROWS,
-                            writesSlice(site)
-                                    ? HostTensor.of(mask, weight.rows(), 1)
-                                    : HostTensor.filled(1, weight.rows(), 1),
-                            COLUMNS,
-                            writesSlice(site) ? HostTensor.filled(1, weight.columns()) : HostTensor.vector(mask),
-                            FIRST,
-                            Transfer.download(weight.restore()),
-                            SCALES,
-                            grid.scales(),
-                            ZEROS,
-                            HostTensor.of(Floats.toArray(grid.zeroPoints()), weight.rows(), 1),
-                            TOP,
-                            HostTensor.vector((1 << weight.format().bits()) - 1f))));
+                                    ROWS,
+                                    writesSlice(site)
+                                            ? HostTensor.of(mask, weight.rows(), 1)
+                                            : HostTensor.filled(1, weight.rows(), 1),
+                                    COLUMNS,
+                                    writesSlice(site)
+                                            ? HostTensor.filled(1, weight.columns())
+                                            : HostTensor.vector(mask),
+                                    FIRST,
+                                    Transfer.download(weight.restore()),
+                                    SCALES,
+                                    grid.scales(),
+                                    ZEROS,
+                                    HostTensor.of(Floats.toArray(grid.zeroPoints()), weight.rows(), 1),
+                                    TOP,
+                                    HostTensor.vector((1 << weight.format().bits()) - 1f)))
+                            .with(remainder(site, weight.restore(), grid.scales())));
         });
     }
 
-    private static NDArray moved(Site site, NDArray up, NDArray down, Function<String, NDArray> tensors) {
-        return own(site, FIRST, tensors)
+    private NDArray moved(Site site, NDArray up, NDArray down, Function<String, NDArray> tensors) {
+        NDArray first = own(site, FIRST, tensors);
+        return (floats == null ? first : first.add(own(site, REMAINDER, tensors)))
                 .add(up.mul(own(site, ROWS, tensors))
                         .mul(Transfer.scalar(ALPHA))
                         .matMul(down.mul(own(site, COLUMNS, tensors))));

@@ -31,7 +31,7 @@ public final class LordsTuning extends PackedMethod {
                             + " forgetting.",
                     List.of(),
                     (weights, settings) -> new LordsTuning(weights, null))
-            .presets("learning-rate=0.003", "learning-rate=0.0001 batch-size=16 epochs=3");
+            .presets("learning-rate=0.003", "learning-rate=0.0001 batch-size=16 epochs=3 scale-rank=32");
 
     private static final String LEFT = "left";
     private static final String RIGHT = "right";

@@ -166,7 +166,7 @@ record RoundEvents(
                 tasks,
                 queued.key().groupName(),
                 queued.partial(),
-                Recipe.of(queued.recipe()).title(),
+                Recipe.of(queued.recipe()).title(backbone),
                 queued.recipe(),
                 Setting.word(result.precision()),
                 newest(weights.labels(), RoundEvents::size),
