@@ -42,6 +42,8 @@ launch() {
   options=(-Dai.djl.offline=true -Djava.net.preferIPv4Stack=true -XX:+UseSerialGC -Xms640m -Xmn256m -XX:MaxRAMPercentage=50)
   # What survives one collection stays for long, and copying it again would triple each pause in serving.
   options+=(-XX:MaxTenuringThreshold=1)
+  # Reading a large backbone grows the heap, which would otherwise need several full collections to shrink again.
+  options+=(-XX:-ShrinkHeapInSteps)
   # The optimising compiler would spend a tenth of the CPU on Kafka and Flink code that hardly runs.
   options+=(-XX:Tier4InvocationThreshold=100000 -XX:Tier4MinInvocationThreshold=20000 -XX:Tier4CompileThreshold=300000)
   [ ! -t 2 ] || options+=(-Daccrue.terminal=true)

@@ -82,11 +82,6 @@ public record Weights(Backbone backbone, Adapters adapters) {
                         && !backbone.weights().names().contains(TensorNames.OUTPUT));
     }
 
-    /** The format in which it writes, where {@code auto} multiplies packed weights as they are. */
-    public Precision forWriting(Precision asked) {
-        return asked != Precision.AUTO ? asked : isCompressed() ? Precision.PACKED : asked.forTraining();
-    }
-
     /** Frees the memory of the backbone's float linear layers, as far as no open model runs on them. */
     public void releaseFloats() {
         backbone.weights().releaseFloats();

@@ -3,6 +3,7 @@ package dev.accrue.serving;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
 import dev.accrue.backbone.Internal;
+import dev.accrue.backbone.Weights;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.input.Prompts;
 import dev.accrue.generation.Decoding;
@@ -27,7 +28,7 @@ public final class Completer implements AutoCloseable {
         reader = weights.tasks().isEmpty()
                 ? input -> new Prompts.Prompt(prompts.whole(input).tokens(), false)
                 : prompts::read;
-        encoder = Encoder.forWriting(backbone, weights.adapters(), resolved(precision, weights));
+        encoder = Encoder.forWriting(backbone, weights.adapters(), resolved(precision, backbone, weights));
         try {
             generator = new Generator(encoder);
         } catch (InvalidInputException cannotWrite) {
@@ -36,9 +37,12 @@ public final class Completer implements AutoCloseable {
         }
     }
 
-    /** One rounded logit can change the rest of a text, so auto rounds nothing. */
-    private static Precision resolved(Precision precision, ModelWeights weights) {
-        return precision == Precision.AUTO ? Precision.FP32 : precision;
+    /** One rounded logit can change the rest of a text, so auto rounds only where a compression has. */
+    public static Precision resolved(Precision precision, Backbone backbone, ModelWeights weights) {
+        if (precision != Precision.AUTO) {
+            return precision;
+        }
+        return new Weights(backbone, weights.adapters()).isCompressed() ? Precision.PACKED : Precision.FP32;
     }
 
     /** Fails with {@link InvalidInputException} if the model cannot read that input. */

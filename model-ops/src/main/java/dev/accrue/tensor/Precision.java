@@ -8,7 +8,7 @@ public enum Precision {
     BF16,
     /** For serving only. */
     INT8,
-    /** For serving only: a compressed layer's integer codes as they are, and any other layer as in training. */
+    /** For serving only: a compressed layer's integer codes as they are, and any other layer in fp32. */
     PACKED;
 
     /** The format that a round uses. */

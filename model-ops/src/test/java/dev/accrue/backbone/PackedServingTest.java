@@ -91,8 +91,7 @@ class PackedServingTest {
         Adapters model = rounded(LLAMA, new Grid(kind, bits, group));
         HostTensor x = Draws.normal(new Random(0), 3, 64);
 
-        assertThat(product(model, MLP_OUT, Precision.PACKED, x))
-                .isEqualTo(product(model, MLP_OUT, Precision.AUTO.forTraining(), x));
+        assertThat(product(model, MLP_OUT, Precision.PACKED, x)).isEqualTo(product(model, MLP_OUT, Precision.FP32, x));
     }
 
     @Test

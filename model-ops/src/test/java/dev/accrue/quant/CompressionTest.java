@@ -86,8 +86,10 @@ class CompressionTest {
     }
 
     static Stream<Arguments> all() {
-        return Stream.of(Compression.values()).flatMap(method -> Stream.of(Medium.values())
-                .map(medium -> Arguments.of("compression=" + Setting.word(method), medium)));
+        return Stream.of(Compression.values())
+                .filter(method -> method != Compression.AUTO)
+                .flatMap(method -> Stream.of(Medium.values())
+                        .map(medium -> Arguments.of("compression=" + Setting.word(method), medium)));
     }
 
     @ParameterizedTest

@@ -197,7 +197,7 @@ class StagesTest {
 
     @Test
     void qrAdaptorsSizeRisesWithEveryBlocksBitsAndRank() {
-        QrAdaptor method = new QrAdaptor(context(List.of(), Map.of()));
+        QrAdaptor method = new QrAdaptor(context(List.of(), Map.of("bit-choices", "2,4,8")));
         List<Integer> bits = List.of(0, 1);
         List<Integer> ranks = List.of(0, 3, 6);
         for (List<Integer> genes : Lists.cartesianProduct(List.of(bits, bits, ranks, ranks))) {

@@ -99,7 +99,7 @@ public record JobSettings(
             "serve-precision",
             Precision.AUTO,
             "Number format of the backbone's matrix products in serving; auto is the CPU's fastest,"
-                    + " and fp32 for glimpses.");
+                    + " fp32 for glimpses and for writing, and packed for writing with a compressed model.");
     private static final Setting<Integer> LOADED_MODELS = Setting.integer(
             "loaded-models",
             8,
