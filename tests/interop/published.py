@@ -1,9 +1,10 @@
-"""Compares Accrue's features with Python's on published models. bin/bench interop runs it on all of them."""
+"""Compares Accrue's features and logits with Python's on published models. bin/bench interop runs it on all of them."""
 
 import sys
 from dataclasses import dataclass
 
 import bridge
+import decoders
 from inputs import IMAGES, MAX_TOKENS, TEXTS
 from reference import TOLERANCE, image_features, largest_difference, text_features
 
@@ -28,6 +29,9 @@ MODELS = [
     Model("google/vit-base-patch16-224", reads_images=True),
     Model("facebook/dinov2-small", small=True, reads_images=True),
 ]
+
+
+PROMPT = "The history of the printing press begins in Mainz 😀, where"
 
 
 def difference(accrue: bridge.Accrue, model: Model, side: int = 0, backend: str = "pil") -> float:
@@ -56,7 +60,13 @@ def main() -> int:
             if model.reads_images:
                 largest = difference(accrue, model, backend="torchvision")
                 print(f"{model.name + ', resized by torchvision (no limit)':68} {largest:.1e}", flush=True)
-    print(f"{'All' if agrees else 'Not all'} features agree within {TOLERANCE:.0e}.")
+    for name in decoders.PUBLISHED:
+        with bridge.started() as accrue:
+            largest = decoders.compare(accrue, name, PROMPT)
+            agrees &= largest <= decoders.TOLERANCE
+            print(f"{f'{name}, logits':68} {largest:.1e}", flush=True)
+    verdict = "All" if agrees else "Not all"
+    print(f"{verdict} agree: features within {TOLERANCE:.0e}, and logits within {decoders.TOLERANCE:.0e}.")
     return 0 if agrees else 1
 
 

@@ -9,8 +9,9 @@ import picocli.CommandLine.Command;
 
 @Command(
         name = "interop",
-        description = "The largest difference between Accrue's features and those of transformers, on ten published "
-                + "models. The first run downloads them, about 4 GB, and installs the Python libraries.")
+        description =
+                "The largest difference between Accrue's features or logits and those of transformers, on 13 published "
+                        + "models. The first run downloads them, about 5 GB, and installs the Python libraries.")
 final class InteropBenchmark implements Callable<Integer> {
     @Override
     public Integer call() throws IOException, InterruptedException {
