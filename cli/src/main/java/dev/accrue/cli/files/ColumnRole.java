@@ -39,6 +39,7 @@ public enum ColumnRole {
             "intentname",
             "classname",
             "y"),
+    COMPLETION("completion"),
     TASK("task", "taskid", "taskname"),
     SPLIT("split", "set", "subset", "partition"),
     ID("id", "sampleid");

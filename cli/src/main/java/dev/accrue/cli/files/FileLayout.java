@@ -41,6 +41,8 @@ public record FileLayout(
 
     private boolean has(ColumnRole role, List<String> names) {
         return !candidates(role, names).isEmpty()
+                || (role == ColumnRole.LABEL
+                        && !candidates(ColumnRole.COMPLETION, names).isEmpty())
                 || (role == ColumnRole.TEXT
                         && !candidates(ColumnRole.IMAGE, names).isEmpty());
     }

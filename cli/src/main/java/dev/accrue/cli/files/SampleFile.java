@@ -91,6 +91,20 @@ public final class SampleFile extends BadRowReporter {
         }
         try {
             RowContent content = RowContent.of(cells, file);
+            if (cells.containsKey(ColumnRole.COMPLETION) && !cells.containsKey(ColumnRole.LABEL)) {
+                sequence.add(
+                        SampleEvent.ofCompletion(
+                                Event.DEFAULT,
+                                Strings.emptyToNull(cells.get(ColumnRole.ID)),
+                                cells.getOrDefault(ColumnRole.TASK, defaultTask),
+                                content.text(),
+                                List.of(),
+                                cells.get(ColumnRole.COMPLETION),
+                                TRAIN.contains(split) ? SampleEvent.Split.TRAIN : SampleEvent.Split.TEST),
+                        !split.isEmpty());
+                taken.add(group(cells));
+                return;
+            }
             sequence.add(
                     new SampleEvent(
                             Event.DEFAULT,
