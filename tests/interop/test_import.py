@@ -144,7 +144,7 @@ def test_other_options_are_refused(accrue, base, tmp_path, options):
 def test_routers_are_fitted_through_a_head_with_relu(accrue, base, tmp_path):
     theirs = Classifier(base("distilbert")).with_lora().train()
     # The default rate suits wider models, whose routers have more inputs to add up.
-    settings = {"method": "mingle", "gate-learning-rate": "0.01"}
+    settings = {"method": "mingle", "lone-expert": "routed", "gate-learning-rate": "0.01"}
     routed = accrue.merge(base("distilbert"), settings, theirs.save(tmp_path), theirs.queries, LABELS)
     assert [prediction.label for prediction in routed] == theirs.labels()
 

@@ -12,8 +12,10 @@ import picocli.CommandLine.Command;
 final class MethodsCommand extends Subcommand {
     @Override
     public Integer call() {
-        TextTable methods = new TextTable(List.of("method", "what it does"));
-        Methods.all().forEach(type -> methods.add(List.of(type.name(), type.summary())));
+        TextTable methods = new TextTable(List.of("method", "for", "what it does"));
+        Methods.all()
+                .forEach(type -> methods.add(
+                        List.of(type.name(), Methods.intendedUse(type).words(), type.summary())));
         methods.print(terminal());
         terminal().print("");
         TextTable compressions = new TextTable(List.of("compress --method", "what it does"));

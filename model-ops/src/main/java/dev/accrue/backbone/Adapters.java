@@ -238,6 +238,15 @@ public record Adapters(Tensors tensors) {
                 .noneMatch(name -> isFixed(name) || name.startsWith(OTHER) || name.endsWith(DENSE));
     }
 
+    /** The summed ranks of the site's factors. */
+    @Internal
+    public int rank(Site site) {
+        Tensors parts = tensors.group(site.name());
+        return IntStream.range(0, rounds(parts))
+                .map(round -> parts.get(round + DOWN).rows())
+                .sum();
+    }
+
     Tensors stackedFactors(Site site, Architecture architecture) {
         Tensors parts = adds(site)
                 ? tensors.group(site.name())

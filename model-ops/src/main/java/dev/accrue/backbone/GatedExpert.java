@@ -37,6 +37,13 @@ public record GatedExpert(Site site, HostTensor down, HostTensor up, HostTensor 
         return new GatedExpert(site, down, up, newGate);
     }
 
+    /** With g the same for every input. */
+    public GatedExpert withConstantGate(float value) {
+        float[] constant = new float[gate.rows()];
+        constant[constant.length - 1] = value;
+        return withGate(HostTensor.vector(constant));
+    }
+
     /** g, for the {@code mean} of some tokens. */
     public double opening(HostTensor mean) {
         return gate.values()[mean.rows()]

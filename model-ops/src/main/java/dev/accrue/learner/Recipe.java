@@ -123,6 +123,7 @@ public final class Recipe {
             PURPOSE,
             DEFAULTS,
             PRESET,
+            PaperProtocol.SETTING,
             SEED,
             EPOCHS,
             BATCH_SIZE,
@@ -215,6 +216,7 @@ public final class Recipe {
         if (DEFAULTS.parse(chosen.getOrDefault(DEFAULTS.name(), DEFAULTS.defaultText())) == 1) {
             all.putAll(FirstDefaults.of(known, method.name(), paper));
         }
+        all.putAll(PaperProtocol.values(chosen, known));
         all.putAll(chosen);
         return new Recipe(chosen, Settings.of(known, all));
     }

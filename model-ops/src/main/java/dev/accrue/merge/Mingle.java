@@ -5,6 +5,7 @@ import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.SiteInput;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
+import dev.accrue.jobs.Inputs;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Scope;
 import dev.accrue.tensor.Transfer;
@@ -39,7 +40,7 @@ public final class Mingle implements Merger {
         int number = inputs.refit()
                 ? newest(inputs.memory(), inputs.task()).orElseThrow()
                 : inputs.model().experts();
-        return new RouterFitter(inputs, settings, number, saved);
+        return new RouterFitter(LoneExpert.routed(inputs), settings, number, saved);
     }
 
     @Override

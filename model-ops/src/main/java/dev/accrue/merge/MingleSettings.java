@@ -1,12 +1,17 @@
 package dev.accrue.merge;
 
+import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteKind;
 import dev.accrue.settings.Setting;
 import dev.accrue.settings.Settings;
 import java.util.List;
 
-/** MINGLE's settings, with the paper's symbols: r, k, γ and β. */
+/**
+ * MINGLE's settings, with the paper's symbols: r, k, γ and β.
+ *
+ * @param rank 0 for a LoRA's own, and the paper's for any other expert
+ */
 public record MingleSettings(
         int rank,
         Variant variant,
@@ -16,7 +21,17 @@ public record MingleSettings(
         double smoothing,
         int steps,
         int batchSize,
-        double rate) {
+        double rate,
+        Alone loneExpert) {
+
+    private static final int PAPER_RANK = 64;
+
+    /** How a model serves while a single LoRA is all that it has. */
+    public enum Alone {
+        /** With routing weights of 1, where the routers' loss is least. The fitted routers wait for a second expert. */
+        EXACT,
+        ROUTED
+    }
     /** Which linear layers get experts. */
     public enum Variant {
         FULL,
@@ -31,8 +46,12 @@ public record MingleSettings(
         STATIC
     }
 
-    private static final Setting<Integer> RANK =
-            Setting.integer("expert-rank", 8, 1, 1024, "Rank that an expert is truncated to in each layer.");
+    private static final Setting<Integer> RANK = Setting.integer(
+            "expert-rank",
+            0,
+            0,
+            1024,
+            "Rank that an expert is truncated to in each layer; 0 is a LoRA's own rank, and 64 for other experts.");
     private static final Setting<Variant> VARIANT = Setting.choice(
             "variant", Variant.FULL, "Experts at all six linear layers, or (light) at query, key, value and mlp-in.");
     private static final Setting<Routing> ROUTING = Setting.choice(
@@ -61,8 +80,13 @@ public record MingleSettings(
     private static final Setting<Double> RATE =
             Setting.decimal("gate-learning-rate", 1e-3, 0, 1e6, "Adam's learning rate for the routers.");
 
+    private static final Setting<Alone> LONE_EXPERT = Setting.choice(
+            "lone-expert",
+            Alone.EXACT,
+            "While one LoRA is all that a model has, it is served exactly as it was trained, or through its routers.");
+
     public static final List<Setting<?>> ALL =
-            List.of(RANK, VARIANT, ROUTING, DIRECTIONS, RELAXATION, SMOOTHING, STEPS, BATCH_SIZE, RATE);
+            List.of(RANK, VARIANT, ROUTING, DIRECTIONS, RELAXATION, SMOOTHING, STEPS, BATCH_SIZE, RATE, LONE_EXPERT);
 
     public static MingleSettings of(Settings values) {
         return new MingleSettings(
@@ -74,7 +98,12 @@ public record MingleSettings(
                 values.get(SMOOTHING),
                 values.get(STEPS),
                 values.get(BATCH_SIZE),
-                values.get(RATE));
+                values.get(RATE),
+                values.get(LONE_EXPERT));
+    }
+
+    int rankFor(Adapters expert, Site site) {
+        return rank > 0 ? rank : expert.isLowRank() ? expert.rank(site) : PAPER_RANK;
     }
 
     boolean wraps(Site site) {

@@ -94,7 +94,7 @@ final class RouterFitter implements Merger.Merge {
                     earlier.stream()
                             .filter(expert -> expert.site().equals(site))
                             .toList());
-            return Factoring.truncate(site, update, settings.rank());
+            return Factoring.truncate(site, update, settings.rankFor(in.expert().adapters(), site));
         });
     }
 
@@ -184,19 +184,26 @@ final class RouterFitter implements Merger.Merge {
                 .withExpert(
                         number,
                         own().stream()
-                                .map(expert -> fixed ? withStaticRouter(expert) : expert)
+                                .map(expert -> fixed ? expert.withConstantGate(STATIC_WEIGHT) : expert)
                                 .toList());
         Tensors memory = Tensors.NONE
                 .with(Mingle.TASK, HostTensor.vector((float) in.task()))
                 .withGroup(Mingle.DIRECTIONS, fixed || settings.directions() == 0 ? Tensors.NONE : directions(merged))
                 .withGroup(Mingle.TEACHER, teacher().tensors());
-        return new Merger.Merged(merged, in.memory().withGroup(Mingle.group(number), memory));
+        Merger.Merged routed = new Merger.Merged(merged, in.memory().withGroup(Mingle.group(number), memory));
+        return !fixed && settings.loneExpert() == MingleSettings.Alone.EXACT && holdsWholeExpert()
+                ? LoneExpert.opened(routed, architecture)
+                : routed;
     }
 
-    private static GatedExpert withStaticRouter(GatedExpert expert) {
-        float[] router = new float[expert.gate().rows()];
-        router[router.length - 1] = STATIC_WEIGHT;
-        return expert.withGate(HostTensor.vector(router));
+    /** Whether the factors have lost nothing of the expert, if it is the first. */
+    private boolean holdsWholeExpert() {
+        Adapters offered = in.expert().adapters();
+        return offered.isLowRank()
+                && architecture.sites().stream()
+                        .filter(site -> offered.rank(site) > 0)
+                        .allMatch(
+                                site -> settings.wraps(site) && settings.rankFor(offered, site) >= offered.rank(site));
     }
 
     /** What is kept for fitting the routers again: a LoRA whole, and of a full model its low-rank part. */

@@ -25,6 +25,14 @@ public final class TaskVectors {
     private static final double TIES_SHARE = 0.2;
     private static final double OPCM_SHARE = 0.5;
 
+    /** The entries of which TIES keeps a fifth. */
+    public enum Trimming {
+        /** Those of the tensors that the experts change. For fully fine-tuned experts, both are the same. */
+        CHANGED,
+        /** The backbone's, so that an expert which changes few layers is hardly trimmed. */
+        ALL
+    }
+
     private TaskVectors() {}
 
     /** ((t − 1)·u + v) / t. */
@@ -50,11 +58,14 @@ public final class TaskVectors {
     }
 
     /** u + λ·τ, where τ sums the large entries of u and v that have the sign of their sum (Yadav et al., 2023). */
-    public static Merger ties(float scale) {
+    public static Merger ties(float scale, Trimming trimming) {
         return counting((in, count) -> {
             Tensors u = in.model().dense(architecture(in));
             Tensors v = in.expert().adapters().dense(architecture(in));
-            long kept = (long) (TIES_SHARE * in.backbone().parameters());
+            long kept = (long) (TIES_SHARE
+                    * (trimming == Trimming.ALL
+                            ? in.backbone().parameters()
+                            : u.with(v).size()));
             return replaced(in, u.plus(count == 1 ? v : elect(trim(u, kept), trim(v, kept)), scale));
         });
     }

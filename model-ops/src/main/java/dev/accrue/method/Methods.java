@@ -19,6 +19,7 @@ import dev.accrue.method.quantized.ScaleTuning;
 import dev.accrue.method.splitlora.SplitLora;
 import dev.accrue.settings.Names;
 import java.util.List;
+import java.util.Set;
 import java.util.stream.Stream;
 
 /** Every method. One that is listed here can be chosen by name, and must pass the contract tests. */
@@ -48,7 +49,19 @@ public final class Methods {
                     MergingMethods.ALL.stream())
             .toList();
 
+    private static final Set<MethodType> FOR_SEQUENCES =
+            Set.of(NullSpace.TYPE, Frozen.TYPE, Cnsp.TYPE, SplitLora.TYPE, KeepLora.TYPE, Osft.TYPE, Lori.SEQUENTIAL);
+
     private Methods() {}
+
+    public static IntendedUse intendedUse(MethodType type) {
+        if (type.merger() != null) {
+            return IntendedUse.MERGING;
+        } else if (type.poolsTasks()) {
+            return IntendedUse.ALL_AT_ONCE;
+        }
+        return FOR_SEQUENCES.contains(type) ? IntendedUse.SEQUENCES : IntendedUse.ONE_TASK;
+    }
 
     public static List<MethodType> all() {
         return ALL;

@@ -23,7 +23,7 @@ class IgnoredSettingsTest {
             delimiter = '|',
             quoteCharacter = '`',
             value = {
-                "method=mingle | preset=paper | 'mingle' has no values from a paper. Leave it out, or choose one of",
+                "method=nullspace | preset=paper | 'nullspace' has no values from a paper. Leave it out, or choose one of",
                 "method=frozen | epochs=3 | 'frozen' trains nothing. Leave it out, or set head=linear",
                 "method=lora | least-free=1 | choose one of nullspace, cnsp, splitlora, keeplora.",
                 "method=ties | drift-samples=64 | does not train the model's features further",
@@ -83,7 +83,7 @@ class IgnoredSettingsTest {
         Map<String, String> forLater = pairs("preset=paper temperature=30 bits=2");
 
         assertThat(IgnoredSettings.refuseInDefaults(Map.of(), forLater)).isEqualTo(forLater);
-        assertThatThrownBy(() -> IgnoredSettings.refuseInDefaults(Map.of(), pairs("method=ties preset=paper")))
+        assertThatThrownBy(() -> IgnoredSettings.refuseInDefaults(Map.of(), pairs("method=nullspace preset=paper")))
                 .hasMessageContaining("'preset' would have no effect");
     }
 }

@@ -27,6 +27,7 @@ class RecipeTest {
                 "epoch | 3 | Did you mean 'epochs'?",
                 "learning_rate | 1 | Did you mean 'learning-rate'?",
                 "sites | query,vale | Did you mean 'value'?",
+                "protocol | nullspace | has no protocol from a paper",
                 "rank | 0 | a whole number from 1 to 256, but was '0'",
                 "rank | many | a whole number from 1 to 256, but was 'many'",
                 "learning-rate | NaN | but was 'NaN'",
@@ -42,5 +43,34 @@ class RecipeTest {
     void anotherMethodsSettingNamesThatMethod() {
         assertThatThrownBy(() -> Recipe.of(Map.of("method", "lora", "free-energy", "0.2")))
                 .hasMessageContaining("choose nullspace");
+    }
+
+    @ParameterizedTest
+    @CsvSource({"lora", "moft", "keeplora", "frozen", "cnsp"})
+    void aProtocolGivesEveryMethodOnePapersTrainingButLeavesItsOwnRate(String method) {
+        Map<String, String> own =
+                Recipe.of(Map.of("method", method, "preset", "paper")).asMap();
+        Map<String, String> shared = Recipe.of(
+                        Map.of("method", method, "preset", "paper", "protocol", "splitlora", "epochs", "3"))
+                .asMap();
+
+        assertThat(own).containsEntry("head", "linear");
+        assertThat(shared)
+                .containsAllEntriesOf(Map.of(
+                        "epochs",
+                        "3",
+                        "batch-size",
+                        "256",
+                        "schedule",
+                        "steps",
+                        "warm-up",
+                        "0.0",
+                        "temperature",
+                        "30.0",
+                        "least-free",
+                        "0.0",
+                        "learning-rate",
+                        own.get("learning-rate")));
+        assertThat(shared.get("sites")).isEqualTo(own.containsKey("sites") ? "key,value" : null);
     }
 }

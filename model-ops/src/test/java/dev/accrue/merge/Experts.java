@@ -13,6 +13,7 @@ import dev.accrue.head.TaskHead;
 import dev.accrue.learner.Split;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Precision;
+import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -61,10 +62,28 @@ final class Experts {
                 new Draws(0, task));
     }
 
+    /** A LoRA at every site. */
+    static Expert lora(long seed, int rank) {
+        Random random = new Random(seed);
+        Tensors factors = Tensors.NONE;
+        for (Site site : ARCHITECTURE.sites()) {
+            factors = factors.with(
+                            site.name() + ".down",
+                            Draws.uniform(random, 0.2, rank, ARCHITECTURE.inputWidth(site.input())))
+                    .with(site.name() + ".up", Draws.uniform(random, 0.2, ARCHITECTURE.outputWidth(site), rank));
+        }
+        Expert other = random(seed);
+        return new Expert(BACKBONE.sha256(), Adapters.NONE.plus(factors, ARCHITECTURE), other.head(), other.labels());
+    }
+
     static Merger.Merged merge(Merger merger, long... seeds) {
+        return merge(merger, Arrays.stream(seeds).mapToObj(Experts::random).toArray(Expert[]::new));
+    }
+
+    static Merger.Merged merge(Merger merger, Expert... experts) {
         Merger.Merged model = NOTHING;
-        for (int task = 0; task < seeds.length; task++) {
-            try (Merger.Merge merge = merger.open(inputs(model, random(seeds[task]), task), Tensors.NONE)) {
+        for (int task = 0; task < experts.length; task++) {
+            try (Merger.Merge merge = merger.open(inputs(model, experts[task], task), Tensors.NONE)) {
                 IntStream.range(0, merger.steps()).forEach(merge::step);
                 model = merge.result();
             }

@@ -240,4 +240,41 @@ class MingleTest {
                 .extracting(expert -> expert.site().kind())
                 .containsOnly(SiteKind.QUERY, SiteKind.KEY, SiteKind.VALUE, SiteKind.MLP_IN);
     }
+
+    @Test
+    void aLoneLoraIsServedExactlyWhateverItsRank() {
+        Expert lora = Experts.lora(1, 12);
+        float[] wanted = features(lora.adapters(), TEXTS);
+
+        assertThat(features(Experts.merge(new Mingle(settings()), lora).model(), TEXTS))
+                .containsExactly(wanted, within(1e-5f));
+        for (String inexact : List.of("lone-expert=routed", "expert-rank=8", "variant=light")) {
+            assertThat(Experts.merge(new Mingle(settings(inexact)), lora)
+                            .model()
+                            .expert(0, Experts.ARCHITECTURE))
+                    .as("the routers under %s", inexact)
+                    .allMatch(expert -> expert.gate().values()[0] != 0);
+        }
+    }
+
+    @Test
+    void fromTheSecondExpertOnTheModelIsThePapers() {
+        Expert[] experts = {Experts.lora(1, 4), Experts.lora(2, 4)};
+
+        assertThat(Experts.merge(new Mingle(settings()), experts))
+                .isEqualTo(Experts.merge(new Mingle(settings("lone-expert=routed")), experts));
+    }
+
+    @Test
+    void anExpertThatAnotherMethodHasBuiltOnStaysOpen() {
+        Mingle mingle = new Mingle(settings());
+        Merger.Merged lone = Experts.merge(mingle, Experts.lora(1, 4));
+        Merger.Merged builtOn = new Merger.Merged(
+                lone.model().plus(Experts.lora(2, 2).adapters(), Experts.ARCHITECTURE), lone.memory());
+
+        try (Merger.Merge merge = mingle.open(Experts.inputs(builtOn, Experts.lora(3, 4), 1), Tensors.NONE)) {
+            assertThat(merge.result().model().expert(0, Experts.ARCHITECTURE))
+                    .isEqualTo(lone.model().expert(0, Experts.ARCHITECTURE));
+        }
+    }
 }

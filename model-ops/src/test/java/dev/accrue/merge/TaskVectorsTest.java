@@ -14,6 +14,7 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
 import java.util.function.IntToDoubleFunction;
+import java.util.function.ToLongFunction;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import org.junit.jupiter.api.Test;
@@ -63,7 +64,9 @@ class TaskVectorsTest {
                 .isEqualTo(vector(0, -5, 0).with("w", HostTensor.vector(4, -3)));
         assertThat(TaskVectors.elect(vector(1, 3, -2, 2, 0), vector(2, -1, 2, -5, 4)))
                 .isEqualTo(vector(3, 3, 2, -5, 4));
-        assertThat(dense(Experts.merge(TaskVectors.ties(0.3f), 1).model()).get(WEIGHT))
+        assertThat(dense(Experts.merge(TaskVectors.ties(0.3f, TaskVectors.Trimming.ALL), 1)
+                                .model())
+                        .get(WEIGHT))
                 .isEqualTo(dense(Experts.random(1).adapters()).get(WEIGHT).times(0.3f));
     }
 
@@ -86,5 +89,26 @@ class TaskVectorsTest {
                             / added.norm().getFloat())
                     .isCloseTo(0, within(1e-4f));
         });
+    }
+
+    /** The model is empty and has no entry to keep, so what the merge adds is the trimmed expert. */
+    @Test
+    void tiesKeepsAFifthOfTheEntriesThatExpertsChange() {
+        Merger.Merged counted = new Merger.Merged(
+                Adapters.NONE, Experts.merge(TaskVectors.average(), 1).memory());
+        Merger.Inputs inputs = Experts.inputs(counted, Experts.random(2), 1);
+        ToLongFunction<TaskVectors.Trimming> kept = trimming -> Floats.asList(dense(TaskVectors.ties(1, trimming)
+                                .open(inputs, Tensors.NONE)
+                                .result()
+                                .model())
+                        .flattened()
+                        .values())
+                .stream()
+                .filter(value -> value != 0)
+                .count();
+
+        assertThat(kept.applyAsLong(TaskVectors.Trimming.CHANGED))
+                .isEqualTo(dense(Experts.random(2).adapters()).size() / 5);
+        assertThat(kept.applyAsLong(TaskVectors.Trimming.ALL)).isEqualTo(Experts.BACKBONE.parameters() / 5);
     }
 }

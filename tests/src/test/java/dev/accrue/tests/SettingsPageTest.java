@@ -15,8 +15,10 @@ class SettingsPageTest {
 
     @Test
     void thePageHasEverySettingAsItIsDefined() throws IOException {
-        StringBuilder tables = new StringBuilder("## Methods\n\n| Method | What it does |\n|---|---|\n");
-        Methods.all().forEach(type -> tables.append("| `%s` | %s |\n".formatted(type.name(), type.summary())));
+        StringBuilder tables = new StringBuilder("## Methods\n\n| Method | For | What it does |\n|---|---|---|\n");
+        Methods.all()
+                .forEach(type -> tables.append("| `%s` | %s | %s |\n"
+                        .formatted(type.name(), Methods.intendedUse(type).words(), type.summary())));
         SettingGroups.all().forEach((title, settings) -> {
             tables.append("\n## %s\n\n| Setting | Default | Meaning |\n|---|---|---|\n".formatted(title));
             settings.forEach(setting -> tables.append("| `%s` | `%s` | %s Takes %s. |\n"

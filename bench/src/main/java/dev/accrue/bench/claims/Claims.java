@@ -6,7 +6,14 @@ import java.util.stream.Stream;
 
 /** Every paper's experiment, in the order of docs/claims.md. */
 public final class Claims {
-    private static final List<Claim> LEARNING = List.of(new KeepLoraClaim());
+    private static final List<Claim> LEARNING = List.of(
+            new CnspClaim(),
+            new SplitLoraClaim(),
+            new KeepLoraClaim(),
+            SmallAdapterClaim.PICA,
+            SmallAdapterClaim.MOFT,
+            new MingleClaim(),
+            new MingleImagesClaim());
 
     private static final List<Claim> COMPRESSION = List.of();
 

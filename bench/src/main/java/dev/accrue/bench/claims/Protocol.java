@@ -10,6 +10,7 @@ import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.function.ToDoubleFunction;
+import java.util.stream.IntStream;
 
 /**
  * What all arms of an experiment with labelled tasks have in common.
@@ -30,7 +31,22 @@ record Protocol(
         return results;
     }
 
-    private double bestRate(Arm arm) {
+    /** Each arm learns each task on its own, from the backbone; the figures are means over the tasks. */
+    Map<String, SequenceScores> compareOnEach(Tasks tasks, Arm... arms) {
+        Map<String, SequenceScores> results = new LinkedHashMap<>();
+        for (Arm arm : arms) {
+            Recipe recipe = arm.recipe(settings, bestRate(arm));
+            results.put(
+                    arm.name(),
+                    SequenceScores.mean(IntStream.range(0, tasks.all().size())
+                            .mapToObj(task -> learn(
+                                    arm.name() + " on " + tasks.all().get(task).name(), tasks.at(task), recipe))
+                            .toList()));
+        }
+        return results;
+    }
+
+    double bestRate(Arm arm) {
         if (arm.rates().size() == 1) {
             return arm.rates().get(0);
         }

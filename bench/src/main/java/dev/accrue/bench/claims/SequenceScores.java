@@ -55,6 +55,17 @@ record SequenceScores(
                 rate);
     }
 
+    /** Of runs with one recipe. */
+    static SequenceScores mean(List<SequenceScores> runs) {
+        return new SequenceScores(
+                mean(runs.size(), run -> runs.get(run).accuracy),
+                mean(runs.size(), run -> runs.get(run).forgetting),
+                mean(runs.size(), run -> runs.get(run).taskAware),
+                mean(runs.size(), run -> runs.get(run).backwardTransfer),
+                runs.get(0).trainable,
+                runs.get(0).rate);
+    }
+
     private static double mean(int tasks, IntToDoubleFunction figure) {
         return IntStream.range(0, tasks).mapToDouble(figure).average().orElse(0);
     }

@@ -33,6 +33,7 @@ import java.util.stream.Stream;
  * @param description tells these rows from any others, for the cache
  */
 record Tasks(String description, List<Task> all) {
+    static final String CIFAR10 = "cifar10.jsonl.gz";
     static final String CIFAR100 = "cifar100.jsonl.gz";
     static final String CLINC150 = "clinc150.jsonl.gz";
     static final String MIXED_TEXT = "mixed-text.jsonl.gz";
@@ -46,11 +47,17 @@ record Tasks(String description, List<Task> all) {
 
     static Tasks read(Harness harness, String file) {
         FileLayout layout = new FileLayout(Set.of(ColumnRole.TEXT, ColumnRole.LABEL), Map.of(), null, null);
+        return of(
+                harness.fingerprint(file), SampleFile.read(harness.file(file), layout, Event.DEFAULT, harness::remark));
+    }
+
+    /** Closes {@code sequence}. */
+    static Tasks of(String description, Sequence sequence) {
         List<Sample> samples = new ArrayList<>();
-        try (Sequence sequence = SampleFile.read(harness.file(file), layout, Event.DEFAULT, harness::remark)) {
+        try (sequence) {
             sequence.forEach(event -> samples.add(Inputs.sample(event)));
         }
-        return of(harness.fingerprint(file), samples);
+        return of(description, samples);
     }
 
     static Tasks of(String description, List<Sample> samples) {
@@ -94,6 +101,22 @@ record Tasks(String description, List<Task> all) {
 
     Tasks first(int count) {
         return at(IntStream.range(0, count).toArray());
+    }
+
+    /** All rows as one task. */
+    Tasks pooled(String name) {
+        return of(
+                description + " as " + name,
+                all.stream()
+                        .flatMap(task -> task.samples().stream())
+                        .map(row -> new Sample(row.id(), name, row.label(), row.input(), row.split()))
+                        .toList());
+    }
+
+    Tasks then(Tasks others) {
+        return new Tasks(
+                "(%s) then (%s)".formatted(description, others.description),
+                Stream.concat(all.stream(), others.all.stream()).toList());
     }
 
     /** At most that many training and test rows of each task. */

@@ -41,7 +41,8 @@ public final class Boha extends SiteMethod {
                     Boha::new)
             .presets(
                     "scale=16",
-                    ALL_SITES + " rank=32 blocks=8 scale=16 learning-rate=0.002 batch-size=32 epochs=2 warm-up=0.02");
+                    ALL_SITES + " rank=32 blocks=8 scale=16 learning-rate=0.002 batch-size=32 epochs=2 warm-up=0.02"
+                            + " head=linear");
 
     /** [blocks, blocks, rank / blocks, in / blocks]; the first index is the tile's row. */
     private static final String DOWN = "down";

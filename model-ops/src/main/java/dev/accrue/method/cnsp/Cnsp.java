@@ -15,6 +15,7 @@ import dev.accrue.backbone.Weights;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.method.Constraint;
+import dev.accrue.method.Damping;
 import dev.accrue.method.FreeSpace;
 import dev.accrue.method.Method;
 import dev.accrue.method.MethodType;
@@ -42,7 +43,7 @@ import java.util.stream.IntStream;
 /**
  * Consistent null-space projection for prompt tuning. Each block has prompts that all tasks share, and the optimiser's
  * steps are projected off the directions that would most change earlier tasks' attention. The paper's derivation has a
- * LayerNorm before attention; where there is none, as in BERT, its terms C, Γ and the loss on σ drop out.
+ * LayerNorm before attention; where there is none, as in BERT, its terms C and Γ drop out.
  */
 public final class Cnsp implements Method {
     private static final String NAME = "cnsp";
@@ -55,14 +56,19 @@ public final class Cnsp implements Method {
                     + " smoothed first or taken as they are.");
     private static final Setting<Double> SHARE = Setting.decimal(
             "protected-share", 0, 0, 0.999, "The share of directions to protect; 0 lets the setting cut decide.");
-    private static final Setting<Switch> SLOW = Setting.choice(
+    private static final Setting<Damping> SLOW = Setting.choice(
             "slow-steps",
-            Switch.OFF,
-            "From the second round on, divides the steps by the projector's norm, as the paper's Algorithm 2 does.");
+            Damping.WITH_PROTECTION,
+            "From the second round on, divides the steps by the projector's norm, as the paper's Algorithm 2 does."
+                    + " With on, also under protection=off.");
     private static final Setting<Double> BLEND = Setting.decimal(
             "projection-share", 1, 0, 1, "Share of each step that is projected; the rest is applied unchanged.");
     private static final Setting<Double> SPREAD_LOSS = Setting.decimal(
             "spread-loss", 1, 0, 1e6, "Weight of the loss that penalises a change in a prompt's standard deviation.");
+    private static final Setting<NormPlaces> SPREAD_LOSS_FOR = Setting.choice(
+            "spread-loss-for",
+            NormPlaces.ALL,
+            "The backbones on which spread-loss counts: all, or only those with a LayerNorm before attention.");
     private static final Setting<Double> DECAY =
             Setting.decimal("prompt-decay", 0, 0, 1, "Weight decay that is added to the prompts' gradient.");
 
@@ -70,14 +76,23 @@ public final class Cnsp implements Method {
                     NAME,
                     "Trains a few prompts in each block, with steps projected to keep attention on earlier"
                             + " tasks unchanged. Changes no weight.",
-                    List.of(PROMPTS, CUT, SHARE, SLOW, BLEND, SPREAD_LOSS, DECAY, SiteMethod.PROTECTION),
+                    List.of(
+                            PROMPTS,
+                            CUT,
+                            SHARE,
+                            SLOW,
+                            BLEND,
+                            SPREAD_LOSS,
+                            SPREAD_LOSS_FOR,
+                            DECAY,
+                            SiteMethod.PROTECTION),
                     Cnsp::new)
             .relaxing()
             .presets(
-                    "learning-rate=0.03",
-                    "prompts=4 protected-share=0 slow-steps=on spread-loss=1 prompt-decay=5e-5 "
+                    "learning-rate=0.01",
+                    "prompts=4 protected-share=0 slow-steps=with-protection spread-loss=1 prompt-decay=5e-5 "
                             + "learning-rate=0.01 batch-size=256 epochs=10 schedule=steps head=linear "
-                            + "temperature=30");
+                            + "temperature=30 least-free=0");
 
     private static final String PROMPT = "prompt.";
     /** U₁ᵀ [k, width]; k is 0 until there is a task to protect. */
@@ -90,6 +105,11 @@ public final class Cnsp implements Method {
     private final Architecture architecture;
     private final List<Integer> layers;
     private final boolean protects;
+
+    private enum NormPlaces {
+        ALL,
+        PRE_NORM
+    }
 
     private Cnsp(Weights weights, Settings settings) {
         this.weights = weights;
@@ -141,13 +161,16 @@ public final class Cnsp implements Method {
         return Maps.toMap(layers, layer -> tensors.apply(PROMPT + layer));
     }
 
-    /** Eq. 28: LayerNorm is linear in a prompt only while its standard deviation stays. */
+    /**
+     * Eq. 28: LayerNorm is linear in a prompt only while its standard deviation stays. Without a norm, this loss is all
+     * that keeps a prompt from growing until it takes all attention.
+     */
     @Override
     public List<NDArray> penalties(Function<String, NDArray> tensors, Tape tape) {
         float weight = settings.get(SPREAD_LOSS).floatValue();
         return layers.stream()
                 .filter(layer -> protects
-                        && architecture.isPreNorm()
+                        && (architecture.isPreNorm() || settings.get(SPREAD_LOSS_FOR) == NormPlaces.ALL)
                         && !tensors.apply(PROTECTED + layer).isEmpty())
                 .map(layer -> tape.apply(tensors.apply(PROMPT + layer), prompt -> spread(prompt)
                         .sub(tensors.apply(SPREAD + layer))
@@ -187,7 +210,8 @@ public final class Cnsp implements Method {
 
     private NDArray projected(NDArray step, NDArray basis) {
         float blend = settings.get(BLEND).floatValue();
-        float norm = settings.get(SLOW) == Switch.ON ? (float) Math.sqrt((double) (basis.size(1) - basis.size(0))) : 1;
+        float norm =
+                settings.get(SLOW).applies(protects) ? (float) Math.sqrt((double) (basis.size(1) - basis.size(0))) : 1;
         return (protects ? Ops.without(step, basis) : step)
                 .mul(Transfer.scalar(blend / norm))
                 .add(step.mul(Transfer.scalar(1 - blend)));

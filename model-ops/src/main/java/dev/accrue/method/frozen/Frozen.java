@@ -11,10 +11,11 @@ import java.util.function.Function;
 /** Leaves the backbone as it is, so that only the head learns (Hayes and Kanan, 2020). */
 public final class Frozen implements Method {
     public static final MethodType TYPE = new MethodType(
-            "frozen",
-            "Updates the head only. The fastest, and the baseline to beat.",
-            List.of(),
-            (weights, settings) -> new Frozen());
+                    "frozen",
+                    "Updates the head only. The fastest, and the baseline to beat.",
+                    List.of(),
+                    (weights, settings) -> new Frozen())
+            .presets("", "head=linear");
 
     private Frozen() {}
 

@@ -19,6 +19,7 @@ import dev.accrue.settings.Setting;
 import dev.accrue.settings.Settings;
 import dev.accrue.settings.Switch;
 import dev.accrue.tensor.Ops;
+import dev.accrue.tensor.Scope;
 import dev.accrue.tensor.Start;
 import dev.accrue.tensor.Tape;
 import dev.accrue.tensor.Transfer;
@@ -31,10 +32,8 @@ import java.util.stream.IntStream;
 
 /**
  * KeepLoRA: a fixed first factor along the task's gradient, after the pretrained weight's principal directions and
- * those
- * of earlier tasks are taken out of it (Eq. 5). The second factor is the paper's B − B₀, trained from zero, so the
- * weight
- * need not be offset.
+ * those of earlier tasks are taken out of it (Eq. 5). The second factor is the paper's B − B₀, trained from zero, so
+ * the weight need not be offset.
  */
 public final class KeepLora extends LowRankMethod {
     private static final String NAME = "keeplora";
@@ -49,11 +48,16 @@ public final class KeepLora extends LowRankMethod {
     private static final Setting<Integer> GRADIENT_SAMPLES = Setting.integer(
             "gradient-samples", 128, 1, 10_000_000, "Samples whose mean gradient chooses the adapter's directions.");
 
+    private static final Setting<Switch> KEEP_PRETRAINED = Setting.choice(
+            "keep-pretrained",
+            Switch.ON,
+            "When least-free weakens a layer's protection, the pretrained weight's directions stay protected.");
+
     public static final MethodType TYPE = new MethodType(
                     NAME,
                     "Trains a LoRA along the task's gradient, after removing the main directions of the"
                             + " backbone and of earlier tasks.",
-                    settingsWith(SCALE, WEIGHT_ENERGY, FEATURE_ENERGY, GRADIENT_SAMPLES, PROTECTION),
+                    settingsWith(SCALE, WEIGHT_ENERGY, FEATURE_ENERGY, GRADIENT_SAMPLES, KEEP_PRETRAINED, PROTECTION),
                     KeepLora::new)
             .relaxing()
             .presets(
@@ -61,7 +65,7 @@ public final class KeepLora extends LowRankMethod {
                     "rank=16 scale=0.0625 weight-energy=0.85 feature-energy=0.99 "
                             + "gradient-samples=10000000 sites=query,key,value,attention-out "
                             + "learning-rate=0.001 batch-size=64 epochs=10 weight-decay=0.01 schedule=cosine "
-                            + "warm-up=0.3");
+                            + "warm-up=0.3 head=linear least-free=0");
 
     /** Singular vectors below this share of the gradient's length are rounding, and need not be clear of anything. */
     private static final float NOISE = 1e-4f;
@@ -106,7 +110,7 @@ public final class KeepLora extends LowRankMethod {
         return super.term(site, tensors, tape).times(settings.get(SCALE).floatValue(), tape);
     }
 
-    /** The protected directions M [k, in]. They start as the weight's leading right singular vectors (Eq. 2). */
+    /** The protected directions M [k, in]. They start as the {@link #principal} ones. */
     private NDArray basis(Tensors memory, Site site) {
         String name = NAME + "." + site.name();
         if (!protects) {
@@ -114,9 +118,14 @@ public final class KeepLora extends LowRankMethod {
         } else if (memory.has(name)) {
             return Transfer.upload(memory.get(name));
         }
+        return Transfer.upload(principal(site));
+    }
+
+    /** The pretrained weight's leading right singular vectors (Eq. 2). */
+    private HostTensor principal(Site site) {
         Spectrum spectrum = Spectrum.of(Transfer.download(Ops.gram(weights.pretrained(site))));
-        return Transfer.upload(spectrum.strongest(
-                spectrum.size() - spectrum.countWithin((1 - settings.get(WEIGHT_ENERGY)) * spectrum.total())));
+        return spectrum.strongest(
+                spectrum.size() - spectrum.countWithin((1 - settings.get(WEIGHT_ENERGY)) * spectrum.total()));
     }
 
     @Override
@@ -166,11 +175,23 @@ public final class KeepLora extends LowRankMethod {
                 .toList();
     }
 
-    /** The directions are in the order of their age, and the older quarter goes. */
+    /** The directions are in the order of their age, the weight's own first. The oldest quarter of the rest goes. */
     @Override
     public Tensors relax(Tensors memory, List<String> crowded) {
-        return memory.map((key, basis) -> crowded.stream().anyMatch(site -> key.equals(NAME + "." + site))
-                ? basis.select(IntStream.range(basis.rows() / 4, basis.rows()).toArray())
-                : basis);
+        Tensors relaxed = memory;
+        for (Site site :
+                sites.stream().filter(each -> crowded.contains(each.name())).toList()) {
+            HostTensor basis = memory.get(NAME + "." + site.name());
+            int kept = settings.get(KEEP_PRETRAINED) == Switch.ON
+                    ? Math.min(basis.rows(), Scope.get(() -> principal(site)).rows())
+                    : 0;
+            int dropped = (basis.rows() - kept) / 4;
+            relaxed = relaxed.with(
+                    NAME + "." + site.name(),
+                    basis.select(IntStream.range(0, basis.rows())
+                            .filter(row -> row < kept || row >= kept + dropped)
+                            .toArray()));
+        }
+        return relaxed;
     }
 }

@@ -62,7 +62,7 @@ public final class Lori extends LowRankMethod {
     private static final String TUNED = "rank=32 learning-rate=0.005";
     private static final String PAPER =
             ALL_SITES + " rank=32 scale=2 sparsity=0.9 trial-share=1 trial-rate=0.1 dense-rate=0.1 learning-rate=5e-4 "
-                    + "schedule=constant batch-size=32 epochs=1";
+                    + "schedule=constant batch-size=32 epochs=1 head=linear";
 
     public static final MethodType SEQUENTIAL = new MethodType(
                     "lori",

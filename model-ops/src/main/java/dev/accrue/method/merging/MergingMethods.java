@@ -20,16 +20,26 @@ public final class MergingMethods {
 
     public static final Setting<Double> SCALE =
             Setting.decimal("merge-scale", 0.3, 0, 10, "The weight of each expert in the sum.");
+    private static final Setting<TaskVectors.Trimming> TRIMMING = Setting.choice(
+            "trim-among",
+            TaskVectors.Trimming.CHANGED,
+            "TIES keeps the largest fifth of the entries of the tensors that experts change, or of all the backbone's.");
+
     private static final List<Setting<?>> COMMON = List.of(SiteMethod.RANK, SiteMethod.SITES, ADAPTATION_INPUTS);
     /** MINGLE's paper wraps all six layers. These four, at this rank, keep eight gated experts cheap to serve. */
     private static final String EXPERTS = "rank=8 sites=query,key,value,mlp-in learning-rate=0.005";
 
+    /** MINGLE's paper fine-tunes whole weights, and cuts each change to this rank. Its baselines get the same experts. */
+    private static final String PAPER_EXPERTS =
+            "rank=64 sites=query,key,value,attention-out,mlp-in,mlp-out learning-rate=0.002";
+
     public static final List<MethodType> ALL = List.of(
             type(
-                    "mingle",
-                    "Merges separate experts behind routers that are fitted on a few unlabelled inputs.",
-                    MingleSettings.ALL,
-                    settings -> new Mingle(MingleSettings.of(settings))),
+                            "mingle",
+                            "Merges separate experts behind routers that are fitted on a few unlabelled inputs.",
+                            MingleSettings.ALL,
+                            settings -> new Mingle(MingleSettings.of(settings)))
+                    .presets(EXPERTS, PAPER_EXPERTS + " expert-rank=64 gate-learning-rate=1e-4 lone-expert=routed"),
             type(
                     "opcm",
                     "Merges the part of each expert that is orthogonal to the model so far.",
@@ -43,8 +53,8 @@ public final class MergingMethods {
             type(
                     "ties",
                     "Adds each expert's largest changes where their signs agree with the model's.",
-                    List.of(SCALE),
-                    settings -> TaskVectors.ties(settings.get(SCALE).floatValue())),
+                    List.of(SCALE, TRIMMING),
+                    settings -> TaskVectors.ties(settings.get(SCALE).floatValue(), settings.get(TRIMMING))),
             type(
                     "magmax",
                     "Keeps the largest change that any expert has made to each weight.",
@@ -66,7 +76,7 @@ public final class MergingMethods {
                         summary,
                         Stream.concat(COMMON.stream(), own.stream()).toList(),
                         Lora.SEQUENTIAL.factory())
-                .presets(EXPERTS, "")
+                .presets(EXPERTS, PAPER_EXPERTS)
                 .merging(merger);
     }
 }

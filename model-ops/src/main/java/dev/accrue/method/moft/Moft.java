@@ -31,17 +31,28 @@ public final class Moft extends LowRankMethod {
     private static final Setting<Switch> STRETCH = Setting.choice(
             "stretch", Switch.ON, "Trains the two scaling vectors; off keeps the angles between neurons exactly.");
 
+    private static final Setting<Switch> ROTATION = Setting.choice(
+            "rotation",
+            Switch.ON,
+            "Trains a rotation; off trains any square matrix in its place, as the paper's control.");
+    private static final Setting<Side> VALUES = Setting.choice(
+            "singular-values",
+            Side.OUTPUT,
+            "On which side of the rotation the singular values lie. The paper's controls have them on the input side,"
+                    + " or their square roots on both.");
+
     public static final MethodType TYPE = new MethodType(
                     NAME,
                     "Rotates each weight within its leading singular directions. Very few parameters;"
                             + " no defence against forgetting.",
-                    settingsWith(STRETCH),
+                    settingsWith(STRETCH, ROTATION, VALUES),
                     Moft::new)
             .presets(
                     "rank=48 learning-rate=0.0015",
                     ALL_SITES + " rank=48 learning-rate=0.001 head-rate=5 batch-size=64 epochs=50 "
                             + "weight-decay=0.001 schedule=cosine warm-up=0.1 head=linear");
 
+    /** Those of the Cayley map; without a rotation, R − I. */
     private static final String ANGLES = "angles";
     /** α − 1 above β − 1, so that weight decay pulls towards the pretrained weight and not towards zero. */
     private static final String STRETCHES = "stretches";
@@ -49,10 +60,20 @@ public final class Moft extends LowRankMethod {
     private static final String CORE_BEFORE = "core-before";
 
     private final boolean stretches;
+    private final boolean rotates;
+    private final Side side;
+
+    private enum Side {
+        OUTPUT,
+        BOTH,
+        INPUT
+    }
 
     private Moft(Weights weights, Settings settings) {
         super(weights, settings);
         stretches = settings.get(STRETCH) == Switch.ON;
+        rotates = settings.get(ROTATION) == Switch.ON;
+        side = settings.get(VALUES);
     }
 
     @Override
@@ -71,16 +92,20 @@ public final class Moft extends LowRankMethod {
         // A rotation needs two directions.
         long size = Math.min(Math.max(2, rank), fullRank(site));
         Ops.Svd svd = Ops.svd(weights.pretrained(site));
+        NDArray values = side == Side.BOTH ? svd.values().sqrt() : svd.values();
+        NDArray down = side == Side.OUTPUT ? svd.right() : svd.right().mul(values.expandDims(1));
+        NDArray up = side == Side.INPUT ? svd.left() : svd.left().mul(values);
         return Tensors.of(Map.of(
-                DOWN, Transfer.download(svd.right().get(":{}", size)),
-                UP, Transfer.download(svd.left().mul(svd.values()).get(":, :{}", size)),
-                ANGLES, HostTensor.zeros(size * (size - 1) / 2),
+                DOWN, Transfer.download(down.get(":{}", size)),
+                UP, Transfer.download(up.get(":, :{}", size)),
+                ANGLES, rotates ? HostTensor.zeros(size * (size - 1) / 2) : HostTensor.zeros(size, size),
                 STRETCHES, HostTensor.zeros(2, size)));
     }
 
-    private static NDArray core(NDArray angles, NDArray stretches) {
+    private NDArray core(NDArray angles, NDArray stretches) {
         NDList scales = stretches.add(Transfer.scalar(1)).split(2);
-        return Ops.cayley(angles, (int) stretches.size(1))
+        int size = (int) stretches.size(1);
+        return (rotates ? Ops.cayley(angles, size) : angles.add(Transfer.identity(size)))
                 .mul(scales.get(0))
                 .mul(scales.get(1).transpose());
     }
@@ -107,6 +132,7 @@ public final class Moft extends LowRankMethod {
     }
 
     private String remembered(Site site) {
-        return NAME + "." + rank + "." + site.name();
+        String control = rotates && side == Side.OUTPUT ? "" : "-" + Setting.word(side) + (rotates ? "" : "-free");
+        return NAME + "." + rank + control + "." + site.name();
     }
 }

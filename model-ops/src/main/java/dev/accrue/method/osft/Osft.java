@@ -56,7 +56,7 @@ public final class Osft extends SiteMethod {
             .presets(
                     "learning-rate=0.0004",
                     ALL_SITES + " retention=adaptive frozen-share=0.8 least-frozen-share=0.1 "
-                            + "learning-rate=5e-5 schedule=constant batch-size=8 epochs=1");
+                            + "learning-rate=5e-5 schedule=constant batch-size=8 epochs=1 head=linear");
 
     private static final String TASKS = NAME + ".tasks";
     private static final String COSINE = NAME + ".cosine";

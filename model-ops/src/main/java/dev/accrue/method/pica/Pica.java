@@ -10,6 +10,7 @@ import dev.accrue.method.MethodType;
 import dev.accrue.method.lora.LowRankMethod;
 import dev.accrue.settings.Setting;
 import dev.accrue.settings.Settings;
+import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Start;
 import dev.accrue.tensor.Tape;
@@ -24,18 +25,31 @@ import java.util.stream.Collectors;
 public final class Pica extends LowRankMethod {
     private static final String NAME = "pica";
 
+    private static final Setting<Directions> DIRECTIONS = Setting.choice(
+            "input-directions",
+            Directions.SINGULAR,
+            "What each update reads: its weight's leading singular directions, or random ones as the paper's control.");
+
     public static final MethodType TYPE = new MethodType(
                     NAME,
                     "Trains one small matrix for each kind of layer, shared by all blocks. Very few"
                             + " parameters; no defence against forgetting.",
-                    SETTINGS,
+                    settingsWith(DIRECTIONS),
                     Pica::new)
             .presets(
                     "rank=32",
                     ALL_SITES + " rank=64 learning-rate=0.004 head-rate=1.25 epochs=10 warm-up=0.1 head=linear");
 
+    private final Directions directions;
+
+    private enum Directions {
+        SINGULAR,
+        RANDOM
+    }
+
     private Pica(Weights weights, Settings settings) {
         super(weights, settings);
+        directions = settings.get(DIRECTIONS);
     }
 
     @Override
@@ -44,7 +58,9 @@ public final class Pica extends LowRankMethod {
                 Tensors.NONE,
                 Tensors.NONE.with(
                         DOWN,
-                        round.memory().has(remembered(site)) ? round.memory().get(remembered(site)) : leading(site))));
+                        round.memory().has(remembered(site))
+                                ? round.memory().get(remembered(site))
+                                : directions == Directions.RANDOM ? random(site, round.draws()) : leading(site))));
         for (Site site : sites) {
             start = start.with(new Start(
                     Tensors.NONE.with(
@@ -67,6 +83,12 @@ public final class Pica extends LowRankMethod {
                 .sign()));
     }
 
+    /** Orthonormal too, so that the control differs only in where the directions point. */
+    private HostTensor random(Site site, Draws draws) {
+        return Transfer.download(Ops.orthonormalRows(Transfer.upload(
+                Draws.normal(draws.forPurpose(site.name()), Math.min(rank, fullRank(site)), inputWidth(site)))));
+    }
+
     @Override
     protected LowRank term(Site site, Function<String, NDArray> tensors, Tape tape) {
         return new LowRank(own(site, DOWN, tensors), tensors.apply(shared(site)));
@@ -83,6 +105,6 @@ public final class Pica extends LowRankMethod {
     }
 
     private String remembered(Site site) {
-        return NAME + "." + rank + "." + site.name();
+        return NAME + "." + rank + (directions == Directions.RANDOM ? "-random." : ".") + site.name();
     }
 }

@@ -57,7 +57,7 @@ public final class Equa extends PackedMethod {
                             settings.get(SLICE_START) == SliceStart.FLOAT
                                     ? new Weights(weights.backbone(), Adapters.NONE)
                                     : null))
-            .presets("learning-rate=0.003", "learning-rate=0.0005 head-rate=10 epochs=100 schedule=cosine");
+            .presets("learning-rate=0.003", "learning-rate=0.0005 head-rate=10 epochs=100 schedule=cosine head=linear");
 
     private static final int SLICE_RANK = 4;
     private static final float ALPHA = 8;

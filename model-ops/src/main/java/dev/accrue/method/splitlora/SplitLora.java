@@ -5,6 +5,7 @@ import dev.accrue.backbone.SiteInput;
 import dev.accrue.backbone.Weights;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
+import dev.accrue.method.Damping;
 import dev.accrue.method.FreeSpace;
 import dev.accrue.method.MethodType;
 import dev.accrue.method.Observation;
@@ -35,28 +36,35 @@ public final class SplitLora extends LowRankMethod {
             1e6,
             "The paper's α: task t may use the directions with less than α/(t−1) of the mean energy.");
 
+    private static final Setting<Damping> SHRINK = Setting.choice(
+            "shrink-factor",
+            Damping.WITH_PROTECTION,
+            "Divides the A of task t by t, as the authors' code does. With on, also under protection=off.");
+
     public static final MethodType TYPE = new MethodType(
                     NAME,
                     "Trains a LoRA whose fixed A lies in the input directions that earlier tasks hardly use."
                             + " Each task gets fewer directions.",
-                    settingsWith(PLASTICITY, PROTECTION),
+                    settingsWith(PLASTICITY, SHRINK, PROTECTION),
                     SplitLora::new)
             .relaxing()
             .presets(
                     "learning-rate=0.005",
                     "rank=10 plasticity=20 sites=key,value learning-rate=0.001 head-rate=10 "
                             + "batch-size=256 epochs=10 weight-decay=5e-5 schedule=steps head=linear "
-                            + "temperature=30");
+                            + "temperature=30 least-free=0");
 
     private static final String TASKS = NAME + ".tasks";
 
     private final double plasticity;
     private final boolean protects;
+    private final boolean shrinks;
 
     private SplitLora(Weights weights, Settings settings) {
         super(weights, settings);
         plasticity = settings.get(PLASTICITY);
         protects = settings.get(PROTECTION) == Switch.ON;
+        shrinks = settings.get(SHRINK).applies(protects);
     }
 
     @Override
@@ -73,7 +81,8 @@ public final class SplitLora extends LowRankMethod {
                     site,
                     earlier == 0
                             ? down
-                            : down.times((float) (Math.sqrt(rank / 3.0 / down.squaredLength()) / (earlier + 1))));
+                            : down.times((float)
+                                    (Math.sqrt(rank / 3.0 / down.squaredLength()) / (shrinks ? earlier + 1 : 1))));
         });
     }
 

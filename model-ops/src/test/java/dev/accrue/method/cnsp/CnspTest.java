@@ -30,10 +30,13 @@ import java.util.function.Function;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 class CnspTest {
     private static final Site KEY = new Site(1, SiteKind.KEY);
-    private static final String SETTINGS = "cnsp protected-share=0.25 prompt-decay=0.01 learning-rate=0.02";
+    private static final String SETTINGS =
+            "cnsp protected-share=0.25 prompt-decay=0.01 learning-rate=0.02 slow-steps=off";
     private static final TwoRounds ROUNDS = TwoRounds.of(SETTINGS);
 
     private static NDArray prompt(RoundResult after) {
@@ -107,7 +110,7 @@ class CnspTest {
     }
 
     @Test
-    void theSpreadCostsNothingAtFirstAndOnlyWhereANormComesBeforeAttention() {
+    void theSpreadCostsNothingAtFirstAndCanBeLimitedToBackbonesWithANormBeforeAttention() {
         Start start = ROUNDS.secondStart();
         BiFunction<Method, Tensors, List<Float>> penalties = (method, values) ->
                 Scope.get(() -> method.penalties(name -> Transfer.upload(values.get(name)), Tape.none()).stream()
@@ -118,6 +121,9 @@ class CnspTest {
         assertThat(penalties.apply(ROUNDS.method(), start.all())).containsExactly(0f, 0f);
         assertThat(penalties.apply(ROUNDS.method(), doubled)).hasSize(2).allMatch(penalty -> penalty > 0.3);
         assertThat(penalties.apply(Medium.TEXT.method(LearnerState.empty(), "method=cnsp"), doubled))
+                .isEqualTo(penalties.apply(ROUNDS.method(), doubled));
+        assertThat(penalties.apply(
+                        Medium.TEXT.method(LearnerState.empty(), "method=cnsp", "spread-loss-for=pre-norm"), doubled))
                 .isEmpty();
     }
 
@@ -154,5 +160,27 @@ class CnspTest {
             assertThat(TwoRounds.relativeError(attention.apply(reflected.apply(free)), attention.apply(prompt)))
                     .isGreaterThan(1e-3f);
         });
+    }
+
+    /** Of a step of I [32, 32]: with 8 directions protected, √24 is left, and the projector's norm is √24 too. */
+    @ParameterizedTest
+    @CsvSource({
+        "preset=tuned, on, 1",
+        "preset=paper, on, 1",
+        "preset=paper, off, 5.65685",
+        "slow-steps=on, off, 1.1547",
+        "slow-steps=off, on, 4.89898"
+    })
+    void stepsAreSlowedWithTheProtectionUnlessToldOtherwise(String setting, String protection, float length) {
+        Method method =
+                Medium.IMAGES.method(ROUNDS.first().state(), "method=cnsp", setting, "protection=" + protection);
+        Tensors start = ROUNDS.secondStart().all();
+
+        assertThat(Scope.get(() -> method.constraints(name -> Transfer.upload(start.get(name)))
+                        .get("prompt.1")
+                        .value(Transfer.zeros(32, 32), Transfer.identity(32))
+                        .norm()
+                        .getFloat()))
+                .isCloseTo(length, within(1e-4f));
     }
 }

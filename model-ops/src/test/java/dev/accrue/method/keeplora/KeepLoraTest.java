@@ -4,10 +4,12 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 
 import ai.djl.ndarray.NDArray;
+import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
+import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Medium;
 import dev.accrue.learner.RoundResult;
 import dev.accrue.method.FreeSpace;
@@ -21,6 +23,7 @@ import dev.accrue.tensor.Transfer;
 import java.util.List;
 import java.util.Random;
 import java.util.function.Function;
+import java.util.stream.IntStream;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
@@ -114,5 +117,29 @@ class KeepLoraTest {
                 .extracting(FreeSpace::share)
                 .containsOnly(0.0);
         assertThat(Scope.get(() -> full.update(SITE).norm().getFloat())).isZero();
+    }
+
+    @Test
+    void relaxingDropsTheOldestQuarterOfTheTasksDirectionsAndNoneOfTheWeights() {
+        String name = "keeplora." + SITE.name();
+        HostTensor basis = Draws.normal(new Random(0), 24, TinyBert.WIDTH);
+        Function<String, HostTensor> relaxed = keep -> Medium.IMAGES
+                .method(LearnerState.empty(), "method=keeplora", "weight-energy=0.5", "keep-pretrained=" + keep)
+                .relax(Tensors.NONE.with(name, basis), List.of(SITE.name()))
+                .get(name);
+        float[] energies = Scope.get(() ->
+                Ops.svd(TwoRounds.pretrained(SITE)).values().square().cumSum().toFloatArray());
+        int principal = 1
+                + (int) Floats.asList(energies).stream()
+                        .filter(sum -> sum < 0.5 * Floats.max(energies))
+                        .count();
+
+        assertThat(principal).isBetween(2, 20);
+        assertThat(relaxed.apply("on"))
+                .isEqualTo(basis.select(IntStream.concat(
+                                IntStream.range(0, principal), IntStream.range(principal + (24 - principal) / 4, 24))
+                        .toArray()));
+        assertThat(relaxed.apply("off"))
+                .isEqualTo(basis.select(IntStream.range(6, 24).toArray()));
     }
 }

@@ -3,7 +3,11 @@ package dev.accrue.method.moft;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 
+import ai.djl.ndarray.NDArray;
 import dev.accrue.backbone.Site;
+import dev.accrue.formats.Tensors;
+import dev.accrue.learner.LearnerState;
+import dev.accrue.learner.Medium;
 import dev.accrue.method.TwoRounds;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Ops;
@@ -11,6 +15,8 @@ import dev.accrue.tensor.Scope;
 import dev.accrue.tensor.Transfer;
 import java.util.Random;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 class MoftTest {
     private static final Site SITE = TwoRounds.SITE;
@@ -60,5 +66,41 @@ class MoftTest {
                     .isCloseTo(1, within(1e-5f));
         });
         assertThat(rounds.second().trainable()).isEqualTo(2 * (8 * 7 / 2 + 2 * 8));
+    }
+
+    @ParameterizedTest
+    @CsvSource({"output, 0", "both, 0.5", "input, 1"})
+    void everySplitGivesThePrincipalPartWithTheSingularValuesOnItsSide(String side, float power) {
+        Tensors start = Medium.begin(
+                        Medium.IMAGES.method(LearnerState.empty(), "method=moft", "rank=8", "singular-values=" + side),
+                        LearnerState.empty())
+                .fixed()
+                .group(SITE.name());
+
+        Scope.run(() -> {
+            Ops.Svd svd = Ops.svd(TwoRounds.pretrained(SITE));
+            NDArray down = Transfer.upload(start.get("down"));
+
+            assertThat(TwoRounds.relativeError(
+                            down.norm(new int[] {1}), svd.values().get(":8").pow(power)))
+                    .isLessThan(1e-5f);
+            assertThat(TwoRounds.relativeError(
+                            Transfer.upload(start.get("up")).matMul(down),
+                            svd.left()
+                                    .mul(svd.values())
+                                    .get(":, :8")
+                                    .matMul(svd.right().get(":8"))))
+                    .isLessThan(1e-5f);
+        });
+    }
+
+    @Test
+    void thePapersControlsDoNotKeepTheAngles() {
+        TwoRounds free = TwoRounds.of("moft rank=8 stretch=off sites=mlp-in rotation=off");
+
+        assertThat(free.second().trainable()).isEqualTo(2 * 8 * 8);
+        assertThat(angleChange(free)).isGreaterThan(1e-3f);
+        assertThat(angleChange(TwoRounds.of("moft rank=8 stretch=off sites=mlp-in singular-values=both")))
+                .isGreaterThan(1e-3f);
     }
 }

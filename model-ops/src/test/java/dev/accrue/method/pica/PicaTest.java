@@ -7,6 +7,8 @@ import ai.djl.ndarray.NDArray;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteKind;
 import dev.accrue.formats.Tensors;
+import dev.accrue.learner.LearnerState;
+import dev.accrue.learner.Medium;
 import dev.accrue.method.TwoRounds;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Scope;
@@ -56,5 +58,23 @@ class PicaTest {
                         .group(TwoRounds.SITE.name())
                         .byName())
                 .containsOnlyKeys("0.down", "0.up");
+    }
+
+    @Test
+    void theRandomControlIsOrthonormalAndReadsLessOfTheWeight() {
+        LearnerState first = ROUNDS.first().state();
+        Tensors random = Medium.begin(
+                        Medium.IMAGES.method(first, "method=pica", "rank=4", "input-directions=random"), first)
+                .fixed();
+
+        Scope.run(() -> {
+            NDArray down = Transfer.upload(random.get(TwoRounds.SITE.name() + ".down"));
+            NDArray leading =
+                    Ops.svd(TwoRounds.pretrained(TwoRounds.SITE)).right().get(":4");
+
+            assertThat(TwoRounds.unorthonormality(down)).isLessThan(1e-5f);
+            // Random rows have √(4/32) of their length there.
+            assertThat(TwoRounds.along(down, leading)).isCloseTo(0.35f, within(0.2f));
+        });
     }
 }

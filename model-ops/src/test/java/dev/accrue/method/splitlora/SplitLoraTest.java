@@ -7,6 +7,7 @@ import ai.djl.ndarray.NDArray;
 import com.google.common.primitives.Doubles;
 import com.google.common.primitives.Floats;
 import dev.accrue.formats.HostTensor;
+import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Medium;
 import dev.accrue.method.Spectrum;
 import dev.accrue.method.TwoRounds;
@@ -81,5 +82,22 @@ class SplitLoraTest {
                             moment))
                     .isLessThan(1e-5f);
         });
+    }
+
+    @Test
+    void withoutProtectionTheFactorKeepsItsLengthUnlessToldToShrink() {
+        LearnerState first = Medium.IMAGES
+                .run(LearnerState.empty(), TwoRounds.FIRST, "method=splitlora", "epochs=1")
+                .state();
+        ToDoubleFunction<String> length = setting -> Math.sqrt(Medium.begin(
+                        Medium.IMAGES.method(
+                                first, "method=splitlora", "rank=3", "protection=off", "sites=mlp-in", setting),
+                        first)
+                .fixed()
+                .get(TwoRounds.SITE.name() + ".down")
+                .squaredLength());
+
+        assertThat(length.applyAsDouble("preset=paper")).isCloseTo(1, within(1e-5));
+        assertThat(length.applyAsDouble("shrink-factor=on")).isCloseTo(0.5, within(1e-5));
     }
 }

@@ -1,0 +1,34 @@
+package dev.accrue.bench.claims;
+
+import java.util.List;
+import java.util.Map;
+
+/** CNSP's Table 3: more accurate than plain prompts, with at most half of their forgetting. */
+final class CnspClaim implements Claim {
+    @Override
+    public String name() {
+        return "cnsp";
+    }
+
+    @Override
+    public List<String> files() {
+        return List.of(Tasks.CIFAR100);
+    }
+
+    @Override
+    public Outcome run(Harness harness) {
+        SplitCifar cifar = SplitCifar.of(harness, "cnsp");
+        double rate = cifar.protocol().bestRate(new Arm("cnsp", "method=cnsp", 0.03, 0.1, 0.3));
+        Map<String, SequenceScores> results = cifar.protocol()
+                .compare(
+                        cifar.tasks(),
+                        new Arm("cnsp", "method=cnsp", rate),
+                        new Arm("plain prompts", "method=cnsp protection=off", rate));
+        return SplitCifar.outcome(results)
+                .above("cnsp", "plain prompts")
+                .check(
+                        "at most half the forgetting",
+                        results.get("cnsp").forgetting()
+                                <= results.get("plain prompts").forgetting() / 2);
+    }
+}
