@@ -60,13 +60,13 @@ final class GlimpseBenchmark implements Callable<Integer> {
     @Option(
             names = "--dir",
             paramLabel = "DIR",
-            description = "Where accrue demo vision keeps its model (default: .accrue).")
+            description = "Where the model that it trains is kept (default: .accrue).")
     private Path dir = Path.of(".accrue");
 
     @Option(
             names = "--backbone",
             paramLabel = "DIR",
-            description = "A CanViT that was trained on these items with --scatter (default: the demo's).")
+            description = "A CanViT that was trained on these items with --scatter (default: one is trained).")
     private Path folder;
 
     @Option(names = "--scenes", paramLabel = "N", description = "How many to score (default: 1000).")
@@ -109,10 +109,16 @@ final class GlimpseBenchmark implements Callable<Integer> {
     }
 
     private Figures measure() throws IOException {
-        SceneSet scenes = SceneSet.forDemo(data, Bench.TERMINAL::remark);
+        SceneSet scenes = SceneSet.forDemo(data, SceneSet.USUAL_SIDE, Bench.TERMINAL::remark);
         Backbone backbone = Backbones.load(
                 folder == null
-                        ? CanVitCache.model(dir, scenes, Pretraining.Hyperparameters.DEFAULT, Bench.TERMINAL)
+                        ? CanVitCache.model(
+                                dir.resolve("vision"),
+                                scenes,
+                                null,
+                                Pretraining.Hyperparameters.DEFAULT,
+                                Bench.TERMINAL::remark,
+                                CanVitCache.bars(Bench.TERMINAL))
                         : folder);
         CanVitShape shape = GlimpseReader.of(backbone).shape();
         Map<String, List<SceneMetrics>> qualities = new LinkedHashMap<>();

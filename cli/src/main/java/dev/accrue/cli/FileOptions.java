@@ -90,11 +90,16 @@ final class FileOptions {
 
     /** Gives {@code reader} each row's id, which may be empty, and its input. A row that it refuses is reported. */
     void inputs(Path source, Terminal terminal, BiConsumer<String, RowContent> reader) {
+        rows(source, terminal, (cells, content) -> reader.accept(cells.getOrDefault(ColumnRole.ID, ""), content));
+    }
+
+    /** As {@link #inputs}, with all of each row's cells. */
+    void rows(Path source, Terminal terminal, BiConsumer<Map<ColumnRole, String>, RowContent> reader) {
         Rows.read(source, layout(ColumnRole.TEXT), new BadRowReporter(source, terminal::remark) {
             @Override
             public void row(String place, Map<ColumnRole, String> cells) {
                 try {
-                    reader.accept(cells.getOrDefault(ColumnRole.ID, ""), RowContent.of(cells, source));
+                    reader.accept(cells, RowContent.of(cells, source));
                 } catch (BadEventException unusable) {
                     bad(place, String.valueOf(unusable.getMessage()));
                 }

@@ -6,13 +6,17 @@ import dev.accrue.backbone.Backbones;
 import dev.accrue.backbone.family.canvit.CanVitShape;
 import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.cli.console.TextTable;
+import dev.accrue.cli.files.ColumnRole;
+import dev.accrue.cli.files.SampleFile;
 import dev.accrue.cli.files.Sequence;
 import dev.accrue.cli.vision.CanVitCache;
 import dev.accrue.cli.vision.SceneSet;
 import dev.accrue.exchange.Export;
 import dev.accrue.glimpse.Policy;
 import dev.accrue.glimpse.Pretraining;
+import dev.accrue.glimpse.Rollout;
 import dev.accrue.glimpse.SceneMetrics;
+import dev.accrue.glimpse.Teaching;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 import java.io.IOException;
@@ -31,7 +35,7 @@ import picocli.CommandLine.Parameters;
             "Train a small CanViT to predict a frozen ViT's features from glimpses, and fit its linear heads.",
             "If it is killed, run it again to resume. Give the folder as --backbone."
         },
-        footer = "%nExample: accrue pretrain canvit photos --teacher my-vit --out my-canvit")
+        footer = "%nExample: accrue pretrain canvit photos --teacher facebook/dinov2-small --out my-canvit")
 final class PretrainCanVitCommand extends Subcommand {
     private static final Pretraining.Hyperparameters DEFAULT = Pretraining.Hyperparameters.DEFAULT;
 
@@ -49,10 +53,13 @@ final class PretrainCanVitCommand extends Subcommand {
 
     @Option(
             names = "--teacher",
-            paramLabel = "DIR",
-            description = "An image model, whose input and patches give the sizes of scene and canvas (default: "
+            paramLabel = "MODEL",
+            description = "An image model: a folder, or a published one as OWNER/NAME (default: "
                     + "one is trained on the labels and masks first).")
-    private @Nullable Path teacher;
+    private @Nullable String teacher;
+
+    @Mixin
+    private final TeacherOptions teaching = new TeacherOptions();
 
     @Option(
             names = "--scatter",
@@ -65,6 +72,12 @@ final class PretrainCanVitCommand extends Subcommand {
             description = "For the segmentation head: a PNG for each scene, named like it,"
                     + " with a colour for each region.")
     private @Nullable Path masks;
+
+    @Option(
+            names = "--unlabelled",
+            paramLabel = "COLOUR",
+            description = "The masks' colour for pixels that are neither learned nor scored: a grey level, or #rrggbb.")
+    private @Nullable String unlabelled;
 
     @Option(
             names = "--steps",
@@ -118,30 +131,40 @@ final class PretrainCanVitCommand extends Subcommand {
                 Setting.decimal("--learning-rate", 0, 0, 1, "").parse(rate),
                 options().seed());
         // Refuses a bad size now, and not after the teacher's training.
-        CanVitShape.small(hyperparameters.width(), hyperparameters.layers(), SceneSet.USUAL_SIDE, 1);
+        CanVitShape shape =
+                CanVitShape.small(hyperparameters.width(), hyperparameters.layers(), SceneSet.USUAL_SIDE, 1);
         if (!Pretraining.isUnderWay(out)) {
             Export.requireUnused(out);
         }
         report.requireWritable();
-        Backbone frozen = teacher == null ? null : Backbones.load(teacher);
-        SceneSet scenes = scenes(
-                frozen == null ? SceneSet.USUAL_SIDE : frozen.preprocessing().side());
+        if (unlabelled != null && masks == null) {
+            throw new InvalidInputException("--unlabelled names a colour of the masks. Give --masks too.");
+        }
+        Teaching frozen = teaching.read(teacher, shape, terminal());
+        SceneSet scenes = scenes(frozen == null ? SceneSet.USUAL_SIDE : teaching.side(frozen.teacher()));
+        if (frozen != null && !scatter && scenes.training().count() > frozen.scenes()) {
+            terminal()
+                    .remark("The teacher reads %,d of the %,d scenes. Raise --scenes for more."
+                            .formatted(frozen.scenes(), scenes.training().count()));
+        }
         if (frozen == null && scenes.training().labels().size() < 2 && masks == null) {
             throw new InvalidInputException(
                     "With one label there is nothing to train a teacher on. Give --teacher or --masks.");
         }
         double loss = new Pretraining(
                         scenes.training(),
-                        scenes.identity() + (frozen == null ? "" : frozen.sha256()),
+                        scenes.identity(),
+                        frozen,
                         hyperparameters,
                         out,
                         CanVitCache.bars(terminal()))
-                .run(frozen);
+                .run();
 
         Backbone trained = Backbones.load(out);
         SceneMetrics quality = scenes.unseenCount() == 0
                 ? null
-                : Iterables.getLast(SceneMetrics.byGlimpse(
+                : Iterables.getLast(SceneMetrics.after(
+                        List.of(Rollout.Rules.USUAL_BUDGET),
                         trained,
                         scenes.unseen(),
                         scenes.unseenCount(),
@@ -152,7 +175,7 @@ final class PretrainCanVitCommand extends Subcommand {
                 loss,
                 trained.parameters(),
                 accrue().running.elapsed().toMillis() / 1000.0,
-                quality == null ? null : quality.accuracy(),
+                quality == null || scenes.unseen().labels().isEmpty() ? null : quality.accuracy(),
                 quality == null || scenes.unseen().regions().isEmpty() ? null : quality.meanIou());
         report.write(figures);
         terminal()
@@ -179,13 +202,23 @@ final class PretrainCanVitCommand extends Subcommand {
         List<SceneSet.Item> items = new ArrayList<>();
         try (Sequence sequence = reading.samples(file, terminal())) {
             items.addAll(SceneSet.items(sequence, scatter ? side / 4 : side));
-        } catch (InvalidInputException unlabelled) {
+        } catch (InvalidInputException noLabels) {
             if (teacher == null || scatter) {
-                throw unlabelled;
+                throw noLabels;
             }
             terminal().remark("Reading the images without labels, so there will be no head for the scene's class.");
-            reading.inputs(file, terminal(), (id, content) -> items.add(SceneSet.item(id, "", false, content, side)));
+            reading.rows(
+                    file,
+                    terminal(),
+                    (cells, content) -> items.add(SceneSet.item(
+                            cells.getOrDefault(ColumnRole.ID, ""),
+                            "",
+                            SampleFile.isTest(cells.getOrDefault(ColumnRole.SPLIT, "")),
+                            content,
+                            side)));
         }
-        return scatter ? SceneSet.scattered(items, side) : SceneSet.whole(items, masks);
+        return scatter
+                ? SceneSet.scattered(items, side)
+                : SceneSet.whole(SceneSet.withSplitsForLabels(items), masks, unlabelled);
     }
 }

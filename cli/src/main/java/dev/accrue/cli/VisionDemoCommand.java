@@ -4,6 +4,7 @@ import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
 import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.cli.client.GlimpseClient;
+import dev.accrue.cli.console.DownloadBar;
 import dev.accrue.cli.console.TextTable;
 import dev.accrue.cli.stack.NamedBackbones;
 import dev.accrue.cli.stack.Stack;
@@ -17,6 +18,8 @@ import dev.accrue.glimpse.Pretraining;
 import dev.accrue.glimpse.Rollout;
 import dev.accrue.glimpse.SceneMetrics;
 import dev.accrue.glimpse.Scenes;
+import dev.accrue.glimpse.Teaching;
+import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -30,11 +33,19 @@ import picocli.CommandLine.Option;
 @Command(
         name = "vision",
         description = {
-            "Train a small CanViT from scratch, and show its rollouts on unseen scenes.",
-            "The first run takes 10 to 15 minutes on two cores, and keeps the model under --dir."
+            "Distil a small CanViT from a published DINOv2, and show its rollouts on unseen scenes.",
+            "The first run downloads the teacher, 88 MB, takes a few minutes, and keeps the model under --dir."
         },
         footer = "%nExample: accrue demo vision --data fashion-mnist")
 final class VisionDemoCommand extends Subcommand {
+    private static final String TEACHER = "facebook/dinov2-small";
+
+    /** 8 × 8 of the teacher's patches, which gives each garment its own 28 pixels. */
+    private static final int SIDE = 112;
+
+    private static final int TAUGHT_SCENES = 1000;
+    private static final Pretraining.Hyperparameters BRIEF = new Pretraining.Hyperparameters(500, 800, 64, 2, 0.004, 0);
+    private static final List<Integer> SCORED_AFTER = List.of(1, 5, Rollout.Rules.USUAL_BUDGET);
     private static final int SHOWN = 3;
     private static final double SURE = 0.9;
 
@@ -45,21 +56,25 @@ final class VisionDemoCommand extends Subcommand {
                     + " installs them, else drawn shapes).")
     private @Nullable Path data;
 
-    @Option(
-            names = "--steps",
-            paramLabel = "N",
-            description = "Train teacher and CanViT for this many steps each," + " in place of the usual.")
+    @Option(names = "--steps", paramLabel = "N", description = "Train for this many steps, in place of the usual.")
     private @Nullable String steps;
 
     @Override
     public Integer call() throws IOException {
         StackSpec given = options().spec();
         Pretraining.Hyperparameters hyperparameters = steps == null
-                ? Pretraining.Hyperparameters.DEFAULT
-                : Pretraining.Hyperparameters.DEFAULT.withSteps(
+                ? BRIEF
+                : BRIEF.withSteps(
                         Setting.integer("--steps", 1, 1, 10_000_000, "").parse(steps));
-        SceneSet scenes = SceneSet.forDemo(data, terminal()::remark);
-        Path folder = CanVitCache.model(given.dir(), scenes, hyperparameters, terminal());
+        Teaching teaching = teaching();
+        SceneSet scenes = SceneSet.forDemo(data, teaching == null ? SceneSet.USUAL_SIDE : SIDE, terminal()::remark);
+        Path folder = CanVitCache.model(
+                given.dir().resolve("vision"),
+                scenes,
+                teaching,
+                hyperparameters,
+                terminal()::remark,
+                CanVitCache.bars(terminal()));
         Backbone backbone = Backbones.load(folder);
         int grid = GlimpseReader.of(backbone).shape().grid();
         if (scenes.unseenCount() > 0) {
@@ -105,14 +120,25 @@ final class VisionDemoCommand extends Subcommand {
         return 0;
     }
 
+    /** Null if the published teacher cannot be had. */
+    private @Nullable Teaching teaching() {
+        try {
+            Backbone teacher = Backbones.load(Backbones.pin(TEACHER, new DownloadBar(terminal())));
+            return new Teaching(teacher, TAUGHT_SCENES, Teaching.StudentStart.TEACHER, null);
+        } catch (InvalidInputException unavailable) {
+            terminal().remark(unavailable.getMessage() + " For now, a small teacher learns from the labels.");
+            return null;
+        }
+    }
+
     private void printQuality(Backbone backbone, SceneSet scenes, int grid) {
         terminal().print("On %d unseen scenes, in percent:".formatted(scenes.unseenCount()));
         TextTable table = new TextTable(List.of("policy", "glimpses", "mIoU", "accuracy"));
         for (Policy policy : List.of(Policy.C2F, Policy.FULL)) {
             List<SceneMetrics> qualities =
-                    SceneMetrics.byGlimpse(backbone, scenes.unseen(), scenes.unseenCount(), policy, grid);
-            for (int glimpses : List.of(1, 5, Rollout.Rules.USUAL_BUDGET)) {
-                SceneMetrics quality = qualities.get(glimpses - 1);
+                    SceneMetrics.after(SCORED_AFTER, backbone, scenes.unseen(), scenes.unseenCount(), policy, grid);
+            for (int glimpses : SCORED_AFTER) {
+                SceneMetrics quality = qualities.get(SCORED_AFTER.indexOf(glimpses));
                 table.add(List.of(
                         Setting.word(policy),
                         String.valueOf(glimpses),

@@ -19,6 +19,11 @@ public record Pixels(int width, int height, byte[] rgb) {
         return rgb[(y * width + x) * CHANNELS + channel] & 0xff;
     }
 
+    /** With left and right swapped. */
+    public Pixels mirrored() {
+        return oriented(2);
+    }
+
     /** As a viewer shows it under the EXIF orientation 1 to 8; any other value changes nothing. */
     Pixels oriented(int orientation) {
         if (orientation < 2 || orientation > 8) {

@@ -60,11 +60,16 @@ public enum Resampling {
 
     /** The square in the middle, with that side. */
     public Pixels square(Pixels source, int side) {
+        return square(source, side, Rounding.PILLOW);
+    }
+
+    public Pixels square(Pixels source, int side, Rounding rounding) {
         int shorter = Math.min(source.width(), source.height());
         return resize(
                 source,
                 new Span((int) ((long) side * source.width() / shorter), side),
-                new Span((int) ((long) side * source.height() / shorter), side));
+                new Span((int) ((long) side * source.height() / shorter), side),
+                rounding);
     }
 
     /** Resizes each row and writes it as a column, so that the same code serves both passes. */

@@ -50,9 +50,6 @@ final class LinearHeadFitter {
             List.of(Policy.C2F, Policy.F_IID, Policy.C2F, Policy.R_IID, Policy.C2F, Policy.F2C);
     private static final int SCENES_PER_CHUNK = 32;
 
-    /** Of each scene after each glimpse. */
-    private static final int CELLS_SAMPLED = 6;
-
     private static final double LEAST_TEMPERATURE = 0.512;
     private static final int STEPS = 800;
     private static final int BATCH_SIZE = 512;
@@ -62,13 +59,16 @@ final class LinearHeadFitter {
     private final UntrainedCanVit model;
     private final Scenes scenes;
     private final long seed;
+    private final int cellsSampled;
 
     /** Features after the glimpse {@code step}, and the share that each label has in them. */
     private record Row(HostTensor features, HostTensor shares, int step, Policy policy) {}
 
     private record Rows(List<Row> ofScenes, List<Row> ofCells) {}
 
-    LinearHeadFitter(UntrainedCanVit model, Scenes scenes, long seed) {
+    /** Reads {@code cellsSampled} cells of each scene after each glimpse. */
+    LinearHeadFitter(UntrainedCanVit model, Scenes scenes, int cellsSampled, long seed) {
+        this.cellsSampled = cellsSampled;
         this.model = model;
         this.scenes = scenes;
         this.seed = seed;
@@ -159,7 +159,7 @@ final class LinearHeadFitter {
                 label.values()[drawn.get(index).label()] = 1;
                 rows.ofScenes().add(new Row(ofScenes.part(index), label, step, policy(numbers.get(index))));
                 HostTensor cells = ofCells.part(index);
-                for (int cell : random.ints(CELLS_SAMPLED, 0, cells.rows()).toArray()) {
+                for (int cell : random.ints(cellsSampled, 0, cells.rows()).toArray()) {
                     rows.ofCells()
                             .add(new Row(
                                     cells.part(cell), shares.get(index).part(cell), step, policy(numbers.get(index))));

@@ -3,11 +3,13 @@ package dev.accrue.glimpse;
 import com.google.common.base.Stopwatch;
 import com.google.common.collect.ContiguousSet;
 import com.google.common.hash.Hashing;
+import com.google.common.io.MoreFiles;
+import com.google.common.io.RecursiveDeleteOption;
 import com.google.common.math.Stats;
 import com.google.common.primitives.Floats;
+import com.google.common.primitives.Ints;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.Preprocessing;
 import dev.accrue.backbone.family.canvit.CanVitShape;
 import dev.accrue.backbone.family.canvit.LinearHeads;
 import dev.accrue.backbone.family.canvit.UntrainedCanVit;
@@ -25,6 +27,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
 import java.time.Duration;
+import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -34,6 +37,7 @@ import org.jspecify.annotations.Nullable;
 public final class Pretraining {
     private static final String PROGRESS = "progress.safetensors";
     private static final String TEACHER = "teacher";
+    private static final String FEATURES = "features";
     private static final StoredFormat<Header> FORMAT = new StoredFormat<>("pretraining progress", 1, Header.class);
     private static final Duration BETWEEN_SAVES = Duration.ofSeconds(10);
     private static final int BATCH_SIZE = 16;
@@ -41,7 +45,8 @@ public final class Pretraining {
     private final Scenes scenes;
     private final Hyperparameters hyperparameters;
     private final Path out;
-    private final String identity;
+    private final String data;
+    private final @Nullable Teaching teaching;
     private final Listener listener;
 
     /** The steps of the teacher and of the student, the student's size and highest step size, and the seed. */
@@ -66,14 +71,28 @@ public final class Pretraining {
 
     private record Header(String identity, String stage) {}
 
-    /** {@code data} tells these scenes from any others, so that another run's progress is never taken up. */
-    public Pretraining(Scenes scenes, String data, Hyperparameters hyperparameters, Path out, Listener listener) {
+    /**
+     * @param data tells these scenes from any others, so that another run's progress is never taken up
+     * @param teaching null to train a teacher on the labels and masks first
+     */
+    public Pretraining(
+            Scenes scenes,
+            String data,
+            @Nullable Teaching teaching,
+            Hyperparameters hyperparameters,
+            Path out,
+            Listener listener) {
         this.scenes = scenes;
+        this.data = data;
+        this.teaching = teaching;
         this.hyperparameters = hyperparameters;
         this.out = out;
         this.listener = listener;
-        identity = Hashing.sha256()
-                .hashUnencodedChars(data + hyperparameters.identity())
+    }
+
+    private String identity(String teacher) {
+        return Hashing.sha256()
+                .hashUnencodedChars(data + teacher + hyperparameters.identity())
                 .toString();
     }
 
@@ -83,29 +102,86 @@ public final class Pretraining {
     }
 
     /** Returns the mean loss of the last tenth of the distillation. */
-    public double run(@Nullable Backbone givenTeacher) throws IOException {
+    public double run() throws IOException {
         Files.createDirectories(out);
         if (!isUnderWay(out)) {
-            save("", Tensors.NONE);
+            save(new Header(identity(teaching == null ? "" : teaching.identity()), ""), Tensors.NONE);
         }
-        Backbone teacher = givenTeacher == null ? ownTeacher() : givenTeacher;
-        Preprocessing steps = teacher.preprocessing();
-        UntrainedCanVit student = new UntrainedCanVit(
-                CanVitShape.small(
-                        hyperparameters.width(), hyperparameters.layers(), steps.side(), steps.side() / steps.patch()),
-                teacher.architecture().width());
-        Start start = student.start(new Draws(hyperparameters.seed(), 0));
-        int sampled = Math.min(4096, BATCH_SIZE * hyperparameters.steps());
-        try (Distillation distillation = new Distillation(student, teacher, scenes, sampled, hyperparameters.seed());
-                Trainer<Integer> trainer = train(
-                        "distilling", distillation, start, hyperparameters.steps(), hyperparameters.learningRate())) {
+        if (teaching == null) {
+            return distilFresh(ownTeacher());
+        }
+        return isUncached(saved().header()) ? distilFresh(teaching.teacher()) : distilCached(teaching);
+    }
+
+    /** Whether a release without the cache began this run with a given teacher. Such a run goes on as it began. */
+    private boolean isUncached(Header header) {
+        return teaching != null
+                && header.identity().equals(identity(teaching.teacher().sha256()));
+    }
+
+    private double distilFresh(Backbone backbone) throws IOException {
+        int side = backbone.preprocessing().side();
+        try (Teacher teacher = new Teacher(backbone, side)) {
+            UntrainedCanVit student = new UntrainedCanVit(
+                    CanVitShape.small(hyperparameters.width(), hyperparameters.layers(), side, teacher.grid()),
+                    teacher.width());
+            int sampled = Math.min(4096, BATCH_SIZE * hyperparameters.steps());
+            return distil(
+                    student,
+                    student.start(new Draws(hyperparameters.seed(), 0)),
+                    new FreshTargets(teacher, scenes, sampled),
+                    1,
+                    Math.min(2048, sampled),
+                    6);
+        }
+    }
+
+    private double distilCached(Teaching given) throws IOException {
+        int side = scenes.get(0).pixels().width();
+        int seen = BATCH_SIZE * hyperparameters.steps();
+        try (Teacher teacher = new Teacher(given.teacher(), side)) {
+            Targets targets = new CachedTargets(
+                    new FeatureCache(teacher, Objects.requireNonNullElse(given.cache(), out.resolve(FEATURES))),
+                    scenes,
+                    Math.min(seen, given.scenes()),
+                    fraction -> listener.progress("caching", fraction, new float[0]));
+            UntrainedCanVit student = new UntrainedCanVit(
+                    CanVitShape.quarter(hyperparameters.width(), hyperparameters.layers(), side, teacher.grid()),
+                    targets.width());
+            Draws draws = new Draws(hyperparameters.seed(), 0);
+            int fitted = Ints.min(2048, seen, given.scenes(), scenes.count());
+            return distil(
+                    student,
+                    given.start() == Teaching.StudentStart.TEACHER
+                            ? student.start(draws, given.teacher())
+                            : student.start(draws),
+                    targets,
+                    // A quarter of the cells at a time, where that leaves enough.
+                    teacher.grid() >= 12 && teacher.grid() % 2 == 0 ? 2 : 1,
+                    fitted,
+                    // Fewer scenes give more cells each.
+                    Ints.constrainToRange(6 * 2048 / fitted, 6, 32));
+        }
+    }
+
+    /** The linear heads are fitted on the first {@code fitted} scenes, and that many {@code cells} after each glimpse. */
+    private double distil(UntrainedCanVit student, Start start, Targets targets, int stride, int fitted, int cells)
+            throws IOException {
+        try (Trainer<Integer> trainer = train(
+                "distilling",
+                new Distillation(student, targets, stride, hyperparameters.seed()),
+                start,
+                hyperparameters.steps(),
+                hyperparameters.learningRate())) {
             Tensors all = trainer.values().with(start.fixed());
-            LinearHeads heads = new LinearHeadFitter(student, scenes, hyperparameters.seed())
-                    .fit(
-                            all,
-                            Math.min(2048, sampled),
-                            fraction -> listener.progress("probing", fraction, new float[0]));
-            student.write(out, all, distillation.statistics(), heads);
+            LinearHeads heads = new LinearHeadFitter(student, scenes, cells, hyperparameters.seed())
+                    .fit(all, fitted, fraction -> listener.progress("fitting heads", fraction, new float[0]));
+            UntrainedCanVit.Statistics statistics = targets.statistics();
+            new UntrainedCanVit(student.shape(), statistics.mean().columns())
+                    .write(out, targets.forTeacher(all), statistics, heads);
+            if (teaching != null && teaching.cache() == null && Files.exists(out.resolve(FEATURES))) {
+                MoreFiles.deleteRecursively(out.resolve(FEATURES), RecursiveDeleteOption.ALLOW_INSECURE);
+            }
             Files.delete(out.resolve(PROGRESS));
             float[] losses = trainer.losses();
             return Stats.meanOf(Floats.asList(losses).subList(losses.length * 9 / 10, losses.length));
@@ -147,7 +223,7 @@ public final class Pretraining {
             for (Stopwatch unsaved = Stopwatch.createUnstarted(); trainer.fraction() < 1; ) {
                 trainer.step();
                 if (!unsaved.isRunning() || unsaved.elapsed().compareTo(BETWEEN_SAVES) > 0 || trainer.fraction() == 1) {
-                    save(stage, trainer.save());
+                    save(new Header(saved.header().identity(), stage), trainer.save());
                     unsaved.reset().start();
                 }
                 listener.progress(stage, trainer.fraction(), trainer.losses());
@@ -161,7 +237,8 @@ public final class Pretraining {
 
     private StoredFormat.Content<Header> saved() throws IOException {
         StoredFormat.Content<Header> saved = FORMAT.read(Files.readAllBytes(out.resolve(PROGRESS)));
-        if (!saved.header().identity().equals(identity)) {
+        if (!saved.header().identity().equals(identity(teaching == null ? "" : teaching.identity()))
+                && !isUncached(saved.header())) {
             throw new InvalidInputException(("%s holds an unfinished run with other data or options. Repeat that "
                             + "command, or name another folder.")
                     .formatted(out));
@@ -169,8 +246,8 @@ public final class Pretraining {
         return saved;
     }
 
-    private void save(String stage, Tensors state) throws IOException {
-        Path next = Files.write(out.resolve(PROGRESS + ".next"), FORMAT.write(new Header(identity, stage), state));
+    private void save(Header header, Tensors state) throws IOException {
+        Path next = Files.write(out.resolve(PROGRESS + ".next"), FORMAT.write(header, state));
         Files.move(next, out.resolve(PROGRESS), StandardCopyOption.ATOMIC_MOVE);
     }
 }

@@ -43,7 +43,7 @@ public final class ScatteredScenes implements Scenes {
         Resampling.Span span = new Resampling.Span(itemSide, itemSide);
         items = byLabel.values().stream()
                 .map(own -> own.stream()
-                        .map(item -> Resampling.BILINEAR.resize(item, span, span))
+                        .map(item -> Resampling.BILINEAR.resize(item, span, span, Resampling.Rounding.FLOAT))
                         .toList())
                 .toList();
     }

@@ -1,11 +1,13 @@
 package dev.accrue.glimpse;
 
+import com.google.common.collect.ContiguousSet;
 import com.google.common.collect.Streams;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.family.canvit.GlimpseReader;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.tensor.Precision;
 import java.util.ArrayList;
+import java.util.Collection;
 import java.util.List;
 import java.util.function.Consumer;
 import java.util.stream.IntStream;
@@ -28,8 +30,10 @@ public final class SceneMetrics {
         right += label == scene.label() ? 1 : 0;
         int[] found = map == null ? new int[0] : map.best(scene.pixels().width());
         for (int pixel = 0; pixel < found.length; pixel++) {
-            either[found[pixel]]++;
-            (found[pixel] == scene.mask()[pixel] ? both : either)[scene.mask()[pixel]]++;
+            if (scene.mask()[pixel] != Scenes.UNLABELLED) {
+                either[found[pixel]]++;
+                (found[pixel] == scene.mask()[pixel] ? both : either)[scene.mask()[pixel]]++;
+            }
         }
     }
 
@@ -70,9 +74,18 @@ public final class SceneMetrics {
 
     /** That after each glimpse of a policy. */
     public static List<SceneMetrics> byGlimpse(Backbone backbone, Scenes source, int count, Policy policy, int grid) {
+        return after(ContiguousSet.closed(1, Rollout.Rules.USUAL_BUDGET), backbone, source, count, policy, grid);
+    }
+
+    /** That after each of those numbers of {@code glimpses}, the fewest first. */
+    public static List<SceneMetrics> after(
+            Collection<Integer> glimpses, Backbone backbone, Scenes source, int count, Policy policy, int grid) {
         List<Scenes.Scene> all = IntStream.range(0, count).mapToObj(source::get).toList();
         List<SceneMetrics> qualities = new ArrayList<>();
         roll(backbone, all, policy, grid, results -> {
+            if (!glimpses.contains(results.get(0).rollout().seen().size())) {
+                return;
+            }
             SceneMetrics quality = new SceneMetrics(source.regions().size());
             Streams.forEachPair(
                     all.stream(),

@@ -34,12 +34,18 @@ class PretrainingTest {
     Path folder;
 
     private void run(String name, String data, String stopAt) throws IOException {
-        new Pretraining(TinyCanVit.SCENES, data, HYPERPARAMETERS, folder.resolve(name), (stage, fraction, losses) -> {
-                    if (stage.equals(stopAt)) {
-                        throw new CancellationException();
-                    }
-                })
-                .run(null);
+        new Pretraining(
+                        TinyCanVit.SCENES,
+                        data,
+                        null,
+                        HYPERPARAMETERS,
+                        folder.resolve(name),
+                        (stage, fraction, losses) -> {
+                            if (stage.equals(stopAt)) {
+                                throw new CancellationException();
+                            }
+                        })
+                .run();
     }
 
     @Test
@@ -51,7 +57,7 @@ class PretrainingTest {
     @Test
     void stoppedInEachStageItEndsWithTheSameBytes() throws IOException {
         run("whole", "a", "");
-        for (String stage : List.of("teaching", "distilling", "probing")) {
+        for (String stage : List.of("teaching", "distilling", "fitting heads")) {
             assertThatThrownBy(() -> run("stopped", "a", stage)).isInstanceOf(CancellationException.class);
         }
         assertThatThrownBy(() -> run("stopped", "b", "")).hasMessageContaining("unfinished run with other data");
@@ -86,9 +92,15 @@ class PretrainingTest {
                 List.of(0, 1, 2, 3),
                 new OptimizerConfig(4, 30, 0.005, OptimizerConfig.Shape.LINEAR, 0, 0),
                 new Draws(0, 0));
-        try (Distillation distillation = new Distillation(student, teacher, scenes, 4, 0);
-                Trainer<Integer> measured = new Trainer<>(distillation, schedule, Trainer.start(start));
-                Trainer<Integer> trainer = new Trainer<>(distillation, schedule, Trainer.start(start))) {
+        try (Teacher frozen = new Teacher(teacher, steps.side());
+                Trainer<Integer> measured = new Trainer<>(
+                        new Distillation(student, new FreshTargets(frozen, scenes, 4), 1, 0),
+                        schedule,
+                        Trainer.start(start));
+                Trainer<Integer> trainer = new Trainer<>(
+                        new Distillation(student, new FreshTargets(frozen, scenes, 4), 1, 0),
+                        schedule,
+                        Trainer.start(start))) {
             IntStream.range(0, 4).forEach(step -> measured.measure());
             assertThat(measured.meanGradients().byName().values()).allMatch(gradient -> gradient.squaredLength() > 0);
             while (trainer.fraction() < 1) {

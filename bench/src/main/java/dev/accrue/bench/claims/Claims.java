@@ -17,7 +17,7 @@ public final class Claims {
 
     private static final List<Claim> COMPRESSION = List.of();
 
-    private static final List<Claim> GLIMPSES = List.of();
+    private static final List<Claim> GLIMPSES = List.of(new CanVitClaim());
 
     public static final List<Claim> ALL =
             Stream.of(LEARNING, COMPRESSION, GLIMPSES).flatMap(List::stream).toList();

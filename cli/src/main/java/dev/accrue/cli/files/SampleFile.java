@@ -59,7 +59,12 @@ public final class SampleFile extends BadRowReporter {
         return reader.sequence;
     }
 
-    static boolean isSplit(String word) {
+    /** Whether rows of that split are kept out of training. */
+    public static boolean isTest(String word) {
+        return isSplit(word) && !TRAIN.contains(FileLayout.plain(word));
+    }
+
+    public static boolean isSplit(String word) {
         return Stream.of(TRAIN, TEST, VALIDATION).anyMatch(words -> words.contains(FileLayout.plain(word)));
     }
 

@@ -4,27 +4,44 @@ import dev.accrue.cli.console.ProgressBar;
 import dev.accrue.cli.console.Terminal;
 import dev.accrue.cli.files.Sequence;
 import dev.accrue.glimpse.Pretraining;
+import dev.accrue.glimpse.Teaching;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.HashMap;
 import java.util.Map;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
 
 /** Trains CanViTs with a progress bar, and keeps the demo's. */
 public final class CanVitCache {
     private CanVitCache() {}
 
-    /** The folder under {@code dir} of the usual model for these scenes, which is trained unless it is there. */
-    public static Path model(Path dir, SceneSet scenes, Pretraining.Hyperparameters hyperparameters, Terminal terminal)
+    /**
+     * The folder under {@code parent} of the model for these scenes, which is trained unless it is there. With no {@code
+     * teaching}, a teacher is trained first.
+     */
+    public static Path model(
+            Path parent,
+            SceneSet scenes,
+            @Nullable Teaching teaching,
+            Pretraining.Hyperparameters hyperparameters,
+            Consumer<String> user,
+            Pretraining.Listener listener)
             throws IOException {
-        Path folder = dir.resolve("vision")
-                .resolve("canvit-%08x".formatted((int) Sequence.hash(scenes.identity(), hyperparameters.identity())));
-        if (Files.exists(folder.resolve("config.json"))) {
-            terminal.remark("The CanViT is the one in " + folder);
+        String taught = scenes.identity() + (teaching == null ? "" : teaching.identity());
+        Path folder = parent.resolve("canvit-%08x".formatted((int) Sequence.hash(taught, hyperparameters.identity())));
+        if (Files.exists(folder.resolve("config.json")) && !Pretraining.isUnderWay(folder)) {
+            user.accept("The CanViT is the one in " + folder);
         } else {
-            terminal.remark("Training a teacher, then a CanViT from it, into %s. Stopped and run again, this goes on."
-                    .formatted(folder));
-            new Pretraining(scenes.training(), scenes.identity(), hyperparameters, folder, bars(terminal)).run(null);
+            user.accept("%s into %s. Stopped and run again, this goes on."
+                    .formatted(
+                            teaching == null
+                                    ? "Training a teacher, then a CanViT from it,"
+                                    : "Distilling a CanViT from "
+                                            + teaching.teacher().hubName(),
+                            folder));
+            new Pretraining(scenes.training(), scenes.identity(), teaching, hyperparameters, folder, listener).run();
         }
         return folder;
     }

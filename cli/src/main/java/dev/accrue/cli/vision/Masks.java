@@ -6,7 +6,9 @@ import com.google.common.primitives.Ints;
 import dev.accrue.formats.Images;
 import dev.accrue.formats.Pixels;
 import dev.accrue.glimpse.ScatteredScenes;
+import dev.accrue.glimpse.Scenes;
 import dev.accrue.settings.InvalidInputException;
+import dev.accrue.settings.Names;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.InvalidPathException;
@@ -26,8 +28,8 @@ final class Masks {
     private final Map<String, int[]> colours = new HashMap<>();
     private final List<Integer> palette;
 
-    /** With no folder, all masks are empty. */
-    Masks(@Nullable Path folder, List<SceneSet.Item> items) {
+    /** With no folder, all masks are empty. Pixels of the region that is named {@code unlabelled} belong to none. */
+    Masks(@Nullable Path folder, @Nullable String unlabelled, List<SceneSet.Item> items) {
         Set<Integer> all = new TreeSet<>();
         for (SceneSet.Item item : folder == null ? List.<SceneSet.Item>of() : items) {
             int[] own = sample(
@@ -40,6 +42,15 @@ final class Masks {
                                 + " flat colour for each region.")
                         .formatted(folder, ScatteredScenes.MAX_REGIONS));
             }
+        }
+        if (unlabelled != null && !all.removeIf(rgb -> name(rgb).equalsIgnoreCase(unlabelled))) {
+            throw new InvalidInputException("No mask has the colour '%s'. Give --unlabelled one of %s."
+                    .formatted(
+                            unlabelled, Names.some(all.stream().map(Masks::name).toList())));
+        }
+        if (unlabelled != null && all.isEmpty()) {
+            throw new InvalidInputException(
+                    "All pixels of the masks are unlabelled. Leave out --masks and --unlabelled.");
         }
         palette = List.copyOf(all);
     }
@@ -70,16 +81,18 @@ final class Masks {
                 .toArray();
     }
 
-    /** A grey is named by its level, and any other colour as #rrggbb. */
     List<String> regions() {
-        return palette.stream()
-                .map(rgb -> rgb == (rgb & 0xff) * 0x010101 ? String.valueOf(rgb & 0xff) : "#%06x".formatted(rgb))
-                .toList();
+        return palette.stream().map(Masks::name).toList();
+    }
+
+    /** A grey is named by its level, and any other colour as #rrggbb. */
+    private static String name(int rgb) {
+        return rgb == (rgb & 0xff) * 0x010101 ? String.valueOf(rgb & 0xff) : "#%06x".formatted(rgb);
     }
 
     byte[] of(SceneSet.Item item) {
         return Bytes.toArray(Lists.transform(
                 Ints.asList(colours.getOrDefault(item.id(), new int[0])),
-                rgb -> Collections.binarySearch(palette, rgb)));
+                rgb -> Math.max(Scenes.UNLABELLED, Collections.binarySearch(palette, rgb))));
     }
 }

@@ -4,6 +4,7 @@ import com.google.common.hash.HashCode;
 import com.google.common.hash.Hasher;
 import com.google.common.hash.Hashing;
 import dev.accrue.cli.files.FashionMnist;
+import dev.accrue.cli.files.SampleFile;
 import dev.accrue.cli.files.Sequence;
 import dev.accrue.events.Content;
 import dev.accrue.events.SampleEvent;
@@ -54,30 +55,41 @@ public record SceneSet(String identity, Scenes training, Scenes unseen, int unse
         return items;
     }
 
+    /** Folders named train and test with images directly in them are read as labels. If there are no others, they are the split. */
+    public static List<Item> withSplitsForLabels(List<Item> items) {
+        return items.stream().allMatch(item -> !item.test() && SampleFile.isSplit(item.label()))
+                ? items.stream()
+                        .map(item -> new Item(item.id(), "", SampleFile.isTest(item.label()), item.pixels()))
+                        .toList()
+                : items;
+    }
+
     public static Item item(String id, String label, boolean test, Content content, int side) {
         byte[] image = content.image();
         if (image == null) {
             throw new InvalidInputException(
                     "The data holds texts, but scenes are images. Check it with 'accrue inspect'.");
         }
-        return new Item(id, label, test, Resampling.BILINEAR.square(Images.decode(image), side));
+        // A stored run knows its scenes by a hash of their pixels, so the rounding never changes.
+        return new Item(
+                id, label, test, Resampling.BILINEAR.square(Images.decode(image), side, Resampling.Rounding.FLOAT));
     }
 
     /**
      * Fashion-MNIST from the IDX files in {@code folder}, or with none from where Debian installs them, or else shapes.
      */
-    public static SceneSet forDemo(@Nullable Path folder, Consumer<String> user) {
+    public static SceneSet forDemo(@Nullable Path folder, int side, Consumer<String> user) {
         Optional<Sequence> images = FashionMnist.read(folder, DEMO_ITEMS, user);
         if (images.isEmpty()) {
             Random random = new Random(0);
             return new SceneSet(
                     "shapes",
-                    new ScatteredScenes(Shapes.draw(DEMO_ITEMS, random), USUAL_SIDE, 0),
-                    new ScatteredScenes(Shapes.draw(TESTED, random), USUAL_SIDE, 1),
+                    new ScatteredScenes(Shapes.draw(DEMO_ITEMS, random), side, 0),
+                    new ScatteredScenes(Shapes.draw(TESTED, random), side, 1),
                     TESTED);
         }
         try (Sequence sequence = images.get()) {
-            return scattered(items(sequence, USUAL_SIDE / 4), USUAL_SIDE);
+            return scattered(items(sequence, side / 4), side);
         }
     }
 
@@ -101,15 +113,15 @@ public record SceneSet(String identity, Scenes training, Scenes unseen, int unse
                         Item::label, TreeMap::new, Collectors.mapping(Item::pixels, Collectors.toList())));
     }
 
-    /** Each item as a scene, with its mask from the folder {@code masks} if there is one. */
-    public static SceneSet whole(List<Item> items, @Nullable Path masks) {
+    /** Each item as a scene, with its mask from the folder {@code masks} if there is one. The masks' colour {@code unlabelled} is no region. */
+    public static SceneSet whole(List<Item> items, @Nullable Path masks, @Nullable String unlabelled) {
         List<String> labels = items.stream()
                 .map(Item::label)
                 .filter(label -> !label.isEmpty())
                 .distinct()
                 .sorted()
                 .toList();
-        Masks drawn = new Masks(masks, items);
+        Masks drawn = new Masks(masks, unlabelled, items);
         Map<Boolean, List<Scenes.Scene>> split = items.stream()
                 .collect(Collectors.partitioningBy(
                         Item::test,

@@ -70,12 +70,17 @@ public record CanVitShape(
         }
     }
 
-    /**
-     * One that trains in minutes, with heads of 32 and a glimpse of 4 × 4 patches that has an eighth of the scene's
-     * pixels a side.
-     */
+    /** One that trains in minutes, with heads of 32 and a glimpse of 4 × 4 patches that has a quarter of the scene's side. */
+    public static CanVitShape quarter(int width, int layers, int scene, int grid) {
+        return small(width, layers, Math.max(1, scene / 16), scene, grid);
+    }
+
+    /** As {@link #quarter}, but a glimpse has an eighth of the scene's side. */
     public static CanVitShape small(int width, int layers, int scene, int grid) {
-        int patch = Math.max(1, scene / 32);
+        return small(width, layers, Math.max(1, scene / 32), scene, grid);
+    }
+
+    private static CanVitShape small(int width, int layers, int patch, int scene, int grid) {
         int heads = Math.max(1, width / 32);
         return new CanVitShape(
                 width,
@@ -93,6 +98,11 @@ public record CanVitShape(
                 Math.max(1, layers / 2),
                 true,
                 true);
+    }
+
+    /** Whether its blocks are no wider than those of {@code other}, and so can start from them. */
+    public boolean fitsIn(Architecture other) {
+        return width <= other.width() && mlpWidth <= other.mlpWidth();
     }
 
     public int canvasWidth() {

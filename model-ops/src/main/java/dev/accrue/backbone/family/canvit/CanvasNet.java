@@ -55,6 +55,11 @@ public final class CanvasNet {
 
     /** After one more glimpse of each scene. */
     public Canvas see(Canvas before, List<Glimpse> glimpses, Pass pass) {
+        return see(before, Lattice.WHOLE, glimpses, pass);
+    }
+
+    /** The same for a canvas that has only the cells of a {@code lattice}. */
+    public Canvas see(Canvas before, Lattice lattice, List<Glimpse> glimpses, Pass pass) {
         Tape tape = pass.tape();
         int grid = IntMath.sqrt((int) before.cells().size(1) - shape.canvasRegisters(), RoundingMode.UNNECESSARY);
         int across = IntMath.sqrt(glimpses.get(0).patches().rows(), RoundingMode.UNNECESSARY);
@@ -66,7 +71,7 @@ public final class CanvasNet {
                 CanvasOps.rotation(views, across, shape.unplaced(), shape.width() / shape.heads()));
         CanvasOps.Rotation ofRows = CanvasOps.rotation(views, across, shape.unplaced(), shape.canvasHeadWidth());
         CanvasOps.Rotation ofCells = CanvasOps.rotation(
-                Transfer.upload(HostTensor.stacked(List.of(Viewpoint.FULL.place()))),
+                Transfer.upload(HostTensor.stacked(List.of(lattice.place(grid)))),
                 grid,
                 shape.canvasRegisters(),
                 shape.canvasHeadWidth());

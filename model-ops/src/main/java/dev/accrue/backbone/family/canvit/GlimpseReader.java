@@ -2,6 +2,7 @@ package dev.accrue.backbone.family.canvit;
 
 import com.google.common.collect.Streams;
 import com.google.common.hash.Hasher;
+import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
 import dev.accrue.backbone.InputOptions;
@@ -15,6 +16,7 @@ import dev.accrue.formats.Json;
 import dev.accrue.formats.Pixels;
 import dev.accrue.formats.Resampling;
 import java.nio.charset.StandardCharsets;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
 
@@ -77,6 +79,9 @@ public final class GlimpseReader implements InputReader, SceneReader {
         int patch = shape.patch();
         int across = shape.across();
         HostTensor patches = HostTensor.zeros((long) across * across, (long) Pixels.CHANNELS * patch * patch);
+        float[] gains = Floats.toArray(images.preprocessing().gains());
+        float[] offsets = Floats.toArray(images.preprocessing().offsets());
+        double[] levels = new double[Pixels.CHANNELS + 1];
         for (int row = 0; row < shape.glimpse(); row++) {
             double y = pixel(view.y() + view.scale() * Viewpoint.centre(row, shape.glimpse()), scene.height());
             for (int column = 0; column < shape.glimpse(); column++) {
@@ -84,8 +89,10 @@ public final class GlimpseReader implements InputReader, SceneReader {
                 int first = (row / patch * across + column / patch) * patches.columns()
                         + row % patch * patch
                         + column % patch;
+                sample(scene, y, x, levels);
                 for (int channel = 0; channel < Pixels.CHANNELS; channel++) {
-                    patches.values()[first + channel * patch * patch] = sample(scene, y, x, channel);
+                    patches.values()[first + channel * patch * patch] =
+                            (float) (levels[channel] * gains[channel] + levels[Pixels.CHANNELS] * offsets[channel]);
                 }
             }
         }
@@ -96,22 +103,20 @@ public final class GlimpseReader implements InputReader, SceneReader {
         return ((coordinate + 1) * side - 1) / 2;
     }
 
-    /** A neighbour outside the scene counts as 0 once normalised. */
-    private float sample(Pixels scene, double y, double x, int channel) {
+    /** Fills {@code levels} with each channel's, and then the share of the neighbours that is inside. The others count as 0 once normalised. */
+    private static void sample(Pixels scene, double y, double x, double[] levels) {
         int top = (int) Math.floor(y);
         int left = (int) Math.floor(x);
-        double levels = 0;
-        double inside = 0;
+        Arrays.fill(levels, 0);
         for (int row = Math.max(0, top); row <= Math.min(scene.height() - 1, top + 1); row++) {
             for (int column = Math.max(0, left); column <= Math.min(scene.width() - 1, left + 1); column++) {
                 double weight = (1 - Math.abs(y - row)) * (1 - Math.abs(x - column));
-                levels += weight * scene.at(column, row, channel);
-                inside += weight;
+                for (int channel = 0; channel < Pixels.CHANNELS; channel++) {
+                    levels[channel] += weight * scene.at(column, row, channel);
+                }
+                levels[Pixels.CHANNELS] += weight;
             }
         }
-        Preprocessing normal = images.preprocessing();
-        return (float) (levels * normal.gains().get(channel)
-                + inside * normal.offsets().get(channel));
     }
 
     @Override

@@ -3,6 +3,7 @@ package dev.accrue.backbone.family.canvit;
 import ai.djl.ndarray.NDArray;
 import com.google.common.collect.Maps;
 import dev.accrue.backbone.Architecture;
+import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.encoder.Layers;
 import dev.accrue.backbone.encoder.Product;
 import dev.accrue.backbone.family.ModelFiles;
@@ -14,6 +15,7 @@ import dev.accrue.tensor.CanvasOps;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Precision;
+import dev.accrue.tensor.Scope;
 import dev.accrue.tensor.Start;
 import dev.accrue.tensor.Tape;
 import dev.accrue.tensor.Transfer;
@@ -29,7 +31,7 @@ import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
-/** A CanViT that is trained from nothing to predict a teacher's features, which are that wide. */
+/** A CanViT that is yet to be trained to predict a teacher's features, which are that wide. */
 public record UntrainedCanVit(CanVitShape shape, int teacherWidth) {
     /** The mean and variance of the teacher's features, [1 + grid², teacherWidth], its class token's first. */
     public record Statistics(HostTensor mean, HostTensor variance) {}
@@ -45,6 +47,23 @@ public record UntrainedCanVit(CanVitShape shape, int teacherWidth) {
         return new Start(
                 all.named(name -> !name.equals(CanVitTensors.FREQUENCIES)),
                 all.named(CanVitTensors.FREQUENCIES::equals));
+    }
+
+    /** The same with the patch embedding and first blocks of an image model that {@link CanVitShape#fitsIn covers} the shape. */
+    public Start start(Draws draws, Backbone pretrained) {
+        Start random = start(draws);
+        return new Start(random.trained().with(WeightSelection.of(shape, pretrained)), random.fixed());
+    }
+
+    /** Those tensors, with each readout followed by a linear map [outputs, teacherWidth]. */
+    public static Tensors withReadoutsThrough(Tensors tensors, HostTensor ofScene, HostTensor ofCells) {
+        return tensors.map((name, tensor) -> {
+            boolean scene = name.startsWith(CanVitTensors.SCENE_READOUT + ".proj.");
+            return scene || name.startsWith(CanVitTensors.CELL_READOUT + ".proj.")
+                    ? Scope.get(() -> Transfer.download(
+                            Transfer.upload(scene ? ofScene : ofCells).matMul(Transfer.upload(tensor))))
+                    : tensor;
+        });
     }
 
     /** The model with the current {@code tensors}, each of which gets a gradient. Needs an open scope. */
