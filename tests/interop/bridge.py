@@ -116,6 +116,33 @@ class Accrue:
         )
         return [_prediction(one) for one in found]
 
+    def learn_to_write(
+        self,
+        backbone: Path,
+        settings: Mapping[str, str],
+        tasks: Sequence[Mapping[str, str]],
+        folder: Path,
+        full: bool,
+        prompts: Sequence[str],
+        max_tokens: int,
+    ) -> list[str]:
+        found = self._call(
+            "LearnToWrite",
+            backbone=str(backbone),
+            settings={**EXACT, **settings},
+            tasks=tasks,
+            folder=str(folder),
+            full=full,
+            prompts=prompts,
+            maxTokens=max_tokens,
+        )
+        return list(found)
+
+    def merge_writer(self, backbone: Path, folder: Path, prompts: Sequence[str], max_tokens: int) -> list[str]:
+        return list(
+            self._call("MergeWriter", backbone=str(backbone), folder=str(folder), prompts=prompts, maxTokens=max_tokens)
+        )
+
     def command(self, *arguments: str | Path) -> str:
         """The output of the accrue command, which must succeed."""
         run = self._call("Command", arguments=[str(argument) for argument in arguments])

@@ -16,7 +16,7 @@ import picocli.CommandLine.Command;
             "Learn the built-in sequence, and show results and predictions.",
             "Five tasks of four labels: from a noun's definition, say its category in WordNet."
         },
-        subcommands = {ImagesDemoCommand.class, VisionDemoCommand.class},
+        subcommands = {TextDemoCommand.class, ImagesDemoCommand.class, VisionDemoCommand.class},
         footer = "%nExample: accrue demo --method frozen")
 final class DemoCommand extends LearningDemo {
     private static final List<String> EXAMPLES = List.of(

@@ -16,7 +16,7 @@ import java.util.List;
 import java.util.Optional;
 import picocli.CommandLine.Mixin;
 
-/** What the demos on texts and on images share: they learn a sequence with the dashboard running, and then predict. */
+/** What the demos that learn share: they learn a sequence with the dashboard running, and then predict. */
 abstract class LearningDemo extends Subcommand {
     @Mixin
     private final ReportOption report = new ReportOption();
@@ -46,12 +46,17 @@ abstract class LearningDemo extends Subcommand {
             terminal().remark("Watch it at %s; later, 'accrue up' shows the same.".formatted(monitor.url()));
             LearnRun learning = new LearnRun(accrue(), client, sequence);
             Optional<Report> result = learning.learn(plan(learning), report);
-            result.ifPresent(figures -> showPredictions(stack, wire, sequence, figures));
+            result.ifPresent(figures -> {
+                terminal().print("");
+                showPredictions(stack, wire, sequence, figures);
+                terminal().remark("");
+                terminal().remark("Next: " + nextStep(figures));
+            });
             return LearnRun.exitCode(result);
         }
     }
 
-    private void showPredictions(Stack stack, Wire wire, Sequence sequence, Report figures) {
+    void showPredictions(Stack stack, Wire wire, Sequence sequence, Report figures) {
         TextTable table = new TextTable(List.of(sequence.hasImages() ? "image" : "text", "label", "confidence"));
         try (PredictClient client = new PredictClient(
                 stack,
@@ -63,9 +68,6 @@ abstract class LearningDemo extends Subcommand {
             examples(sequence, figures).forEach(client::ask);
             client.finish();
         }
-        terminal().print("");
         table.print(terminal());
-        terminal().remark("");
-        terminal().remark("Next: " + nextStep(figures));
     }
 }

@@ -13,8 +13,10 @@ import dev.accrue.events.VersionEvent;
 import dev.accrue.exchange.ExpertFolder;
 import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.Recipe;
+import dev.accrue.merge.Expert;
 import dev.accrue.method.MethodType;
 import dev.accrue.method.merging.MergingMethods;
+import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Names;
 import java.io.IOException;
@@ -33,7 +35,7 @@ import picocli.CommandLine.Parameters;
         name = "merge",
         description = {
             "Offer a PEFT LoRA or a fine-tuned model as an expert for one task.",
-            "It is merged with mingle, unless --method names another merging method. With no DIR, the "
+            "It is merged with mingle, or with opcm if it writes, unless --method names another merging method. With no DIR, the "
                     + "router of --task is fitted again."
         },
         footer = "%nExample: accrue merge refunds-lora --seeds refunds.txt")
@@ -68,7 +70,7 @@ final class MergeCommand extends Subcommand {
 
     @Override
     public Integer call() throws IOException {
-        StackSpec spec = options().spec(Map.of("method", "mingle"));
+        StackSpec spec = options().spec(Map.of("method", MergingMethods.defaultName(false)));
         Map<String, String> settings = spec.settings().recipe();
         if (Recipe.of(IgnoredSettings.refuse(Map.of(), settings)).method().merger() == null) {
             throw Names.unknown(
@@ -86,8 +88,17 @@ final class MergeCommand extends Subcommand {
                 LearnClient client = new LearnClient(stack, spec.settings().wire(), terminal())) {
             Metric.Status status = client.choose(options().model(), spec.backbones());
             inputs.forEach(input -> LearnRun.requireKind(status, input.image() != null));
-            LearnClient.Outcome outcome =
-                    client.offer(ExpertOffer.of(status.model(), task, expert(spec, client, status), inputs, settings));
+            Expert expert = expert(spec, client, status);
+            boolean writes = expert != null && expert.writes();
+            if (writes && !inputs.isEmpty()) {
+                throw new InvalidInputException("An expert that writes needs no adaptation inputs. Leave out --seeds.");
+            }
+            LearnClient.Outcome outcome = client.offer(ExpertOffer.of(
+                    status.model(),
+                    task,
+                    expert == null ? new byte[0] : expert.toBytes(),
+                    inputs,
+                    writes ? forWriting() : settings));
             if (!outcome.failures().isEmpty()) {
                 return Accrue.USER_ERROR;
             }
@@ -109,14 +120,22 @@ final class MergeCommand extends Subcommand {
         return 0;
     }
 
-    /** Empty with no folder. */
-    private byte[] expert(StackSpec spec, LearnClient client, Metric.Status status) throws IOException {
+    private Map<String, String> forWriting() {
+        Map<String, String> given = options()
+                .spec(Map.of("method", MergingMethods.defaultName(true)))
+                .settings()
+                .recipe();
+        return IgnoredSettings.refuse(Map.of(), Recipe.forTargets(given, TargetKind.COMPLETION));
+    }
+
+    /** Null with no folder. */
+    private @Nullable Expert expert(StackSpec spec, LearnClient client, Metric.Status status) throws IOException {
         if (folder == null) {
-            return new byte[0];
+            return null;
         }
         List<VersionEvent> versions = client.versions(status.model());
         Backbone backbone = versions.isEmpty() ? spec.backboneOf(status) : spec.backboneOf(versions.get(0));
-        return new ExpertFolder(folder, task(), labels, sameBase).read(backbone).toBytes();
+        return new ExpertFolder(folder, task(), labels, sameBase).read(backbone);
     }
 
     private String task() {

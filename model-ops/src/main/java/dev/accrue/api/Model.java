@@ -3,10 +3,13 @@ package dev.accrue.api;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
 import dev.accrue.backbone.Input;
+import dev.accrue.generation.Decoding;
+import dev.accrue.generation.Generation;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
 import dev.accrue.learner.RoundResult;
 import dev.accrue.learner.Sample;
+import dev.accrue.serving.Completer;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.serving.Prediction;
 import dev.accrue.serving.Predictor;
@@ -22,7 +25,7 @@ import java.util.concurrent.locks.ReentrantReadWriteLock;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A classifier that keeps learning: each {@link #learn} adds labels or improves known ones, with no need for the
+ * A classifier or a language model that keeps learning: each {@link #learn} adds labels, or what to write, with no need for the
  * earlier samples. {@link Accrue} creates one.
  *
  * <p>Safe to share between threads. Calls of {@code learn} run one at a time, and until one ends, predictions come from
@@ -30,6 +33,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class Model implements AutoCloseable {
     private static final int TOP_LABELS = 5;
+    private static final int MAX_TOKENS = 256;
 
     private final Backbone backbone;
     private final Object learning = new Object();
@@ -38,8 +42,12 @@ public final class Model implements AutoCloseable {
 
     private volatile SavedModel current;
     private volatile boolean closed;
-    /** Null until something is learned. */
+    /** Null until labels are learned. */
     private @Nullable Predictor predictor;
+
+    private final Object writing = new Object();
+    /** Opened by the first call that writes with a version. */
+    private @Nullable Completer completer;
 
     Model(SavedModel start) {
         backbone = Backbones.load(start.backbone());
@@ -59,17 +67,18 @@ public final class Model implements AutoCloseable {
     public RoundResult learn(Collection<Sample> samples) {
         synchronized (learning) {
             requireOpen();
-            Recipe recipe = current.recipe();
+            SavedModel before = current.forSamples(samples);
+            Recipe recipe = before.recipe();
             RoundResult result = released(Round.run(backbone, current.state(), recipe, samples));
             if (result.trained() == 0) {
-                publish(current.with(result.state()));
+                publish(before.with(result.state()));
             } else if (recipe.isFollowedByCompression(current.released() + 1)) {
                 Recipe compressing = Recipe.of(Recipe.compressing(recipe.asMap()));
                 RoundResult compressed = Round.run(backbone, result.state(), compressing, samples);
                 // As in a stream, a compression that the gate holds leaves the learned version in service.
-                publish(current.next((compressed.held() == null ? compressed : result).state()));
+                publish(before.next((compressed.held() == null ? compressed : result).state()));
             } else {
-                publish(current.next(result.state()));
+                publish(before.next(result.state()));
             }
             return result;
         }
@@ -102,12 +111,60 @@ public final class Model implements AutoCloseable {
         try {
             requireOpen();
             if (predictor == null) {
-                throw new InvalidInputException("This model has learned nothing yet. Call learn first.");
+                throw new InvalidInputException(
+                        weights().writes()
+                                ? "This model has learned completions. Call write."
+                                : "This model has learned nothing yet. Call learn first.");
             }
             return predictor.predict(
                     inputs.stream().map(input -> new Query(input, null)).toList(), TOP_LABELS);
         } finally {
             serving.readLock().unlock();
+        }
+    }
+
+    /**
+     * Returns the likeliest completion of a prompt, in at most 256 tokens. Until the model has learned completions, it is
+     * the pretrained backbone that writes.
+     *
+     * @throws InvalidInputException if the backbone is no language model, or the model has learned labels
+     */
+    public String write(String prompt) {
+        return writeAll(List.of(new Input.Text(prompt)), MAX_TOKENS).get(0);
+    }
+
+    /** Returns a completion for each text or chat, in order. This is much faster than writing one at a time. */
+    public List<String> writeAll(List<? extends Input> prompts, int maxTokens) {
+        Decoding decoding = Decoding.greedy(maxTokens);
+        synchronized (writing) {
+            requireOpen();
+            if (!labels().isEmpty()) {
+                throw new InvalidInputException("This model has learned labels. Call predict.");
+            }
+            Completer own = completer == null ? new Completer(backbone, weights(), Precision.AUTO) : completer;
+            completer = own;
+            try {
+                List<Generation> all = prompts.stream()
+                        .map(prompt -> own.start(prompt, decoding))
+                        .toList();
+                while (!own.isIdle()) {
+                    own.step();
+                }
+                return all.stream().map(Generation::settledText).toList();
+            } catch (RuntimeException failed) {
+                // The completions that had started must not run on in the next call.
+                closeCompleter();
+                throw failed;
+            }
+        }
+    }
+
+    private void closeCompleter() {
+        synchronized (writing) {
+            if (completer != null) {
+                completer.close();
+                completer = null;
+            }
         }
     }
 
@@ -137,6 +194,7 @@ public final class Model implements AutoCloseable {
         synchronized (learning) {
             closed = true;
             serve(null);
+            closeCompleter();
         }
     }
 
@@ -151,6 +209,7 @@ public final class Model implements AutoCloseable {
     private void publish(SavedModel next) {
         serve(open(next));
         current = next;
+        closeCompleter();
     }
 
     private @Nullable Predictor open(SavedModel model) {

@@ -6,12 +6,15 @@ import dev.accrue.formats.Tensors;
 import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Recipe;
+import dev.accrue.learner.Sample;
+import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
 import java.nio.file.StandardOpenOption;
+import java.util.Collection;
 import java.util.Map;
 import java.util.Objects;
 import java.util.TreeMap;
@@ -49,13 +52,26 @@ record SavedModel(String backbone, Map<String, String> chosen, Recipe recipe, lo
         return new SavedModel(backbone, Map.copyOf(chosen), recipe, 0, LearnerState.empty());
     }
 
+    /** The first samples decide whether the defaults are those for labels or for completions. */
+    SavedModel forSamples(Collection<Sample> samples) {
+        if (!state.weights().isEmpty() || samples.isEmpty()) {
+            return this;
+        }
+        TargetKind kind = samples.iterator().next().target().kind();
+        if (kind == recipe.targets()) {
+            return this;
+        }
+        Recipe fitting = Recipe.of(IgnoredSettings.refuse(Map.of(), Recipe.forTargets(chosen, kind)));
+        return new SavedModel(backbone, chosen, fitting, released, state);
+    }
+
     SavedModel withBackbone(String moved) {
         return new SavedModel(moved, chosen, recipe, released, state);
     }
 
     /** Another method or preset brings its own defaults. */
     SavedModel withSettings(Map<String, String> changes) {
-        Map<String, String> nowChosen = IgnoredSettings.refuse(chosen, changes);
+        Map<String, String> nowChosen = IgnoredSettings.refuse(Recipe.forTargets(chosen, recipe.targets()), changes);
         boolean otherDefaults = Stream.of("method", "preset", "defaults").anyMatch(changes::containsKey);
         Recipe next = Recipe.of(
                 otherDefaults

@@ -9,6 +9,7 @@ import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.family.ClassifierLayout;
+import dev.accrue.backbone.family.ModelFiles;
 import dev.accrue.formats.Json;
 import dev.accrue.formats.Safetensors;
 import dev.accrue.formats.Tensors;
@@ -51,6 +52,9 @@ public record ExpertFolder(Path folder, String task, List<String> labels, boolea
             requireBase(backbone, peft);
             FullModel.Imported imported = peft ? PeftAdapter.read(folder, backbone) : FullModel.read(folder, backbone);
             boolean exported = HeadFiles.areIn(folder);
+            if (!exported && writes(backbone)) {
+                return writer(backbone, imported);
+            }
             Set<String> expected = tensorsBesideTheEncoder(backbone, exported);
             Set<String> unused = Sets.difference(imported.rest().byName().keySet(), expected);
             if (!unused.isEmpty()) {
@@ -70,6 +74,36 @@ public record ExpertFolder(Path folder, String task, List<String> labels, boolea
             throw new InvalidInputException(
                     "Cannot use the expert in %s. %s".formatted(folder, unfit.getMessage()), unfit);
         }
+    }
+
+    /** Whether the folder holds a language model that writes, and no classifier. */
+    private boolean writes(Backbone backbone) {
+        if (!backbone.writes() || HeadFiles.areIn(folder)) {
+            return false;
+        }
+        return Files.exists(folder.resolve(PeftAdapter.CONFIG))
+                ? PeftAdapter.mayWrite(folder)
+                : Json.read(folder.resolve(ModelFiles.CONFIG))
+                        .at("/architectures/0")
+                        .asText()
+                        .equals(backbone.definition().requireFormat().writerClass());
+    }
+
+    private Expert writer(Backbone backbone, FullModel.Imported imported) {
+        if (!labels.isEmpty()) {
+            throw new InvalidInputException("It writes completions, and has no labels. Leave out --labels.");
+        } else if (!imported.rest().isEmpty()) {
+            throw new InvalidInputException(
+                    "Nothing would use these tensors: %s. Call merge_and_unload, save the whole model, and offer that."
+                            .formatted(Names.some(imported.rest().names())));
+        }
+        boolean exported = !HeadFiles.backboneSha256(folder).isEmpty();
+        return new Expert(
+                backbone.sha256(),
+                imported.adapters(),
+                Expert.NO_HEAD,
+                List.of(),
+                exported ? HeadFiles.inputs(folder) : null);
     }
 
     /** A bare model may have a pooler that no classifier of its family reads. */

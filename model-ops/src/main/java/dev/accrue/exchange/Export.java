@@ -40,10 +40,14 @@ public final class Export {
         HeadFiles.write(folder, weights);
         InputFiles.write(folder, backbone, weights);
         if (full || !adapters.isLowRank()) {
-            FullModel.write(folder, backbone, adapters);
+            if (weights.writes()) {
+                FullModel.writeWithOutputLayer(folder, backbone, adapters);
+            } else {
+                FullModel.write(folder, backbone, adapters);
+            }
             return Form.FULL;
         }
-        PeftAdapter.write(folder, backbone, adapters);
+        PeftAdapter.write(folder, backbone, adapters, weights.writes());
         return Form.PEFT;
     }
 

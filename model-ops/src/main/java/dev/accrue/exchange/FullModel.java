@@ -1,11 +1,14 @@
 package dev.accrue.exchange;
 
+import com.fasterxml.jackson.databind.node.ObjectNode;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Pooling;
+import dev.accrue.backbone.TensorNames;
 import dev.accrue.backbone.Weights;
 import dev.accrue.backbone.family.Checkpoint;
+import dev.accrue.backbone.family.DecoderModel;
 import dev.accrue.backbone.family.Definition;
 import dev.accrue.backbone.family.ModelFiles;
 import dev.accrue.backbone.family.TransformersFormat;
@@ -19,6 +22,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
+import java.util.HashMap;
 import java.util.Locale;
 import java.util.Map;
 import java.util.function.ToDoubleFunction;
@@ -46,6 +50,27 @@ final class FullModel {
                 .with(format.heads().named(name -> name.startsWith("pooler.")));
         Files.write(folder.resolve(ModelFiles.WEIGHTS), new Safetensors(all, Map.of("format", "pt")).toBytes());
         Json.write(folder.resolve(ModelFiles.CONFIG), format.file(ModelFiles.CONFIG));
+    }
+
+    /** The same for a decoder that writes, as {@code AutoModelForCausalLM} loads it. */
+    static void writeWithOutputLayer(Path folder, Backbone backbone, Adapters adapters) throws IOException {
+        TransformersFormat format = backbone.definition().requireFormat();
+        Tensors own = new Weights(backbone, adapters).all();
+        Map<String, HostTensor> all = new HashMap<>();
+        format.layout()
+                .underTheirOwnNames(own)
+                .byName()
+                .forEach((key, tensor) -> all.put(format.layout().modules().wrapper() + key, tensor));
+        if (own.has(TensorNames.OUTPUT)) {
+            all.put(DecoderModel.OUTPUT_KEY, own.get(TensorNames.OUTPUT));
+        }
+        ObjectNode config = format.file(ModelFiles.CONFIG).deepCopy();
+        config.put("tie_word_embeddings", !own.has(TensorNames.OUTPUT))
+                .putArray("architectures")
+                .add(format.writerClass());
+        Files.write(
+                folder.resolve(ModelFiles.WEIGHTS), new Safetensors(Tensors.of(all), Map.of("format", "pt")).toBytes());
+        Json.write(folder.resolve(ModelFiles.CONFIG), config);
     }
 
     /**

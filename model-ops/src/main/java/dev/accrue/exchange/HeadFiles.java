@@ -13,7 +13,7 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
 
-/** The two files that an export puts beside the weights, because neither Hugging Face format has a place for them. */
+/** The two files that an export puts beside the weights, because neither Hugging Face format has a place for them. A model that writes has only the description. */
 final class HeadFiles {
     static final String TENSORS = "head.safetensors";
     private static final String DESCRIPTION = "accrue.json";
@@ -22,7 +22,9 @@ final class HeadFiles {
 
     static void write(Path folder, ModelWeights weights) throws IOException {
         Catalog catalog = weights.header().catalog();
-        Files.write(folder.resolve(TENSORS), new Safetensors(weights.heads(), Map.of("format", "pt")).toBytes());
+        if (!weights.writes()) {
+            Files.write(folder.resolve(TENSORS), new Safetensors(weights.heads(), Map.of("format", "pt")).toBytes());
+        }
         Json.write(
                 folder.resolve(DESCRIPTION),
                 Map.of(

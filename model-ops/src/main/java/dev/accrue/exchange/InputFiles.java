@@ -46,7 +46,9 @@ final class InputFiles {
         }
         if (backbone.architecture().modality() == Modality.TEXT) {
             Json.write(folder.resolve("tokenizer_config.json"), tokenizerConfig(format, backbone.architecture()));
-            SentenceFiles.write(folder, new Weights(backbone, weights.adapters()), options);
+            if (!weights.writes()) {
+                SentenceFiles.write(folder, new Weights(backbone, weights.adapters()), options);
+            }
         } else {
             Json.write(folder.resolve(ModelFiles.PROCESSOR), processor(backbone, options.imageSize()));
         }

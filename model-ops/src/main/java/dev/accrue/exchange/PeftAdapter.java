@@ -44,6 +44,7 @@ final class PeftAdapter {
     static final String CONFIG = "adapter_config.json";
 
     private static final String WEIGHTS = "adapter_model.safetensors";
+    private static final String WRITING = "CAUSAL_LM";
     private static final String PREFIX = "base_model.model.";
 
     private final PeftConfig config;
@@ -84,7 +85,7 @@ final class PeftAdapter {
      * The adapters must be {@link Adapters#isLowRank}. Where versions of transformers differ in a module's name, its
      * factors are there under each, and PEFT takes those that the model has.
      */
-    static void write(Path folder, Backbone backbone, Adapters adapters) throws IOException {
+    static void write(Path folder, Backbone backbone, Adapters adapters, boolean writes) throws IOException {
         Architecture architecture = backbone.architecture();
         ModuleNames modules = backbone.definition().requireFormat().layout().modules();
         Weights weights = new Weights(backbone, adapters);
@@ -98,16 +99,17 @@ final class PeftAdapter {
             // PEFT needs a target, so a model that changes nothing gets one of zeros.
             for (LinearModule linear : changed.isEmpty() ? all.subList(0, 1) : changed) {
                 Tensors factors = linear.factors(weights);
-                tensors.put(PREFIX + linear.name() + ".lora_A.weight", factors.get("down"));
-                tensors.put(PREFIX + linear.name() + ".lora_B.weight", factors.get("up"));
-                ranks.put(linear.name(), factors.get("down").rows());
+                String module = (writes ? names.wrapper() : "") + linear.name();
+                tensors.put(PREFIX + module + ".lora_A.weight", factors.get("down"));
+                tensors.put(PREFIX + module + ".lora_B.weight", factors.get("up"));
+                ranks.put(module, factors.get("down").rows());
             }
         }
         int rank = Collections.max(ranks.values());
         Map<String, Integer> others = Maps.filterValues(ranks, own -> own != rank);
         Files.write(folder.resolve(WEIGHTS), new Safetensors(Tensors.of(tensors), Map.of("format", "pt")).toBytes());
         // Alpha equals the rank everywhere, so the scale is 1.
-        ObjectNode config = baseModel(backbone)
+        ObjectNode config = baseModel(backbone, writes)
                 .put("peft_type", "LORA")
                 .put("bias", "none")
                 .put("r", rank)
@@ -122,7 +124,7 @@ final class PeftAdapter {
     }
 
     /** The fields from which PEFT finds and loads the base model. */
-    private static ObjectNode baseModel(Backbone backbone) {
+    private static ObjectNode baseModel(Backbone backbone, boolean writes) {
         BackboneSource source = backbone.source();
         ObjectNode fields = JsonNodeFactory.instance.objectNode();
         fields.put("base_model_name_or_path", source.hubName().contains("/") ? source.hubName() : source.pinned());
@@ -130,7 +132,7 @@ final class PeftAdapter {
             HubName.parse(source.pinned()).ifPresent(name -> fields.put("revision", name.revision()));
         }
         if (backbone.architecture().modality() == Modality.TEXT) {
-            return fields.put("task_type", "FEATURE_EXTRACTION");
+            return fields.put("task_type", writes ? WRITING : "FEATURE_EXTRACTION");
         }
         // With that task PEFT would pass a text's arguments to an image model.
         JsonNode config = backbone.definition().requireFormat().file(ModelFiles.CONFIG);
@@ -138,6 +140,14 @@ final class PeftAdapter {
                 .put("parent_library", "transformers")
                 .put("base_model_class", config.at("/architectures/0").asText());
         return fields;
+    }
+
+    /** Whether it names no other task than writing. */
+    static boolean mayWrite(Path folder) {
+        return Json.read(folder.resolve(CONFIG))
+                .path("task_type")
+                .asText(WRITING)
+                .equals(WRITING);
     }
 
     /** The model that the adapter names as its base, or nothing. */

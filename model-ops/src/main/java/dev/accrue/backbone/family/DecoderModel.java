@@ -31,9 +31,11 @@ import org.jspecify.annotations.Nullable;
  * text. As a classifier's backbone, one is read at its last token.
  *
  * @param modelClass that of the bare model in transformers
+ * @param writerClass that of the model with its output layer
  * @param wordsKey the name of the word embeddings in its files
  */
-public record DecoderModel(FamilyTraits traits, String modelClass, ModuleNames modules, String wordsKey) {
+public record DecoderModel(
+        FamilyTraits traits, String modelClass, String writerClass, ModuleNames modules, String wordsKey) {
     public static final String GENERATION_CONFIG = "generation_config.json";
     public static final String OUTPUT_KEY = "lm_head.weight";
 
@@ -129,7 +131,8 @@ public record DecoderModel(FamilyTraits traits, String modelClass, ModuleNames m
                         tokenizerConfig(special, template),
                         GENERATION_CONFIG,
                         JsonNodeFactory.instance.objectNode().putPOJO("eos_token_id", ends)),
-                null);
+                null,
+                writerClass);
         Network network = new SequenceNetwork(
                 new WordEmbedding(0), null, text.sentenceModules().dense());
         // A file of the bare model lacks an untied output layer, and still serves a classifier.

@@ -2,6 +2,7 @@ package dev.accrue.jobs.monitor;
 
 import com.fasterxml.jackson.annotation.JsonInclude;
 import com.google.common.collect.Streams;
+import com.google.common.hash.Hashing;
 import dev.accrue.events.ChunkEvent;
 import dev.accrue.events.Event;
 import dev.accrue.events.EventCodec;
@@ -13,6 +14,7 @@ import dev.accrue.events.SampleEvent;
 import dev.accrue.events.Wire;
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.formats.Tensors;
+import java.nio.charset.StandardCharsets;
 import java.time.Duration;
 import java.util.Arrays;
 import java.util.Comparator;
@@ -22,7 +24,6 @@ import java.util.Objects;
 import java.util.Optional;
 import java.util.TreeMap;
 import java.util.function.Consumer;
-import org.apache.commons.lang3.StringUtils;
 import org.apache.kafka.streams.KeyValue;
 import org.apache.kafka.streams.processor.PunctuationType;
 import org.apache.kafka.streams.processor.api.ContextualProcessor;
@@ -62,6 +63,9 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
                     touched,
                     byModel.values().stream()
                             .mapToLong(one -> BYTES_PER_ID
+                                    + (one.truth() == null
+                                            ? 0
+                                            : one.truth().label().length())
                                     + (one.asked() == null || one.returned()
                                             ? 0
                                             : one.asked().size()))
@@ -81,7 +85,7 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
 
     private record Request(long time, int hash, int size) {}
 
-    /** A completion stands in the {@code label}, cut to just more than any feedback can hold. */
+    /** The hash of a completion stands in the {@code label}. */
     private record Answer(
             long time,
             String label,
@@ -93,11 +97,27 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
             String completion = prediction.completion();
             return completion == null
                     ? new Answer(time, prediction.label(), prediction.version(), null)
-                    : new Answer(time, StringUtils.left(completion, 257), prediction.version(), true);
+                    : new Answer(time, hash(completion), prediction.version(), true);
+        }
+
+        boolean agrees(Feedback truth) {
+            return label.equals(written == null ? truth.label() : hash(truth.label()));
+        }
+
+        private static String hash(String completion) {
+            return Hashing.sha256()
+                    .hashString(completion.strip(), StandardCharsets.UTF_8)
+                    .toString();
         }
     }
 
-    private record Feedback(String label, @Nullable String task) {}
+    /** A completion stands in the {@code label}. */
+    private record Feedback(
+            String label,
+            @Nullable String task,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Boolean written) {}
 
     private record Usage(long touched, long bytes) {}
 
@@ -174,7 +194,8 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
                     new Case(
                             old.asked(),
                             old.answer(),
-                            new Feedback(feedback.label(), feedback.task()),
+                            new Feedback(
+                                    feedback.target(), feedback.task(), feedback.completion() == null ? null : true),
                             old.timed(),
                             old.judged(),
                             old.returned()));
@@ -214,7 +235,7 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
                     answer.version(),
                     justAnswered ? 1 : 0,
                     judges ? 1 : 0,
-                    judges && truth != null && truth.label().equals(answer.label()) ? 1 : 0,
+                    judges && truth != null && answer.agrees(truth) ? 1 : 0,
                     times ? 1 : 0,
                     times && asked != null ? Math.max(0, answer.time() - asked.time()) : 0,
                     now));
@@ -222,10 +243,13 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
         byte[] returned = truth == null || asked == null || one.returned()
                 ? null
                 : store(REQUESTS).delete(DashboardEntry.prefix(model) + id);
-        if (truth != null && returned != null) {
-            RequestEvent request = EventCodec.decode(returned, RequestEvent.class);
-            boolean writes =
-                    request.image() == null && (request.asksToWrite() || (answer != null && answer.written() != null));
+        RequestEvent request = returned == null ? null : EventCodec.decode(returned, RequestEvent.class);
+        // No model writes about an image, so such feedback makes no sample.
+        if (truth != null && request != null && (request.image() == null || truth.written() == null)) {
+            boolean writes = request.image() == null
+                    && (truth.written() != null
+                            || request.asksToWrite()
+                            || (answer != null && answer.written() != null));
             out.accept(new SampleEvent(
                     model,
                     id,

@@ -7,6 +7,8 @@ const MOST_GLIMPSES = 32;
 
 const total = (events, field) => events.reduce((sum, event) => sum + event[field], 0);
 const score = (scores) => scores.test ?? scores.probe;
+const written = ({ perplexity, rouge_l: rouge }) =>
+  (perplexity ? `, perplexity ${perplexity.toFixed(2)}` : "") + (rouge === undefined ? "" : `, ROUGE-L ${rouge.toFixed(1)}`);
 
 export function activity({ progress, backlog }) {
   const last = progress.at(-1);
@@ -20,10 +22,13 @@ export function figures({ served, versions, live, periods, backlog }) {
   const scores = (version?.scores ?? []).map(score).filter(Boolean);
   const own = live.filter((one) => one.version === served);
   const recent = periods.slice(-12);
+  const writes = version?.labels === 0;
+  const logs = scores.map((one) => Math.log(one.perplexity));
+  const perplexity = Math.exp(logs.reduce((sum, log) => sum + log, 0) / logs.length);
   show("figures", [
     ["Served version", served || "–"],
-    ["Labels", version?.labels ?? "–"],
-    ["Held-out accuracy", percent(total(scores, "accuracy"), 100 * scores.length)],
+    writes ? ["Perplexity", Number.isFinite(perplexity) ? perplexity.toFixed(2) : "–"] : ["Labels", version?.labels ?? "–"],
+    [writes ? "Held-out exact match" : "Held-out accuracy", percent(total(scores, "accuracy"), 100 * scores.length)],
     ["Its live accuracy", percent(total(own, "right"), total(own, "judged"))],
     ["Predictions", total(live, "predictions").toLocaleString()],
     ["Answer time", total(recent, "timed") ? `${Math.round(total(recent, "millis") / total(recent, "timed"))} ms` : "–"],
@@ -39,7 +44,7 @@ export function matrix({ versions }) {
       const found = scores && score(scores);
       return found
         ? heat(found.accuracy.toFixed(0), found.accuracy / 100,
-          `${task}: ${found.accuracy.toFixed(1)}% of ${found.rows} ${scores.test ? "test" : "probe"} rows`)
+          `${task}: ${found.accuracy.toFixed(1)}% of ${found.rows} ${scores.test ? "test" : "probe"} rows${written(found)}`)
         : el("td");
     };
     return rows.length === 0 ? faint("A row appears with each version.") : table("heat", ["", ...tasks],
@@ -85,7 +90,7 @@ export function charts({ progress, backlog, periods }) {
   chart("lag", [{ label: "samples", points: points(backlog, (event) => event.samples) }], "No sample has come.",
     { stepped: true });
   chart("live", [{ label: "right", points: points(periods, (period) => (100 * period.right) / period.judged) }],
-    "Send the true labels of requests to the feedback topic.", { most: 100 });
+    "Send the right answers to requests to the feedback topic.", { most: 100 });
 }
 
 export function space({ free_space: layers }) {

@@ -148,4 +148,17 @@ class MonitorTopologyTest {
         assertThat(samples())
                 .containsExactly(SampleEvent.ofCompletion("m", "r", "cards", "my card", List.of(), "lost", null));
     }
+
+    @Test
+    void feedbackMayHaveACompletionThatIsLongerThanAnyLabel() {
+        String text = "lost ".repeat(100).strip();
+        send(
+                REQUEST,
+                new FeedbackEvent(null, "r", null, null, text),
+                PredictionEvent.ofCompletion("m", "r", 2, text + "\n", "stop", 2, 2));
+
+        assertThat(live("m")).containsExactly(List.of(2L, 1L, 1L, 1L, 1L));
+        assertThat(samples())
+                .containsExactly(SampleEvent.ofCompletion("m", "r", "cards", "my card", List.of(), text, null));
+    }
 }

@@ -3,6 +3,8 @@ package dev.accrue.testing.interop;
 import com.fasterxml.jackson.annotation.JsonSubTypes;
 import com.fasterxml.jackson.annotation.JsonTypeInfo;
 import com.google.common.collect.Lists;
+import dev.accrue.api.Accrue;
+import dev.accrue.api.Model;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
@@ -18,6 +20,7 @@ import dev.accrue.exchange.Export;
 import dev.accrue.formats.Resampling;
 import dev.accrue.generation.Completion;
 import dev.accrue.generation.Decoding;
+import dev.accrue.generation.Generation;
 import dev.accrue.generation.Generator;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Offer;
@@ -28,6 +31,7 @@ import dev.accrue.learner.RoundResult;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Split;
 import dev.accrue.merge.Expert;
+import dev.accrue.serving.Completer;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.serving.Prediction;
 import dev.accrue.serving.Predictor;
@@ -49,6 +53,8 @@ import org.jspecify.annotations.Nullable;
     @JsonSubTypes.Type(Call.LabelWeights.class),
     @JsonSubTypes.Type(Call.LearnAndExport.class),
     @JsonSubTypes.Type(Call.Merge.class),
+    @JsonSubTypes.Type(Call.LearnToWrite.class),
+    @JsonSubTypes.Type(Call.MergeWriter.class),
     @JsonSubTypes.Type(Call.Write.class),
     @JsonSubTypes.Type(Call.Command.class)
 })
@@ -157,6 +163,55 @@ sealed interface Call {
             Offer offer = new Offer(task, Expert.fromBytes(sent), Lists.transform(queries, Item::input));
             RoundResult merged = Round.run(loaded, LearnerState.empty(), Recipe.of(settings), RoundInput.of(offer));
             return predict(loaded, merged.state().weights(), queries, task);
+        }
+    }
+
+    /** Learns each task's completions, by prompt, exports the model into {@code folder}, and completes the prompts. */
+    record LearnToWrite(
+            String backbone,
+            Map<String, String> settings,
+            List<Map<String, String>> tasks,
+            String folder,
+            boolean full,
+            List<String> prompts,
+            int maxTokens)
+            implements Call {
+        @Override
+        public List<String> run() throws IOException {
+            Accrue.Builder builder = Accrue.builder().backbone(backbone);
+            settings.forEach(builder::set);
+            try (Model model = builder.build()) {
+                for (Map<String, String> task : tasks) {
+                    model.learn(task.entrySet().stream()
+                            .map(pair -> Sample.ofCompletion(pair.getKey(), pair.getValue()))
+                            .toList());
+                }
+                Export.write(Path.of(folder), Backbones.load(backbone), model.weights(), full);
+                return model.writeAll(Lists.transform(prompts, Input.Text::new), maxTokens);
+            }
+        }
+    }
+
+    /** Merges the language model in {@code folder} into a new model, and completes the prompts. */
+    record MergeWriter(String backbone, String folder, List<String> prompts, int maxTokens) implements Call {
+        @Override
+        public List<String> run() {
+            Backbone loaded = Backbones.load(backbone);
+            Expert expert = new ExpertFolder(Path.of(folder), "imported", List.of(), false).read(loaded);
+            RoundResult merged = Round.run(
+                    loaded,
+                    LearnerState.empty(),
+                    Recipe.of(Map.of("method", "average", "precision", "fp32")),
+                    RoundInput.of(new Offer("imported", Expert.fromBytes(expert.toBytes()), List.of())));
+            try (Completer completer = new Completer(loaded, merged.state().weights(), Precision.FP32)) {
+                List<Generation> all = prompts.stream()
+                        .map(prompt -> completer.start(new Input.Text(prompt), Decoding.greedy(maxTokens)))
+                        .toList();
+                while (!completer.isIdle()) {
+                    completer.step();
+                }
+                return all.stream().map(Generation::settledText).toList();
+            }
         }
     }
 

@@ -20,6 +20,7 @@ public final class Gpt2 implements ModelFamily {
     private static final DecoderModel MODEL = new DecoderModel(
             DecoderModel.traits("gpt2", FamilyTraits.NormPlacement.PRE_NORM),
             "GPT2Model",
+            "GPT2LMHeadModel",
             new ModuleNames(
                     "transformer.",
                     "h",

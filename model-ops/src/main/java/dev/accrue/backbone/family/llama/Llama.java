@@ -50,6 +50,7 @@ public final class Llama implements ModelFamily {
         model = new DecoderModel(
                 DecoderModel.traits(modelType, FamilyTraits.NormPlacement.PRE_RMS_NORM),
                 modelClass,
+                modelClass.replace("Model", "ForCausalLM"),
                 MODULES,
                 "embed_tokens.weight");
         this.biased = biased;
