@@ -1,6 +1,6 @@
 """The other side of 'bin/bench generate': transformers' speed, and a model in llama.cpp's format.
 
-peers.py time MODEL THREADS TOKENS RUNS PROMPTS OUT   writes the best seconds for each of PROMPTS' batches as JSON
+peers.py time MODEL THREADS TOKENS RUNS PROMPTS OUT   writes each batch's best seconds, in fp32 or bf16, as JSON
 peers.py gguf MODEL OUT                               writes a Llama's fp32 weights as GGUF, without a vocabulary
 """
 
@@ -8,27 +8,30 @@ import json
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 import gguf
 import torch
 from transformers import AutoModelForCausalLM
 
 
+def seconds(model: Any, batch: torch.Tensor, count: int) -> float:
+    start = time.perf_counter()
+    with torch.inference_mode():
+        mask = torch.ones_like(batch)
+        model.generate(batch, attention_mask=mask, min_new_tokens=count, max_new_tokens=count, do_sample=False)
+    return time.perf_counter() - start
+
+
 def write_times(name: str, threads: str, tokens: str, runs: str, prompts: str, out: str) -> None:
     torch.set_num_threads(int(threads))
-    model = AutoModelForCausalLM.from_pretrained(name, dtype=torch.float32)
-
-    def seconds(batch: torch.Tensor, count: int) -> float:
-        start = time.perf_counter()
-        with torch.inference_mode():
-            mask = torch.ones_like(batch)
-            model.generate(batch, attention_mask=mask, min_new_tokens=count, max_new_tokens=count, do_sample=False)
-        return time.perf_counter() - start
-
+    models = [AutoModelForCausalLM.from_pretrained(name, dtype=dtype) for dtype in (torch.float32, torch.bfloat16)]
     best = []
     for batch in map(torch.tensor, json.loads(prompts)):
-        seconds(batch, 4)
-        best.append(min(seconds(batch, int(tokens)) for _ in range(int(runs))))
+        seconds(models[0], batch, 2)
+        times = [seconds(model, batch, int(tokens)) for model in models]
+        faster = models[times.index(min(times))]
+        best.append(min(times + [seconds(faster, batch, int(tokens)) for _ in range(int(runs) - 1)]))
     Path(out).write_text(json.dumps(best))
 
 

@@ -34,6 +34,7 @@ final class PretrainedWeights {
     private final Architecture architecture;
     private final Set<String> names;
     private final long size;
+    private final boolean fitsFp16;
     private final Retained forever = new Retained();
     private final FloatLayers linear;
     private final Map<String, NDArray> others = new HashMap<>();
@@ -47,6 +48,12 @@ final class PretrainedWeights {
         Set<String> ofSites = architecture.sites().stream()
                 .map(site -> site.name() + ".weight")
                 .collect(Collectors.toSet());
+        fitsFp16 = tensors
+                .named(key -> ofSites.contains(key) || key.equals(TensorNames.OUTPUT) || key.equals(TensorNames.WORDS))
+                .byName()
+                .values()
+                .stream()
+                .allMatch(HostTensor::fitsFp16);
         linear = new FloatLayers(tensors.named(key -> ofSites.contains(key) || key.equals(TensorNames.OUTPUT)));
         tensors.named(key -> !linear.has(key))
                 .byName()
@@ -56,6 +63,10 @@ final class PretrainedWeights {
 
     long size() {
         return size;
+    }
+
+    boolean fitsFp16() {
+        return fitsFp16;
     }
 
     Set<String> names() {

@@ -2,6 +2,8 @@ package dev.accrue.backbone;
 
 import java.util.Arrays;
 import java.util.List;
+import java.util.Map;
+import java.util.stream.Collectors;
 
 /** The linear layers of a transformer block. */
 public enum SiteKind {
@@ -11,6 +13,9 @@ public enum SiteKind {
     ATTENTION_OUT(Projection.ATTENTION_OUT, 0),
     MLP_IN(Projection.MLP_IN, 0),
     MLP_OUT(Projection.MLP_OUT, 0);
+
+    private static final Map<Projection, List<SiteKind>> BY_PROJECTION = Arrays.stream(values())
+            .collect(Collectors.groupingBy(SiteKind::projection, Collectors.toUnmodifiableList()));
 
     private final Projection projection;
     private final int slot;
@@ -22,9 +27,7 @@ public enum SiteKind {
 
     /** The layers that make up {@code projection}, in the order of their outputs. */
     public static List<SiteKind> of(Projection projection) {
-        return Arrays.stream(values())
-                .filter(kind -> kind.projection == projection)
-                .toList();
+        return BY_PROJECTION.getOrDefault(projection, List.of());
     }
 
     public Projection projection() {

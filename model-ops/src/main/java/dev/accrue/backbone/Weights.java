@@ -120,6 +120,11 @@ public record Weights(Backbone backbone, Adapters adapters) {
         return backbone.weights().product(input, adapters, precision, owner);
     }
 
+    /** Whether fp16 holds every weight that a product would multiply, as where the files have 16 bits. */
+    public boolean fitsFp16() {
+        return backbone.weights().fitsFp16() && adapters.isLowRank();
+    }
+
     /** The name of a decoder's output layer [vocabulary, width]. */
     public String outputName() {
         return backbone.weights().names().contains(TensorNames.OUTPUT) || adapters.packs(TensorNames.OUTPUT)

@@ -54,6 +54,16 @@ public record HostTensor(long[] shape, float[] values) {
         return (int) shape[1];
     }
 
+    /** Whether fp16 has the digits and the range for every value. Those near zero may still move by up to 3e-8. */
+    public boolean fitsFp16() {
+        for (float value : values) {
+            if ((Float.floatToRawIntBits(value) & 0x1fff) != 0 || Math.abs(value) > 65_504) {
+                return false;
+            }
+        }
+        return true;
+    }
+
     public boolean isFinite() {
         for (float value : values) {
             if (!Float.isFinite(value)) {

@@ -59,7 +59,7 @@ public final class GlimpsePredictor implements AutoCloseable {
         classifier = weights.labels().isEmpty() ? null : weights.classifier();
         labels = classifier != null || head == null ? weights.labels() : head.labels();
         encoder = Encoder.forServing(
-                backbone, weights.adapters(), precision == Precision.AUTO ? Precision.FP32 : precision);
+                backbone, weights.adapters(), precision == Precision.AUTO ? Precision.FP32 : precision.forServing());
     }
 
     /** A result for each, in order. The others change only its rounding. */

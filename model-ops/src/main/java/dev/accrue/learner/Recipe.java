@@ -393,7 +393,7 @@ public final class Recipe {
 
     private static Precision trainingPrecision(String text) {
         Precision precision = Setting.choice("precision", Precision.AUTO, "").parse(text);
-        if (precision == Precision.INT8 || precision == Precision.PACKED) {
+        if (precision == Precision.INT8 || precision == Precision.PACKED || precision == Precision.FP16) {
             throw new IllegalArgumentException("that is for serving");
         }
         return precision;

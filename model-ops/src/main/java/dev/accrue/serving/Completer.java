@@ -39,10 +39,13 @@ public final class Completer implements AutoCloseable {
 
     /** One rounded logit can change the rest of a text, so auto rounds only where a compression has. */
     public static Precision resolved(Precision precision, Backbone backbone, ModelWeights weights) {
-        if (precision != Precision.AUTO) {
+        Weights model = new Weights(backbone, weights.adapters());
+        if (precision != Precision.AUTO && precision != Precision.FP16) {
             return precision;
+        } else if (model.isCompressed()) {
+            return Precision.PACKED;
         }
-        return new Weights(backbone, weights.adapters()).isCompressed() ? Precision.PACKED : Precision.FP32;
+        return precision == Precision.FP16 || model.fitsFp16() ? Precision.FP16 : Precision.FP32;
     }
 
     /** Fails with {@link InvalidInputException} if the model cannot read that input. */

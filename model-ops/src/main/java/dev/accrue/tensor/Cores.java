@@ -19,6 +19,10 @@ final class Cores {
         return count;
     }
 
+    synchronized int idle() {
+        return count - learning - serving;
+    }
+
     synchronized void resize(int cores) {
         count = cores;
     }

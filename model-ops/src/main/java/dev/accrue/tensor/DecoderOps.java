@@ -2,11 +2,10 @@ package dev.accrue.tensor;
 
 import ai.djl.ndarray.NDArray;
 import ai.djl.ndarray.NDList;
-import java.util.List;
 
 /** The operations that only decoders need. Results belong to the current {@link Scope}. */
 public final class DecoderOps {
-    private static final Script SCRIPT = new Script(DecoderOps.class, "decoder.torchscript");
+    static final Script SCRIPT = new Script(DecoderOps.class, "decoder.torchscript");
 
     private DecoderOps() {}
 
@@ -38,31 +37,6 @@ public final class DecoderOps {
 
     /** y + (x·downᵀ)·turnedUp in fp32, for which it may overwrite y. */
     public static NDArray plusLowRank(NDArray y, NDArray x, NDArray down, NDArray turnedUp) {
-        return SCRIPT.call("plus_low_rank", y, x, down, turnedUp);
-    }
-
-    /** Room for the keys and values of one sequence, for {@link #cachedAttention}. */
-    public static NDArray emptyCache(int layers, int keyValueHeads, int tokens, int headWidth) {
-        return SCRIPT.call(
-                "empty", Transfer.vector((float) layers, 1, 2f * keyValueHeads, (float) tokens, (float) headWidth));
-    }
-
-    /**
-     * Causal attention for the next tokens of several sequences, whose keys and values it adds to their caches. It
-     * overwrites {@code qkv}, and carries no gradient.
-     *
-     * @param spans for each sequence, how many tokens its cache holds and how many rows of qkv it has
-     * @param rotation of two scalars, in a model without rotary positions
-     * @param prompt further keys and values [prompts, 3 × width] that every token sees; a scalar stands for none
-     */
-    public static NDArray cachedAttention(
-            NDArray qkv,
-            NDArray layer,
-            NDArray spans,
-            CanvasOps.Rotation rotation,
-            NDArray prompt,
-            List<NDArray> caches) {
-        return SCRIPT.call(
-                "cached_attention", Ops.withList(caches, qkv, layer, spans, rotation.cos(), rotation.sin(), prompt));
+        return SCRIPT.infer("plus_low_rank", y, x, down, turnedUp);
     }
 }

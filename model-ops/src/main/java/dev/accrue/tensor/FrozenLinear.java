@@ -18,7 +18,13 @@ public final class FrozenLinear {
      * @param owner frees the packed weights
      */
     public FrozenLinear(Supplier<NDArray> weight, NDArray bias, Precision precision, Retained owner) {
-        this(laidOut(Kernel.of(precision), weight, bias, owner), weight, precision, owner);
+        this(
+                precision == Precision.FP16 && HalfKernel.isAvailable()
+                        ? Scope.get(() -> HalfKernel.layOut(weight.get(), bias, owner))
+                        : laidOut(Kernel.of(precision), weight, bias, owner),
+                weight,
+                precision,
+                owner);
     }
 
     /** One that computes y in a way of its own. Gradients pass as through the plain {@code weight}. */

@@ -54,7 +54,7 @@ enum Kernel {
     static Kernel of(Precision precision) {
         return switch (precision) {
             case AUTO -> throw new IllegalArgumentException("Resolve the precision for training or serving first");
-            case PACKED -> of(Precision.FP32);
+            case PACKED, FP16 -> of(Precision.FP32);
             case FP32 -> FP32.isAvailable() ? FP32 : PLAIN;
             case BF16 -> BF16.isAvailable() ? BF16 : ROUNDED;
             case INT8 -> {

@@ -254,7 +254,7 @@ public final class Ops {
     }
 
     /** The arguments of a method whose last one is a list: DJL passes the arrays that share such a name as one. */
-    static NDArray[] withList(List<NDArray> last, NDArray... first) {
+    private static NDArray[] withList(List<NDArray> last, NDArray... first) {
         last.forEach(array -> array.setName("list[]"));
         return Stream.concat(Arrays.stream(first), last.stream()).toArray(NDArray[]::new);
     }

@@ -9,7 +9,9 @@ public enum Precision {
     /** For serving only. */
     INT8,
     /** For serving only: a compressed layer's integer codes as they are, and any other layer in fp32. */
-    PACKED;
+    PACKED,
+    /** For writing only: weights in 16 bits, and all else in fp32. */
+    FP16;
 
     /** The format that a round uses. */
     public Precision forTraining() {
@@ -26,6 +28,9 @@ public enum Precision {
 
     /** The format that predictions use. */
     public Precision forServing() {
+        if (this == FP16) {
+            return FP32;
+        }
         return this == AUTO && Kernel.INT8.isAvailable() ? INT8 : forTraining();
     }
 }

@@ -4,6 +4,7 @@ import ai.djl.ndarray.NDArray;
 import ai.djl.ndarray.NDList;
 import ai.djl.ndarray.NDScope;
 import ai.djl.pytorch.engine.PtSymbolBlock;
+import ai.djl.pytorch.jni.IValue;
 import ai.djl.pytorch.jni.IValueUtils;
 import ai.djl.pytorch.jni.JniUtils;
 import com.google.common.io.Resources;
@@ -51,11 +52,26 @@ public final class Script {
     }
 
     NDList callForAll(String method, NDArray... arguments) {
+        // In training mode: the other one returns inference tensors, which autograd refuses later.
+        return forward(method, true, arguments);
+    }
+
+    /** Faster. Its result can be neither differentiated nor overwritten, but by another such call. */
+    NDArray infer(String method, NDArray... arguments) {
+        return forward(method, false, arguments).get(0);
+    }
+
+    /** As {@link #infer}, with values of any type, which the caller must close. */
+    IValue run(String method, IValue... arguments) {
+        Torch.manager();
+        return IValueUtils.runMethod(module, method, arguments);
+    }
+
+    private NDList forward(String method, boolean isTraining, NDArray... arguments) {
         Torch.manager();
         NDList inputs = new NDList(arguments);
         inputs.add(selectors.computeIfAbsent(method, Script::selector));
-        // Training mode always: the other one returns inference tensors, which autograd refuses later.
-        return IValueUtils.forward(module, inputs, true);
+        return IValueUtils.forward(module, inputs, isTraining);
     }
 
     /** DJL picks the method by the name of an extra array. */

@@ -44,6 +44,14 @@ public final class Torch {
         return manager;
     }
 
+    /** Lets each kernel that this thread calls use that many threads. */
+    static void useThreads(int threads) {
+        manager();
+        if (JniUtils.getNumThreads() != threads) {
+            JniUtils.setNumThreads(threads);
+        }
+    }
+
     /** How many arrays are open in this JVM; a number that keeps growing is a leak. */
     public static int openArrays() {
         return manager().getManagedArrays().size();

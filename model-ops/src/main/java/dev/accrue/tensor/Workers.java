@@ -1,6 +1,7 @@
 package dev.accrue.tensor;
 
 import com.google.common.base.Throwables;
+import com.google.common.primitives.Ints;
 import com.google.common.util.concurrent.ThreadFactoryBuilder;
 import com.google.common.util.concurrent.Uninterruptibles;
 import java.util.ArrayDeque;
@@ -27,6 +28,8 @@ public enum Workers {
     SERVING("accrue-serve-%d"),
     /** As serving, but with threads of its own, so that no classifier queues behind a language model. */
     WRITING("accrue-write-%d");
+
+    private static final int MOST_THREADS_A_STEP = 8;
 
     // Counts the container's CPU quota.
     private static final Cores CORES = new Cores(Runtime.getRuntime().availableProcessors());
@@ -71,6 +74,19 @@ public enum Workers {
 
     public static int threads() {
         return CORES.count();
+    }
+
+    /**
+     * Runs a step of each of several language models. A step is too short to be cut into pieces, so its kernels share the
+     * cores that are idle. That may change a result's last bits, and so is not for a round.
+     */
+    public static void write(List<Runnable> steps) {
+        int share = Ints.constrainToRange(CORES.idle() / Math.max(1, steps.size()), 1, MOST_THREADS_A_STEP);
+        WRITING.map(steps, step -> {
+            Torch.useThreads(share);
+            step.run();
+            return true;
+        });
     }
 
     /** The results of {@code work} on every piece, in order. Each piece runs in a {@link Scope} of its own. */

@@ -5,6 +5,8 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.within;
 
 import ai.djl.ndarray.NDArray;
+import com.google.common.collect.Lists;
+import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Backbone;
@@ -14,13 +16,17 @@ import dev.accrue.backbone.SiteKind;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.backbone.TinyDecoder;
 import dev.accrue.backbone.Tokens;
+import dev.accrue.backbone.Weights;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.KeyValueCache;
 import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.backbone.encoder.TokenMatrix;
+import dev.accrue.backbone.family.Checkpoint;
 import dev.accrue.backbone.input.TextCodec;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
+import dev.accrue.serving.Completer;
+import dev.accrue.serving.ModelWeights;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Precision;
@@ -192,5 +198,27 @@ class GeneratorTest {
             assertThat(lastLogits(beside, ids)).containsExactly(lastLogits(folded, ids), within(1e-4f));
             assertThat(lastLogits(beside, ids)[0]).isNotCloseTo(lastLogits(encoder, ids)[0], within(1e-2f));
         }
+    }
+
+    @Test
+    void fp16WeightsGiveNearlyTheSameLogitsAndAreChosenOnlyWhereTheyAreExact() {
+        int[] ids = codec.prompt("w1 w7 w9");
+        try (Encoder half = Encoder.forWriting(backbone, Adapters.NONE, Precision.FP16)) {
+            assertThat(lastLogits(half, ids)).containsExactly(lastLogits(encoder, ids), within(1e-2f));
+            assertThat(Generator.complete(half, List.of(ids), Decoding.greedy(3)))
+                    .isEqualTo(Generator.complete(encoder, List.of(ids), Decoding.greedy(3)));
+        }
+        Weights weights = new Weights(backbone, Adapters.NONE);
+        Tensors asBf16 = weights.all()
+                .map((name, tensor) -> HostTensor.of(
+                        Floats.toArray(Lists.transform(
+                                Floats.asList(tensor.values()),
+                                value -> Float.intBitsToFloat(Float.floatToIntBits(value) & 0xffff0000))),
+                        tensor.shape()));
+        Backbone shortened = new Backbone("bf16", new Checkpoint(backbone.definition(), asBf16));
+        assertThat(Completer.resolved(Precision.AUTO, backbone, ModelWeights.empty()))
+                .isEqualTo(Precision.FP32);
+        assertThat(Completer.resolved(Precision.AUTO, shortened, ModelWeights.empty()))
+                .isEqualTo(Precision.FP16);
     }
 }

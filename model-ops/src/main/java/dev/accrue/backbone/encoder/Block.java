@@ -8,6 +8,7 @@ import dev.accrue.backbone.SiteInput;
 import dev.accrue.backbone.SiteKind;
 import dev.accrue.backbone.SiteTerm;
 import dev.accrue.tensor.Attention;
+import dev.accrue.tensor.CachedAttention;
 import dev.accrue.tensor.CanvasOps;
 import dev.accrue.tensor.DecoderOps;
 import dev.accrue.tensor.Ops;
@@ -45,15 +46,15 @@ record Block(
     }
 
     /** For generation, with no gradient. */
-    NDArray forward(NDArray x, CachedStep step, @Nullable NDArray prompt) {
-        Segments segments = step.segments();
+    NDArray forward(NDArray x, Segments segments, CachedAttention cached, @Nullable NDArray prompt) {
+
         NDArray attended = residual(
                 x,
                 attention,
                 Pass.plain(),
                 (in, pass) -> project(
                         Projection.ATTENTION_OUT,
-                        step.attend(layer, project(Projection.QKV, in, segments, pass), prompt),
+                        cached.apply(layer, project(Projection.QKV, in, segments, pass), prompt),
                         segments,
                         pass));
         return residual(attended, mlp, Pass.plain(), (in, pass) -> feedForward(in, segments, pass));

@@ -179,7 +179,7 @@ public final class Encoder implements AutoCloseable {
      * the last token of each. Only for a decoder that is not {@link #isRouted}. Needs an open scope.
      */
     public NDArray advance(List<KeyValueCache.Next> sequences) {
-        return new CachedStep(layers, sequences).run();
+        return CachedStep.run(layers, sequences);
     }
 
     /**

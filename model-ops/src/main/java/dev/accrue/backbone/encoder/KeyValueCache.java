@@ -2,7 +2,7 @@ package dev.accrue.backbone.encoder;
 
 import ai.djl.ndarray.NDArray;
 import dev.accrue.backbone.Architecture;
-import dev.accrue.tensor.DecoderOps;
+import dev.accrue.tensor.CachedAttention;
 import dev.accrue.tensor.Retained;
 import dev.accrue.tensor.Scope;
 
@@ -17,7 +17,7 @@ public final class KeyValueCache implements AutoCloseable {
 
     /** With room for {@code capacity} tokens. */
     public KeyValueCache(Architecture architecture, int capacity) {
-        array = Scope.get(() -> owner.keep(DecoderOps.emptyCache(
+        array = Scope.get(() -> owner.keep(CachedAttention.emptyCache(
                 architecture.layers(),
                 architecture.keyValueHeads(),
                 capacity,

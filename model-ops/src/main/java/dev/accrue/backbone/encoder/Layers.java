@@ -7,6 +7,7 @@ import dev.accrue.backbone.Projection;
 import dev.accrue.backbone.SiteInput;
 import dev.accrue.backbone.TensorNames;
 import dev.accrue.formats.HostTensor;
+import dev.accrue.tensor.CachedAttention;
 import dev.accrue.tensor.CanvasOps;
 import dev.accrue.tensor.DecoderOps;
 import dev.accrue.tensor.Tape;
@@ -74,8 +75,8 @@ public final class Layers {
     }
 
     /** As {@link #block}, for the next tokens of sequences whose earlier ones are cached. */
-    NDArray block(int layer, NDArray x, CachedStep step) {
-        return blocks.get(layer).forward(x, step, prompts.get(layer));
+    NDArray block(int layer, NDArray x, Segments segments, CachedAttention cached) {
+        return blocks.get(layer).forward(x, segments, cached, prompts.get(layer));
     }
 
     /** The rotary angles of rows at those positions; null in a model that has none. */

@@ -100,11 +100,11 @@ final class GenerationLoop implements AutoCloseable {
     private void step() {
         isStepDue = false;
         try {
-            Workers.WRITING.map(
-                    running.stream().map(one -> one.completer).distinct().toList(), completer -> {
-                        completer.step();
-                        return true;
-                    });
+            Workers.write(running.stream()
+                    .map(one -> one.completer)
+                    .distinct()
+                    .<Runnable>map(completer -> completer::step)
+                    .toList());
             running.removeIf(this::report);
         } catch (RuntimeException | OutOfMemoryError failed) {
             running.forEach(one -> one.pending.answer().completeExceptionally(failed));

@@ -99,7 +99,7 @@ public record JobSettings(
             "serve-precision",
             Precision.AUTO,
             "Number format of the backbone's matrix products in serving; auto is the CPU's fastest,"
-                    + " fp32 for glimpses and for writing, and packed for writing with a compressed model.");
+                    + " but fp32 for glimpses. For writing it is fp16 where that rounds no weight, packed for a compressed model, and else fp32.");
     private static final Setting<Integer> LOADED_MODELS = Setting.integer(
             "loaded-models",
             8,
