@@ -26,6 +26,7 @@ import picocli.CommandLine.ScopeType;
             GlimpseBenchmark.class,
             StreamBenchmark.class,
             CompressBenchmark.class,
+            PackedBenchmark.class,
             FaultsBenchmark.class,
             FleetBenchmark.class,
             InteropBenchmark.class

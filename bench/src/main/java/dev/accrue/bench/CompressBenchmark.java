@@ -1,36 +1,20 @@
 package dev.accrue.bench;
 
-import ai.djl.ndarray.NDArray;
 import com.google.common.base.Splitter;
 import com.google.common.base.Stopwatch;
 import com.google.common.collect.HashBasedTable;
-import com.google.common.collect.ImmutableMap;
-import com.google.common.collect.Lists;
 import com.google.common.collect.Maps;
 import com.google.common.collect.Table;
-import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.Weights;
-import dev.accrue.backbone.encoder.Encoder;
-import dev.accrue.backbone.encoder.Pass;
-import dev.accrue.backbone.encoder.TokenMatrix;
-import dev.accrue.formats.Tensors;
+import dev.accrue.bench.claims.KeptMemory;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Split;
-import dev.accrue.method.Method;
-import dev.accrue.method.quantized.Equa;
 import dev.accrue.serving.ModelWeights;
-import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Precision;
-import dev.accrue.tensor.Scope;
-import dev.accrue.tensor.Start;
-import dev.accrue.tensor.Tape;
-import dev.accrue.tensor.Transfer;
-import dev.accrue.testing.Memory;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -40,7 +24,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.function.BiFunction;
 import java.util.function.DoubleUnaryOperator;
-import java.util.function.Function;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import picocli.CommandLine.Command;
@@ -51,7 +34,7 @@ import picocli.CommandLine.Option;
         description = "Accuracy against stored bits for each compression method, beside rtn at equal size.")
 final class CompressBenchmark extends Benchmark {
     private static final List<String> COLOURS =
-            List.of("#667085", "#2f6fed", "#0e9384", "#9333ea", "#d92d20", "#ca8504", "#dd2590");
+            List.of("#667085", "#2f6fed", "#0e9384", "#9333ea", "#d92d20", "#ca8504", "#dd2590", "#65a30d");
 
     private static final int PASSES = 30;
 
@@ -63,10 +46,13 @@ final class CompressBenchmark extends Benchmark {
             split = ",",
             paramLabel = "A,B",
             description = "Each may have settings, as in qr-adaptor:guided-search=off (default: all).")
-    private List<String> methods = List.of("lqer", "loraq", "lords", "efficientqat", "equa", "qr-adaptor");
+    private List<String> methods = List.of("lqer", "loraq", "lords", "efficientqat", "equa", "qr-adaptor", "gptq");
 
     @Option(names = "--bits", split = ",", paramLabel = "A,B", description = "Default: 2,3,4,8.")
     private List<Integer> widths = List.of(2, 3, 4, 8);
+
+    @Option(names = "--defaults", paramLabel = "N", description = "The set of defaults (default: the newest).")
+    private String defaults;
 
     @Option(names = "--plot", paramLabel = "FILE", description = "Draw the figures as SVG.")
     private Path plot;
@@ -74,13 +60,7 @@ final class CompressBenchmark extends Benchmark {
     /** {@code rtnAtEqualSize} is the best of rtn with any bits and groups that is no more than 0.05 bits larger. */
     record Point(double bitsPerWeight, double accuracy, Double rtnAtEqualSize, double seconds) {}
 
-    /**
-     * What a forward pass over 32 samples keeps for the backward pass, as the growth of resident memory: EQuA's, and
-     * plain autograd's.
-     */
-    record Kept(double equaMegabytes, double plainMegabytes) {}
-
-    record Figures(String data, double accuracyBefore, Kept kept, Map<String, Map<Integer, Point>> methods) {}
+    record Figures(String data, double accuracyBefore, KeptMemory kept, Map<String, Map<Integer, Point>> methods) {}
 
     private Backbone backbone;
     private LearnerState state = LearnerState.empty();
@@ -94,12 +74,18 @@ final class CompressBenchmark extends Benchmark {
                 workload.tasks().stream().flatMap(List::stream).collect(Collectors.groupingBy(Sample::split));
         train = splits.get(Split.TRAIN);
         test = splits.get(Split.TEST);
-        Kept kept = kept();
+        KeptMemory kept = KeptMemory.of(
+                backbone,
+                train.stream()
+                        .limit(32)
+                        .map(sample -> backbone.tokenize(sample.input(), Workload.MAX_TOKENS))
+                        .toList(),
+                PASSES);
         for (List<Sample> task : workload.tasks()) {
             state = Round.run(
                             backbone,
                             state,
-                            Recipe.of(Map.of()),
+                            Recipe.of(defaults == null ? Map.of() : Map.of("defaults", defaults)),
                             task.stream()
                                     .filter(sample -> sample.split() == Split.TRAIN)
                                     .toList())
@@ -153,41 +139,6 @@ final class CompressBenchmark extends Benchmark {
                 point.bitsPerWeight(), Round.accuracy(backbone, weights, Precision.AUTO, test), null, point.seconds());
         Bench.TERMINAL.remark("%s at %d bits: %s".formatted(entry, bits, point));
         return point;
-    }
-
-    private Kept kept() {
-        Adapters packed = Round.run(
-                        backbone,
-                        LearnerState.empty(),
-                        Recipe.of(Map.of("method", "equa", "compress-steps", "0", "epochs", "1")),
-                        Round.counted(train).subList(0, 64))
-                .state()
-                .weights()
-                .adapters();
-        Method method = new Equa(new Weights(backbone, packed), Equa.SLICE.defaultValue(), null);
-        Start start = method.begin(new Method.RoundStart(Tensors.NONE, new Draws(0, 0), List.of(), Tensors.NONE));
-        List<TokenMatrix> matrices = TokenMatrix.partition(
-                Lists.transform(
-                        train.subList(0, Math.min(32, train.size())),
-                        sample -> backbone.tokenize(sample.input(), Workload.MAX_TOKENS)),
-                1);
-        try (Encoder encoder = new Encoder(backbone, packed, Precision.AUTO.forTraining())) {
-            Function<Boolean, Double> megabytes = lean -> Scope.get(() -> {
-                Map<String, NDArray> tensors =
-                        ImmutableMap.copyOf(Maps.transformValues(start.all().byName(), Transfer::upload));
-                Tape tape =
-                        Tape.of(Maps.filterKeys(tensors, start.trained()::has).values());
-                Pass pass = Pass.adapted(tape, method.terms(tensors::get, tape), Map.of())
-                        .lean(lean);
-                // The weights' terms are the same in both. Many passes at once, so that what malloc has spare hardly
-                // counts.
-                double before = Memory.resident();
-                IntStream.range(0, PASSES)
-                        .forEach(repeat -> matrices.forEach(matrix -> encoder.features(matrix, pass)));
-                return (Memory.resident() - before) / PASSES;
-            });
-            return new Kept(megabytes.apply(true), megabytes.apply(false));
-        }
     }
 
     private static String svg(Figures figures) {

@@ -88,6 +88,11 @@ final class FileOptions {
         }
     }
 
+    @Nullable
+    Charset charset() {
+        return layout().encoding();
+    }
+
     /** Gives {@code reader} each row's id, which may be empty, and its input. A row that it refuses is reported. */
     void inputs(Path source, Terminal terminal, BiConsumer<String, RowContent> reader) {
         rows(source, terminal, (cells, content) -> reader.accept(cells.getOrDefault(ColumnRole.ID, ""), content));

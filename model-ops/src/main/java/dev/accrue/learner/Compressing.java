@@ -1,6 +1,7 @@
 package dev.accrue.learner;
 
 import dev.accrue.backbone.Adapters;
+import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.Weights;
@@ -8,6 +9,10 @@ import dev.accrue.backbone.input.Prompts;
 import dev.accrue.formats.Tensors;
 import dev.accrue.quant.CompressionContext;
 import dev.accrue.quant.Compressor;
+import dev.accrue.serving.Catalog;
+import dev.accrue.serving.ModelWeights;
+import dev.accrue.serving.TargetKind;
+import dev.accrue.settings.Settings;
 import java.util.List;
 import java.util.function.BooleanSupplier;
 
@@ -32,6 +37,23 @@ final class Compressing implements Stage {
         compressor = new Compressor(plan.compression(), input, saved);
     }
 
+    /** A language model that has learned nothing, as one that writes: what its compression starts from. */
+    static LearnerState pretrainedWriter(Backbone backbone, Recipe recipe) {
+        Settings settings = recipe.forTargets(TargetKind.COMPLETION).settings();
+        ModelWeights.Header header = ModelWeights.Header.of(
+                        backbone.sha256(),
+                        InputSettings.resolve(settings, backbone, ModelWeights.empty()),
+                        Catalog.EMPTY)
+                .with(TargetKind.COMPLETION);
+        return new LearnerState(
+                0,
+                settings.get(Recipe.DEFAULTS),
+                ModelWeights.of(header, Adapters.NONE, Tensors.NONE),
+                Tensors.NONE,
+                Tensors.NONE,
+                List.of());
+    }
+
     private static Tokens tokens(RoundContext context, Sample sample) {
         InputOptions options = context.inputOptions();
         if (context.backbone().writes() && sample.target() instanceof Target.Completion completion) {
@@ -46,7 +68,7 @@ final class Compressing implements Stage {
 
     private static CompressionContext.Purpose purpose(Plan.Compress plan) {
         RoundContext context = plan.context();
-        boolean writes = context.backbone().writes() && context.labels().isEmpty();
+        boolean writes = context.writes();
         boolean learns = !context.recipe().compresses();
         return new CompressionContext.Purpose(
                 writes,

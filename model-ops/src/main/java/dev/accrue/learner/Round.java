@@ -60,6 +60,9 @@ public final class Round implements AutoCloseable {
             Backbone backbone, LearnerState previous, Recipe recipe, RoundInput input, Precision precision) {
         Arguments {
             previous.weights().requireBackbone(backbone);
+            if (recipe.compresses() && backbone.writes() && previous.weights().isEmpty()) {
+                previous = Compressing.pretrainedWriter(backbone, recipe);
+            }
             recipe = TargetSettings.resolve(recipe.continuing(previous), backbone, previous.weights(), input);
         }
 

@@ -9,11 +9,15 @@ import dev.accrue.backbone.Weights;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.backbone.encoder.TokenMatrix;
+import dev.accrue.backbone.input.Prompts;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Transfer;
 import dev.accrue.tensor.Workers;
+import dev.accrue.training.CompletionLoss;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
+import java.util.function.ToDoubleBiFunction;
 
 /** How near a compressed model is to its original. */
 @Internal
@@ -64,7 +68,51 @@ public final class Fidelity {
                 loss / texts.stream().mapToInt(text -> text.length() - 1).sum());
     }
 
-    /** The sum over those tokens. Needs an open scope. */
+    /** Of the completions' tokens alone. */
+    public static double completionPerplexity(Encoder model, List<Prompts.Example> examples) {
+        return Math.exp(overAnswers(
+                        model, examples, (own, logits) -> Ops.crossEntropySum(logits, CompletionLoss.targets(own))
+                                .getFloat())
+                / examples.stream().mapToInt(example -> example.answer().length).sum());
+    }
+
+    /** The share of the completions that greedy decoding would write token for token. */
+    public static double exactShare(Encoder model, List<Prompts.Example> examples) {
+        return overAnswers(model, examples, (own, logits) -> {
+                    int[] likeliest = Arrays.stream(logits.argMax(1).toLongArray())
+                            .mapToInt(Math::toIntExact)
+                            .toArray();
+                    int right = 0;
+                    int first = 0;
+                    for (Prompts.Example example : own) {
+                        int length = example.answer().length;
+                        right += Arrays.equals(likeliest, first, first + length, example.answer(), 0, length) ? 1 : 0;
+                        first += length;
+                    }
+                    return right;
+                })
+                / examples.size();
+    }
+
+    /** The sum of a {@code figure} of each token matrix's examples, and of the logits that predict their answers. */
+    private static double overAnswers(
+            Encoder model, List<Prompts.Example> examples, ToDoubleBiFunction<List<Prompts.Example>, NDArray> figure) {
+        return Workers.LEARNING
+                .map(
+                        TokenMatrix.partition(
+                                examples.stream().map(Prompts.Example::inputs).toList(), 1),
+                        matrix -> {
+                            List<Prompts.Example> own =
+                                    matrix.members().stream().map(examples::get).toList();
+                            return figure.applyAsDouble(
+                                    own, model.logits(matrix, CompletionLoss.answeringRows(own, matrix), Pass.plain()));
+                        })
+                .stream()
+                .mapToDouble(Double::doubleValue)
+                .sum();
+    }
+
+    /** The summed loss of every token but the first of each text. Needs an open scope. */
     static NDArray nextTokenLoss(Encoder model, TokenMatrix matrix, Pass pass) {
         List<Integer> rows = new ArrayList<>();
         List<Integer> next = new ArrayList<>();

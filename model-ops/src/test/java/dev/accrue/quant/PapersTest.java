@@ -9,6 +9,7 @@ import com.google.common.base.Splitter;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Dense;
+import dev.accrue.backbone.Input;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteKind;
 import dev.accrue.backbone.TensorNames;
@@ -16,12 +17,14 @@ import dev.accrue.backbone.TinyBert;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.Weights;
 import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.input.Prompts;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Medium;
 import dev.accrue.learner.Recipe;
+import dev.accrue.learner.Sample;
 import dev.accrue.method.Method;
 import dev.accrue.method.quantized.Equa;
 import dev.accrue.method.quantized.QrAdapters;
@@ -31,6 +34,7 @@ import dev.accrue.packing.NumberFormat;
 import dev.accrue.packing.Packed;
 import dev.accrue.packing.QuantizedWeight;
 import dev.accrue.packing.ScaleField;
+import dev.accrue.serving.ModelWeights;
 import dev.accrue.settings.Settings;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Precision;
@@ -302,6 +306,34 @@ class PapersTest {
                 .isNotEqualTo(
                         site(run.apply("compress-steps=10 qat-phases=blocks")).codes());
         assertThat(perplexity.applyAsDouble(scales)).isLessThan(0.99 * perplexity.applyAsDouble(rounded));
+    }
+
+    @Test
+    void aPretrainedLanguageModelIsCompressedAndThenLearnsBesideItsCodes() {
+        List<Sample> samples = IntStream.range(0, 16)
+                .mapToObj(word -> Sample.ofCompletion("w" + word, "w100 w101"))
+                .toList();
+        LearnerState compressed = Medium.LLAMA
+                .run(LearnerState.empty(), samples, "round=compress")
+                .state();
+        ModelWeights learned = Medium.LLAMA
+                .run(compressed, samples, "learning-rate=0.02", "epochs=20")
+                .state()
+                .weights();
+        List<Prompts.Example> examples =
+                List.of(new Prompts(Medium.LLAMA.backbone(), learned.header().inputOptions())
+                        .join(new Input.Text("w3"), "w100 w101"));
+
+        assertThat(compressed.weights().writes()).isTrue();
+        assertThat(learned.adapters().fixed()).isEqualTo(compressed.weights().adapters());
+        try (Encoder before = Encoder.forWriting(
+                        Medium.LLAMA.backbone(), compressed.weights().adapters(), Precision.PACKED);
+                Encoder after = Encoder.forWriting(Medium.LLAMA.backbone(), learned.adapters(), Precision.PACKED)) {
+            assertThat(Fidelity.completionPerplexity(after, examples))
+                    .isLessThan(0.1 * Fidelity.completionPerplexity(before, examples));
+            assertThat(List.of(Fidelity.exactShare(before, examples), Fidelity.exactShare(after, examples)))
+                    .containsExactly(0.0, 1.0);
+        }
     }
 
     @ParameterizedTest

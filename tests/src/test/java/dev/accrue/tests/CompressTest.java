@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import dev.accrue.backbone.TinyBert;
+import dev.accrue.backbone.TinyDecoder;
 import dev.accrue.events.Event;
 import dev.accrue.events.Metric;
 import dev.accrue.events.Topic;
@@ -12,9 +13,13 @@ import dev.accrue.formats.Safetensors;
 import dev.accrue.learner.Split;
 import dev.accrue.testing.Program;
 import dev.accrue.testing.Run;
+import java.io.IOException;
 import java.nio.charset.StandardCharsets;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Map;
+import java.util.Random;
+import java.util.stream.Collectors;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -65,6 +70,7 @@ class CompressTest {
                     .isBetween(3.5, 3.8);
             assertThat(figures.get("accuracy").asDouble())
                     .isGreaterThan(figures.get("accuracy_before").asDouble() - 15);
+            assertThat(figures.get("feature_error").asDouble()).isBetween(0.001, 0.5);
             assertThat(stack.predict(Event.DEFAULT, "w1", null, null).version()).isEqualTo(2);
             assertThat(stack.accrue(compress).succeeded().out()).contains("version 2 ");
         }
@@ -77,6 +83,41 @@ class CompressTest {
         assertThat(Program.run(dir, compress).succeeded().err()).contains("compressing");
         assertThat(Run.JSON.readTree(report.toFile()).get("weights_sha256").asText())
                 .isEqualTo(version.weightsSha256());
+    }
+
+    @Test
+    void aLanguageModelThatHasLearnedNothingIsCompressedOnPlainTextAndWrites() throws IOException {
+        Path backbone = TinyDecoder.GPT2.write(folder.resolve("gpt2"));
+        Path text = Files.writeString(
+                folder.resolve("book.txt"),
+                new Random(0).ints(5000, 0, 200).mapToObj(word -> "w" + word).collect(Collectors.joining(" ")));
+        Path report = folder.resolve("report.json");
+        String[] compress = {
+            "compress",
+            "--data",
+            text.toString(),
+            "--backbone",
+            backbone.toString(),
+            "--set",
+            "output-bits=8",
+            "--report",
+            report.toString()
+        };
+        try (LiveStack stack = new LiveStack(backbone, Map.of())) {
+            assertThat(stack.accrue(compress).succeeded().out()).contains("version 1 (gptq)", "perplexity");
+            JsonNode figures = Run.JSON.readTree(report.toFile());
+
+            assertThat(figures.get("perplexity").asDouble()
+                            / figures.get("perplexity_before").asDouble())
+                    .isBetween(0.8, 1.25)
+                    .isNotEqualTo(1);
+            assertThat(figures.get("weight_error").asDouble()).isBetween(0.03, 0.2);
+            assertThat(stack.accrue("predict", "w1 w2", "--backbone", backbone.toString())
+                            .succeeded()
+                            .out())
+                    .containsPattern("w\\d+ w\\d+ w\\d+");
+            assertThat(stack.accrue(compress).succeeded().out()).contains("version 1 ");
+        }
     }
 
     @Test

@@ -15,7 +15,13 @@ public final class Claims {
             new MingleClaim(),
             new MingleImagesClaim());
 
-    private static final List<Claim> COMPRESSION = List.of();
+    private static final List<Claim> COMPRESSION = List.of(
+            new LqerClaim(),
+            new LoraqClaim(),
+            new LordsClaim(),
+            new EfficientQatClaim(),
+            new EquaClaim(),
+            new QrAdaptorClaim());
 
     private static final List<Claim> GLIMPSES = List.of(new CanVitClaim());
 
