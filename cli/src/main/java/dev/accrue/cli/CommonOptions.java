@@ -4,6 +4,7 @@ import com.google.common.base.Suppliers;
 import com.google.common.collect.Maps;
 import dev.accrue.cli.console.DownloadBar;
 import dev.accrue.cli.console.Terminal;
+import dev.accrue.cli.files.LabelOptions;
 import dev.accrue.cli.stack.KafkaAccess;
 import dev.accrue.cli.stack.NamedBackbones;
 import dev.accrue.cli.stack.StackSpec;
@@ -11,6 +12,8 @@ import dev.accrue.events.Event;
 import dev.accrue.jobs.backbones.BackboneSetting;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.Recipe;
+import dev.accrue.settings.Setting;
+import dev.accrue.settings.Settings;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -26,6 +29,9 @@ import picocli.CommandLine.ScopeType;
 
 /** The options that every command takes, before or after its name. */
 final class CommonOptions {
+    private static final Setting<LabelOptions.Targets> TARGETS =
+            Setting.choice("targets", LabelOptions.Targets.AUTO, "Whether a file's samples have one label or several.");
+
     @Option(
             names = "--dir",
             paramLabel = "DIR",
@@ -169,6 +175,12 @@ final class CommonOptions {
                 Objects.requireNonNull(Recipe.of(roundSettings).asMap().get("seed")));
     }
 
+    /** What the user has said of the number of labels in a file's rows. */
+    LabelOptions.Targets targets() {
+        return Settings.of(List.of(TARGETS), Maps.filterKeys(fromFileAndSet(), TARGETS.name()::equals))
+                .get(TARGETS);
+    }
+
     private Map<String, String> fromFileAndSet() {
         Map<String, String> given = new TreeMap<>(configured.get());
         given.putAll(set);
@@ -179,6 +191,7 @@ final class CommonOptions {
     Map<String, String> given() {
         Map<String, String> given = fromFileAndSet();
         BackboneSetting.take(given, backbones);
+        given.remove(TARGETS.name());
         if (method != null) {
             given.put("method", method);
         }

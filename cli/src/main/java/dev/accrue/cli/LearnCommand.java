@@ -20,9 +20,8 @@ import picocli.CommandLine.Parameters;
         footer = "%nExample: accrue learn tickets.csv --set epochs=3 --report run.json")
 final class LearnCommand extends Subcommand {
     static final String FILE_HELP =
-            "CSV, TSV, JSON, JSON Lines or xlsx, gzipped or not, with a text or image and a label, and perhaps a "
-                    + "task, split and id; a folder of task/label/image or label/image; or IDX files. -"
-                    + " is standard input.";
+            "A table, JSON, Parquet, a labelling tool's export or a folder, with texts or images and their labels or "
+                    + "completions; see docs/data.md. - is standard input.";
 
     @Parameters(paramLabel = "FILE", description = FILE_HELP)
     private Path file = Path.of("");

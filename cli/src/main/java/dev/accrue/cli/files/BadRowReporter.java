@@ -4,19 +4,18 @@ import java.nio.file.Path;
 import java.util.function.Consumer;
 
 /** Tells the user of a file's bad rows, and counts them. */
-public abstract class BadRowReporter implements RowSink {
+public class BadRowReporter {
     private static final int MAX_SHOWN = 100;
 
     protected final Path file;
     private final Consumer<String> user;
     private int count;
 
-    protected BadRowReporter(Path file, Consumer<String> user) {
+    public BadRowReporter(Path file, Consumer<String> user) {
         this.file = file;
         this.user = user;
     }
 
-    @Override
     public final void bad(String place, String reason) {
         if (++count <= MAX_SHOWN) {
             notice("%s is skipped. %s".formatted(place, reason));
@@ -25,7 +24,6 @@ public abstract class BadRowReporter implements RowSink {
         }
     }
 
-    @Override
     public final void notice(String message) {
         user.accept(file + ": " + message);
     }

@@ -3,7 +3,9 @@ package dev.accrue.cli.files;
 import com.google.common.base.CharMatcher;
 import com.google.common.base.Splitter;
 import java.util.ArrayList;
+import java.util.BitSet;
 import java.util.List;
+import java.util.stream.IntStream;
 
 /**
  * Splits one record of separated values (RFC 4180), fed line by line. A CSV library would do, but none reads on from
@@ -14,6 +16,7 @@ final class CellSplitter {
     private final boolean backslashes;
     private final List<String> cells = new ArrayList<>();
     private final StringBuilder cell = new StringBuilder();
+    private final BitSet bare = new BitSet();
     private State state = State.BEFORE;
 
     /** Where a line has left the record. */
@@ -78,7 +81,20 @@ final class CellSplitter {
         return cells;
     }
 
+    /** The cells, with an empty one for each NA or NULL that has no quotes, provided that every other word has them. */
+    List<String> withoutBareMarks() {
+        List<String> marks = List.of("NA", "NULL");
+        boolean quotesWords = bare.stream()
+                .mapToObj(cells::get)
+                .allMatch(word -> marks.contains(word) || word.matches("[^\\p{L}]*|TRUE|FALSE"));
+        return IntStream.range(0, cells.size())
+                .mapToObj(index ->
+                        quotesWords && bare.get(index) && marks.contains(cells.get(index)) ? "" : cells.get(index))
+                .toList();
+    }
+
     private void endCell() {
+        bare.set(cells.size(), state == State.BARE);
         cells.add(Cells.clean(cell.toString()));
         cell.setLength(0);
         state = State.BEFORE;

@@ -1,9 +1,12 @@
 package dev.accrue.cli.files;
 
+import com.fasterxml.jackson.databind.JsonNode;
 import com.google.common.base.CharMatcher;
+import com.google.common.collect.Streams;
+import dev.accrue.events.BadEventException;
+import dev.accrue.events.Message;
 import java.math.BigDecimal;
 import java.text.Normalizer;
-import java.util.Map;
 
 /** Gives a value one spelling, whichever program saved it. */
 final class Cells {
@@ -23,14 +26,35 @@ final class Cells {
         return Math.abs((long) shortest.scale()) > 30 ? shortest.toString() : shortest.toPlainString();
     }
 
+    /** Empty for null, NaN, a list and an object. */
+    static String text(JsonNode value) {
+        if (value.isNumber()) {
+            return Double.isFinite(value.doubleValue()) ? number(value.decimalValue()) : "";
+        }
+        return value.isTextual() || value.isBoolean() || value.isBinary() ? clean(value.asText()) : "";
+    }
+
+    /** As {@link #text(JsonNode)}, but throws a {@link BadEventException} for a list or an object. */
+    static String text(JsonNode value, ColumnRole role) {
+        if (value.isContainerNode() || value.isPojo()) {
+            throw new BadEventException("Its %s is a list or an object. Name one value with %s, as in a.b or a.0."
+                    .formatted(role.word(), role.flag()));
+        }
+        return text(value);
+    }
+
     /** Passes the row on, unless it holds bytes that could not be decoded. */
-    static void deliver(long line, Map<ColumnRole, String> cells, RowSink sink) {
-        if (cells.values().stream().anyMatch(cell -> cell.indexOf(Encodings.UNDECODABLE) >= 0)) {
+    static void deliver(Row row, RowSink sink) {
+        if (Streams.concat(
+                        row.cells().values().stream(),
+                        row.written().stream(),
+                        row.messages().stream().map(Message::content))
+                .anyMatch(cell -> cell.indexOf(Encodings.UNDECODABLE) >= 0)) {
             sink.bad(
-                    line,
+                    row.place(),
                     "It has bytes that are not valid in the file's encoding. Save it as UTF-8, or give --encoding.");
         } else {
-            sink.row("line " + line, cells);
+            sink.row(row);
         }
     }
 }

@@ -14,6 +14,7 @@ import java.nio.charset.StandardCharsets;
 import java.util.Arrays;
 import java.util.HexFormat;
 import java.util.Optional;
+import java.util.function.Consumer;
 import java.util.regex.Pattern;
 import java.util.stream.IntStream;
 import org.apache.commons.lang3.StringUtils;
@@ -42,9 +43,9 @@ final class Encodings {
                         .replaceWith(String.valueOf(UNDECODABLE)));
     }
 
-    static Charset detect(ByteSource content, RowSink sink) throws IOException {
+    static Charset detect(ByteSource content, Consumer<String> notices) throws IOException {
         Optional<Charset> wide = wide(content.slice(0, 16).read());
-        return wide.isPresent() ? wide.get() : eightBit(content, sink);
+        return wide.isPresent() ? wide.get() : eightBit(content, notices);
     }
 
     /** The encoding that a byte-order mark names or, with none, that the zeros beside a header's letters give away. */
@@ -74,7 +75,7 @@ final class Encodings {
         return units > 0 && 4 * found >= 3L * units;
     }
 
-    private static Charset eightBit(ByteSource content, RowSink sink) throws IOException {
+    private static Charset eightBit(ByteSource content, Consumer<String> notices) throws IOException {
         long lines = 0;
         long utf8 = 0;
         long other = 0;
@@ -109,7 +110,7 @@ final class Encodings {
                     example + ", and its encoding cannot be told. Save it as UTF-8, or name the code "
                             + "page, such as --encoding windows-1251.");
         }
-        sink.notice(example + ", so the file is read as Windows-1252. If that looks wrong, give --encoding.");
+        notices.accept(example + ", so the file is read as Windows-1252. If that looks wrong, give --encoding.");
         return WINDOWS_1252;
     }
 }

@@ -19,13 +19,31 @@ import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
 /** The IDX files of MNIST and its kin: one of images, beside one of labels whose name has "labels" for "images". */
-final class IdxFiles {
-    static final String IMAGES_MAGIC = "00000803";
-    static final String LABELS_MAGIC = "00000801";
+final class IdxFiles implements FileFormat {
+    private static final String IMAGES_MAGIC = "00000803";
+    private static final String LABELS_MAGIC = "00000801";
     private static final Pattern IMAGES = Pattern.compile("[^.].*images.idx3.ubyte(\\.gz)?");
     private static final int MAX_SIDE = 4096;
 
-    private IdxFiles() {}
+    @Override
+    public boolean recognises(Source source) throws IOException {
+        return Files.isDirectory(source.path())
+                ? !in(source.path()).isEmpty()
+                : List.of(IMAGES_MAGIC, LABELS_MAGIC).contains(source.magic());
+    }
+
+    @Override
+    public void read(Source source) throws IOException {
+        boolean folder = Files.isDirectory(source.path());
+        if (!folder && source.magic().equals(LABELS_MAGIC)) {
+            throw new InvalidInputException("It holds IDX labels. Name the file of the images, or their folder.");
+        }
+        List<Path> files = folder ? in(source.path()) : List.of(source.path());
+        for (Path images : files) {
+            read(images, files.size() > 1, source.layout(), source.sink());
+        }
+        source.sink().understood("IDX images");
+    }
 
     /** The files of images in a folder, those for training first; of a file and its gzipped copy, one. */
     static List<Path> in(Path folder) throws IOException {
@@ -38,7 +56,7 @@ final class IdxFiles {
     }
 
     /** With {@code paired}, the file's name says which split it is. */
-    static void read(Path file, boolean paired, FileLayout layout, RowSink sink) throws IOException {
+    private static void read(Path file, boolean paired, FileLayout layout, RowSink sink) throws IOException {
         try (DataInputStream images = open(file, IMAGES_MAGIC)) {
             int count = images.readInt();
             int height = images.readInt();
@@ -63,7 +81,7 @@ final class IdxFiles {
                     cells.put(
                             ColumnRole.IMAGE,
                             Base64.getEncoder().encodeToString(Images.png(Pixels.ofGrey(width, height, grey))));
-                    sink.row("image " + (index + 1), cells);
+                    sink.row(Row.of("image " + (index + 1), cells));
                 }
             }
         } catch (EOFException cut) {
@@ -94,8 +112,8 @@ final class IdxFiles {
     }
 
     private static DataInputStream open(Path file, String magic) throws IOException {
-        ByteSource content = Rows.unpacked(file);
-        if (!Rows.magic(content).equals(magic)) {
+        ByteSource content = Source.unpacked(file);
+        if (!Source.magic(content).equals(magic)) {
             throw new InvalidInputException("%s is no IDX file of bytes. Copy it again.".formatted(name(file)));
         }
         DataInputStream in = new DataInputStream(content.openBufferedStream());

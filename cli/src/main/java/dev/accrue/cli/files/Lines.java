@@ -15,6 +15,8 @@ final class Lines implements Closeable {
     /** Room for a photograph in base64. */
     static final int LONGEST = 1 << 24;
 
+    static final String TOO_LONG = "It has over " + LONGEST + " characters. Shorten it.";
+
     private final Reader reader;
     private final char[] buffer = new char[1 << 14];
     private final Deque<Line> returned = new ArrayDeque<>();
@@ -23,7 +25,11 @@ final class Lines implements Closeable {
     private long number;
 
     /** {@code cut} says that the line was longer than {@link #LONGEST}, and this is its start. */
-    record Line(long number, String text, boolean cut) {}
+    record Line(long number, String text, boolean cut) {
+        String place() {
+            return "line " + number;
+        }
+    }
 
     Lines(Reader reader) {
         this.reader = reader;

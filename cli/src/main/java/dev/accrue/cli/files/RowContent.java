@@ -2,6 +2,7 @@ package dev.accrue.cli.files;
 
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.Content;
+import dev.accrue.events.Message;
 import dev.accrue.formats.Images;
 import dev.accrue.jobs.Inputs;
 import dev.accrue.settings.InvalidInputException;
@@ -10,15 +11,24 @@ import java.nio.file.Files;
 import java.nio.file.InvalidPathException;
 import java.nio.file.Path;
 import java.util.Base64;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import org.apache.commons.lang3.StringUtils;
 import org.jspecify.annotations.Nullable;
 
-/** The text or the image of a row, ready for an event. */
-public record RowContent(@Nullable String text, byte @Nullable [] image) implements Content {
+/** The text, the image or the chat of a row, ready for an event. */
+public record RowContent(@Nullable String text, byte @Nullable [] image, List<Message> messages) implements Content {
     private static final long MAX_FILE = 512L << 20;
     private static final int MAX_PATH = 4096;
+
+    public RowContent(@Nullable String text, byte @Nullable [] image) {
+        this(text, image, List.of());
+    }
+
+    static RowContent of(Row row, Path source) {
+        return row.messages().isEmpty() ? of(row.cells(), source) : new RowContent(null, null, row.messages());
+    }
 
     /**
      * A cell of an image holds base64, a data URI, or a path from the folder of {@code source}.

@@ -2,10 +2,9 @@ package dev.accrue.cli.files;
 
 import java.util.Map;
 
-/** Takes what a reader finds. A row's place is a line, counted from 1 and its first if it spans several, or a file. */
+/** Takes what a reader finds. */
 public interface RowSink {
-    /** A row with a cell, perhaps an empty one, for each role that the file has. */
-    void row(String place, Map<ColumnRole, String> cells);
+    void row(Row row);
 
     void bad(String place, String reason);
 
@@ -20,4 +19,7 @@ public interface RowSink {
 
     /** An assumption that the user should know of. */
     void notice(String message);
+
+    /** The format and the columns, as in "CSV, with the text in 'body'". Comes once, after the last row. */
+    default void understood(String description) {}
 }

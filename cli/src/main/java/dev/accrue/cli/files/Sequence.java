@@ -1,5 +1,6 @@
 package dev.accrue.cli.files;
 
+import com.google.common.base.Preconditions;
 import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import com.google.common.hash.Hasher;
@@ -9,16 +10,6 @@ import dev.accrue.events.EventCodec;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.events.Wire;
 import dev.accrue.settings.InvalidInputException;
-import java.io.BufferedInputStream;
-import java.io.BufferedOutputStream;
-import java.io.DataInputStream;
-import java.io.DataOutputStream;
-import java.io.IOException;
-import java.io.UncheckedIOException;
-import java.nio.channels.Channels;
-import java.nio.channels.FileChannel;
-import java.nio.file.Files;
-import java.nio.file.StandardOpenOption;
 import java.util.HashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
@@ -28,6 +19,7 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
 import java.util.function.Consumer;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -37,39 +29,47 @@ import org.jspecify.annotations.Nullable;
 public final class Sequence implements AutoCloseable {
     private static final int SAMPLES_PER_TEST_ROW = 10;
 
-    private final FileChannel spool;
-    private final DataOutputStream writer;
+    private final Spool<Stored> spool = new Spool<>(Stored.class);
     private final Set<String> tasks = new LinkedHashSet<>();
     private final Map<Long, Long> contentById = new HashMap<>();
     private final Map<Group, NavigableSet<Long>> texts = new HashMap<>();
-    private final Set<String> labels = new TreeSet<>(ImageFolder.NATURAL);
+    private final Set<String> labels = new TreeSet<>(Source.NATURAL);
     private final Map<String, String> taskOfLabel = new HashMap<>();
     private long contentSum;
     private boolean images;
     private boolean completions;
-    private int size;
+    private boolean lists;
+    private boolean tested;
     private int rejected;
     private boolean splitGiven;
 
-    /** The completions of a task are one group. */
-    private record Group(String task, @Nullable String label) {
-        static Group of(SampleEvent sample) {
-            return new Group(sample.task(), sample.label());
+    /** The completions of a task are one group, and so are its lists of labels. */
+    private record Group(String task, @Nullable String label) {}
+
+    /**
+     * A sample of a file.
+     *
+     * @param sample with a {@link #standIn} for its label, if it has a list
+     * @param labels null unless the file's samples have lists of labels
+     * @param place where the file has it
+     */
+    public record Entry(SampleEvent sample, @Nullable List<String> labels, String place) {
+        static String standIn(List<String> labels) {
+            return Long.toString(hash(labels.stream().sorted().toArray(String[]::new)));
+        }
+
+        /** Its one label or its list; empty for a completion. */
+        public List<String> allLabels() {
+            return labels != null ? labels : Stream.ofNullable(sample.label()).toList();
+        }
+
+        private Group group() {
+            return new Group(sample.task(), labels == null ? sample.label() : null);
         }
     }
 
-    public Sequence() {
-        try {
-            spool = FileChannel.open(
-                    Files.createTempFile("accrue", ".samples"),
-                    StandardOpenOption.READ,
-                    StandardOpenOption.WRITE,
-                    StandardOpenOption.DELETE_ON_CLOSE);
-        } catch (IOException unwritable) {
-            throw new UncheckedIOException(unwritable);
-        }
-        writer = new DataOutputStream(new BufferedOutputStream(Channels.newOutputStream(spool)));
-    }
+    /** An entry in the spool. */
+    private record Stored(byte[] sample, @Nullable List<String> labels, String place) {}
 
     /**
      * A hash that is the same on every machine and in every release, because ids and sample groups are made from it.
@@ -88,12 +88,17 @@ public final class Sequence implements AutoCloseable {
      * @throws BadEventException if another sample has its id, or its input or target is of another kind than theirs
      */
     public void add(SampleEvent sample, boolean saysSplit) {
-        if (size > 0 && images != (sample.image() != null)) {
+        add(new Entry(sample, null, "sample " + (size() + 1)), saysSplit);
+    }
+
+    void add(Entry entry, boolean saysSplit) {
+        SampleEvent sample = entry.sample();
+        if (size() > 0 && images != (sample.image() != null)) {
             throw new BadEventException(
                     "The rows before it hold %s, and a model reads one kind. Put it in another file."
                             .formatted(images ? "images" : "texts"));
         }
-        if (size > 0 && completions != (sample.completion() != null)) {
+        if (size() > 0 && completions != (sample.completion() != null)) {
             throw new BadEventException(
                     "The rows before it have %s, and a model learns one kind. Put it in another file."
                             .formatted(completions ? "completions" : "labels"));
@@ -113,22 +118,28 @@ public final class Sequence implements AutoCloseable {
             }
         }
         tasks.add(sample.task());
-        if (!completions) {
-            labels.add(sample.target());
-        }
+        labels.addAll(entry.allLabels());
+        lists = entry.labels() != null;
         splitGiven |= saysSplit;
-        if (!splitGiven) {
-            texts.computeIfAbsent(Group.of(sample), unused -> new TreeSet<>()).add(hash(sample.content()));
+        tested |= sample.split() == SampleEvent.Split.TEST;
+        if (!tested) {
+            texts.computeIfAbsent(entry.group(), unused -> new TreeSet<>()).add(hash(sample.content()));
         }
         byte[] bytes = EventCodec.encode(sample, Wire.AVRO);
-        try {
-            writer.writeInt(bytes.length);
-            writer.write(bytes);
-        } catch (IOException unwritable) {
-            throw new UncheckedIOException(unwritable);
-        }
+        spool.add(new Stored(bytes, entry.labels(), entry.place()));
         contentSum += Hashing.murmur3_128().hashBytes(bytes).asLong();
-        size++;
+    }
+
+    /** Holds a tenth out after all if no sample is for testing. Returns whether that changes anything. */
+    boolean holdOutUnlessTested() {
+        boolean changes = splitGiven && !tested;
+        splitGiven &= tested;
+        return changes;
+    }
+
+    /** Whether each sample has a list of labels, which may be empty. */
+    public boolean hasLabelLists() {
+        return lists;
     }
 
     /** In the order in which they are learned: that of their first appearance, or of {@link #cutIntoTasks}. */
@@ -161,6 +172,9 @@ public final class Sequence implements AutoCloseable {
     public void cutIntoTasks(int labelsPerTask) {
         if (completions) {
             throw new InvalidInputException("The file has completions, and no labels. Leave out --labels-per-task.");
+        } else if (lists) {
+            throw new InvalidInputException(
+                    "A sample with several labels fits no one task. Leave out --labels-per-task.");
         } else if (tasks.size() > 1) {
             throw new InvalidInputException("The file has tasks of its own. Leave out --labels-per-task.");
         }
@@ -173,7 +187,7 @@ public final class Sequence implements AutoCloseable {
     }
 
     public int size() {
-        return size;
+        return spool.size();
     }
 
     /** The rows that were skipped. */
@@ -187,34 +201,30 @@ public final class Sequence implements AutoCloseable {
 
     /** Each sample with its split, in the order given. */
     public void forEach(Consumer<SampleEvent> reader) {
+        Preconditions.checkState(!lists, "An event holds one label");
+        forEachEntry(entry -> reader.accept(entry.sample()));
+    }
+
+    /** As {@link #forEach}, with each sample's place and its list of labels. */
+    public void forEachEntry(Consumer<Entry> reader) {
         // By the text's hash, so that copies of one text stay on one side.
         Map<Group, Long> firstTrained = new HashMap<>();
         texts.forEach((group, hashes) -> firstTrained.put(
                 group, Iterables.get(hashes, (hashes.size() + SAMPLES_PER_TEST_ROW / 2) / SAMPLES_PER_TEST_ROW)));
-        try {
-            writer.flush();
-            DataInputStream in =
-                    new DataInputStream(new BufferedInputStream(Channels.newInputStream(spool.position(0))));
-            for (int i = 0; i < size; i++) {
-                SampleEvent sample = EventCodec.decode(in.readNBytes(in.readInt()), SampleEvent.class);
-                boolean heldOut = !splitGiven
-                        && hash(sample.content()) < firstTrained.getOrDefault(Group.of(sample), Long.MIN_VALUE);
-                reader.accept(sample.filed(
-                        sample.id(),
-                        taskOfLabel.getOrDefault(sample.label(), sample.task()),
-                        heldOut ? SampleEvent.Split.TEST : sample.split()));
-            }
-        } catch (IOException unreadable) {
-            throw new UncheckedIOException(unreadable);
-        }
+        spool.forEach((stored, index) -> {
+            SampleEvent sample = EventCodec.decode(stored.sample(), SampleEvent.class);
+            Group group = new Entry(sample, stored.labels(), stored.place()).group();
+            boolean heldOut = !splitGiven && hash(sample.content()) < firstTrained.getOrDefault(group, Long.MIN_VALUE);
+            SampleEvent filed = sample.filed(
+                    sample.id(),
+                    taskOfLabel.getOrDefault(sample.label(), sample.task()),
+                    heldOut ? SampleEvent.Split.TEST : sample.split());
+            reader.accept(new Entry(filed, stored.labels(), stored.place()));
+        });
     }
 
     @Override
     public void close() {
-        try {
-            spool.close();
-        } catch (IOException unwritable) {
-            throw new UncheckedIOException(unwritable);
-        }
+        spool.close();
     }
 }

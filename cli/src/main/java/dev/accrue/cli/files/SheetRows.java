@@ -6,11 +6,12 @@ import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Names;
 import java.io.IOException;
 import java.math.BigDecimal;
-import java.nio.file.Path;
 import java.util.ArrayList;
-import java.util.Collections;
-import java.util.Iterator;
+import java.util.Comparator;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
+import java.util.function.Predicate;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.dhatim.fastexcel.reader.Cell;
@@ -20,29 +21,31 @@ import org.dhatim.fastexcel.reader.Sheet;
 import org.dhatim.fastexcel.reader.SheetVisibility;
 
 /** The one sheet of an xlsx workbook that has a fitting header. */
-final class SheetRows {
-    private SheetRows() {}
+final class SheetRows implements FileFormat {
+    private static final String ZIP = "504b0304";
 
-    static void read(Path file, FileLayout layout, RowSink sink) {
-        try (ReadableWorkbook workbook = new ReadableWorkbook(file.toFile())) {
-            try (Stream<Row> rows = choose(workbook, layout).openStream()) {
-                Table table = layout.numbered()
-                        .map(columns -> new Table(List.of(), columns, sink))
-                        .orElse(null);
-                int width = layout.numbered()
-                        .map(columns -> Collections.max(columns.values()) + 1)
-                        .orElse(0);
-                for (Iterator<Row> each = rows.iterator(); each.hasNext(); ) {
-                    Row row = each.next();
-                    if (table != null) {
-                        // A sheet leaves out empty cells at the end of a row, and notes beside the table are no data.
-                        table.add(row.getRowNum(), cells(row, width));
-                    } else if (layout.fits(cells(row, row.getCellCount()))) {
-                        width = row.getCellCount();
-                        table = new Table(cells(row, width), layout, sink);
-                    }
-                }
+    @Override
+    public boolean recognises(Source source) throws IOException {
+        return source.magic().equals(ZIP);
+    }
+
+    @Override
+    public void read(Source source) {
+        FileLayout layout = source.layout();
+        RowMapper mapper = new RowMapper(layout, source.sink());
+        try (ReadableWorkbook workbook = new ReadableWorkbook(source.path().toFile())) {
+            Header header = choose(workbook, layout, mapper);
+            Table table = new Table(header.names(), layout, mapper, source.sink());
+            // A sheet leaves out empty cells at the end of a row, and notes beside the table are no data.
+            int width = header.names().isEmpty()
+                    ? Table.width(layout)
+                    : header.names().size();
+            try (Stream<Row> rows = header.sheet().openStream()) {
+                rows.filter(row -> row.getRowNum() > header.line())
+                        .forEach(row -> table.add("line " + row.getRowNum(), cells(row, width)));
             }
+            mapper.finish(
+                    "the sheet '%s' of a workbook".formatted(header.sheet().getName()));
         } catch (IOException | RuntimeException unreadable) {
             // The library meets a damaged part with whichever exception comes first.
             Throwables.throwIfInstanceOf(unreadable, InvalidInputException.class);
@@ -53,7 +56,10 @@ final class SheetRows {
         }
     }
 
-    private static Sheet choose(ReadableWorkbook workbook, FileLayout layout) throws IOException {
+    /** A table with no header has no names, at line 0. */
+    private record Header(Sheet sheet, int line, List<String> names) {}
+
+    private static Header choose(ReadableWorkbook workbook, FileLayout layout, RowMapper mapper) throws IOException {
         String wanted = layout.sheet();
         List<Sheet> sheets = workbook.getSheets()
                 .filter(sheet -> wanted == null
@@ -66,31 +72,42 @@ final class SheetRows {
                     String.valueOf(wanted),
                     workbook.getSheets().map(Sheet::getName).toList());
         }
-        List<Sheet> fitting = new ArrayList<>();
-        List<String> widest = List.of();
+        List<Header> rows = new ArrayList<>();
         for (Sheet sheet : sheets) {
-            try (Stream<Row> rows = sheet.openStream()) {
-                List<List<String>> start = rows.limit(FileLayout.HEADER_LINES)
-                        .map(row -> cells(row, row.getCellCount()))
-                        .toList();
-                if (start.stream()
-                        .anyMatch(
-                                names -> layout.fits(names) || layout.numbered().isPresent())) {
-                    fitting.add(sheet);
-                }
-                for (List<String> names : start) {
-                    widest = names.size() > widest.size() ? names : widest;
-                }
+            try (Stream<Row> start = sheet.openStream()) {
+                start.limit(FileLayout.HEADER_LINES)
+                        .forEach(row -> rows.add(new Header(sheet, row.getRowNum(), cells(row, row.getCellCount()))));
             }
         }
+        List<Header> fitting = layout.isNumbered()
+                ? firstOfEachSheet(rows, names -> true).stream()
+                        .map(row -> new Header(row.sheet(), 0, List.of()))
+                        .toList()
+                : firstOfEachSheet(rows, names -> Table.isHeader(names, layout, mapper));
+        fitting =
+                fitting.isEmpty() ? firstOfEachSheet(rows, names -> Table.mayBeHeader(names, layout, mapper)) : fitting;
         if (fitting.size() > 1) {
             throw new InvalidInputException("The sheets %s all hold samples. Choose one with --sheet."
-                    .formatted(String.join(", ", Lists.transform(fitting, Sheet::getName))));
+                    .formatted(String.join(", ", Lists.transform(fitting, header -> header.sheet()
+                            .getName()))));
         }
         if (fitting.isEmpty()) {
-            throw layout.lacking(widest);
+            throw Columns.lacking(
+                    rows.stream()
+                            .map(Header::names)
+                            .max(Comparator.comparingInt(List::size))
+                            .orElse(List.of()),
+                    layout);
         }
         return fitting.get(0);
+    }
+
+    private static List<Header> firstOfEachSheet(List<Header> rows, Predicate<List<String>> fits) {
+        Map<Integer, Header> first = new LinkedHashMap<>();
+        rows.stream()
+                .filter(row -> fits.test(row.names()))
+                .forEach(row -> first.putIfAbsent(row.sheet().getIndex(), row));
+        return List.copyOf(first.values());
     }
 
     private static List<String> cells(Row row, int width) {

@@ -177,7 +177,7 @@ class SampleFileTest {
 
     @Test
     void aBadLineOfJsonCostsOnlyItself() throws IOException {
-        assertThat(read("{\"text\": \"cut\n" + FIRST + "\n7\n{\"text\":\"x\",\"label\":[1]}\n{\"text\":\"x\"}\n"
+        assertThat(read("{\"text\": \"cut\n" + FIRST + "\n7\n{\"text\":\"x\",\"label\":[1,2]}\n{\"text\":\"x\"}\n"
                         + SECOND))
                 .isEqualTo(EXPECTED);
         assertThat(remarks)
