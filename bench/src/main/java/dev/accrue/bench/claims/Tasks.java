@@ -12,6 +12,7 @@ import dev.accrue.events.Event;
 import dev.accrue.jobs.Inputs;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Split;
+import dev.accrue.learner.Target;
 import dev.accrue.settings.InvalidInputException;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -79,13 +80,18 @@ record Tasks(String description, List<Task> all) {
                 .filter(sample -> sample.split() == split)
                 .collect(Collectors.toCollection(ArrayList::new));
         Collections.shuffle(rows, new Random(0));
-        Multiset<String> counts = HashMultiset.create(Lists.transform(rows, Sample::label));
+        Multiset<String> counts = HashMultiset.create(Lists.transform(rows, Tasks::stratum));
         Multiset<String> seen = HashMultiset.create();
         return rows.stream()
-                .map(row -> new Placed(row, (seen.add(row.label(), 1) + 0.5) / counts.count(row.label())))
+                .map(row -> new Placed(row, (seen.add(stratum(row), 1) + 0.5) / counts.count(stratum(row))))
                 .sorted(Comparator.comparingDouble(Placed::place))
                 .map(Placed::sample)
                 .toList();
+    }
+
+    /** Completions are all of one. */
+    private static String stratum(Sample sample) {
+        return sample.target() instanceof Target.Label label ? label.name() : "";
     }
 
     /** The tasks at these places, counted from 0, in this order. */
