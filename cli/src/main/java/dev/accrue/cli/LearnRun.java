@@ -7,6 +7,7 @@ import dev.accrue.cli.client.SampleGroups;
 import dev.accrue.cli.files.Sequence;
 import dev.accrue.events.Metric;
 import dev.accrue.events.VersionEvent;
+import dev.accrue.jobs.Inputs;
 import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.Recipe;
 import dev.accrue.serving.TargetKind;
@@ -34,8 +35,9 @@ record LearnRun(Accrue accrue, LearnClient client, Sequence sequence) {
         }
         requireKind(status, sequence.hasImages());
         TargetKind targets = sequence.hasCompletions() ? TargetKind.COMPLETION : TargetKind.LABEL;
-        if (newest != null && newest.held() == null) {
-            (newest.labels().isEmpty() ? TargetKind.COMPLETION : TargetKind.LABEL).requireSame(targets);
+        targets.requireLearnableOn(status.backbone(), status.writes());
+        if (newest != null) {
+            Inputs.targetKind(newest).requireSame(targets);
         }
         SampleGroups groups = new SampleGroups(
                 sequence,

@@ -108,7 +108,7 @@ final class TargetSettings {
             throw new InvalidInputException("The setting targets is '%s', but the round has %s. Leave it out."
                     .formatted(Setting.word(chosen), kind.plural()));
         }
-        kind.requireLearnableOn(backbone);
+        kind.requireLearnableOn(backbone.name(), backbone.writes());
         Recipe resolved = recipe.forTargets(kind);
         requireFitMethod(resolved);
         return resolved;

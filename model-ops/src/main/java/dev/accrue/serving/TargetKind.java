@@ -1,6 +1,5 @@
 package dev.accrue.serving;
 
-import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Internal;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
@@ -27,12 +26,12 @@ public enum TargetKind {
 
     /** Refuses a backbone that cannot learn these. */
     @Internal
-    public void requireLearnableOn(Backbone backbone) {
-        if (this == COMPLETION && !backbone.writes()) {
+    public void requireLearnableOn(String backbone, boolean writes) {
+        if (this == COMPLETION && !writes) {
             throw new InvalidInputException(
                     ("These are completions, but the backbone %s cannot write. Give a language model as --backbone, "
                                     + "such as distilbert/distilgpt2, and a new --model.")
-                            .formatted(backbone.name()));
+                            .formatted(backbone));
         }
     }
 }

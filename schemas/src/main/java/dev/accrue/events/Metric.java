@@ -85,6 +85,7 @@ public sealed interface Metric extends Event {
      * @param version the newest, or 0
      * @param served the one that is served and built on, or 0
      * @param method that of a round which names none
+     * @param writes whether the backbone is a language model
      */
     record Status(
             String model,
@@ -97,6 +98,35 @@ public sealed interface Metric extends Event {
             String backboneSha256,
             boolean readsImages,
             int bufferSize,
-            long time)
-            implements Metric {}
+            long time,
+            boolean writes)
+            implements Metric {
+        /** Of a backbone that does not write. */
+        public Status(
+                String model,
+                @Nullable String id,
+                int version,
+                int served,
+                int roundsWaiting,
+                String method,
+                String backbone,
+                String backboneSha256,
+                boolean readsImages,
+                int bufferSize,
+                long time) {
+            this(
+                    model,
+                    id,
+                    version,
+                    served,
+                    roundsWaiting,
+                    method,
+                    backbone,
+                    backboneSha256,
+                    readsImages,
+                    bufferSize,
+                    time,
+                    false);
+        }
+    }
 }

@@ -4,6 +4,7 @@ import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
 import dev.accrue.events.Content;
 import dev.accrue.events.SampleEvent;
+import dev.accrue.events.VersionEvent;
 import dev.accrue.formats.Images;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Sample;
@@ -68,6 +69,11 @@ public final class Inputs {
 
     public static TargetKind targetKind(SampleEvent event) {
         return event.completion() == null ? TargetKind.LABEL : TargetKind.COMPLETION;
+    }
+
+    /** Only a model that writes has versions with no labels. */
+    public static TargetKind targetKind(VersionEvent version) {
+        return version.labels().isEmpty() ? TargetKind.COMPLETION : TargetKind.LABEL;
     }
 
     public static Sample sample(SampleEvent event) {

@@ -1,9 +1,12 @@
 package dev.accrue.tests;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
 
+import com.fasterxml.jackson.databind.JsonNode;
 import dev.accrue.backbone.TinyDecoder;
 import dev.accrue.events.Event;
+import dev.accrue.events.EventCodec;
 import dev.accrue.events.JournalEvent;
 import dev.accrue.events.Metric;
 import dev.accrue.events.RejectEvent;
@@ -12,7 +15,10 @@ import dev.accrue.events.Topic;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Writing;
+import dev.accrue.testing.Events;
+import dev.accrue.testing.Run;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
@@ -76,6 +82,41 @@ class WritingTest {
                             .out())
                     .contains("opcm");
             assertThat(stack.predict("merged", PROMPT, null, 1).completion()).isEqualTo(Writing.answer(2));
+
+            learnReportsHowWellAFileIsWritten(stack);
+        }
+    }
+
+    private void learnReportsHowWellAFileIsWritten(LiveStack stack) throws IOException {
+        Path file = Files.write(
+                folder.resolve("rows.jsonl"),
+                Writing.task("a", 0, 150, 10).stream()
+                        .map(sample ->
+                                EventCodec.toJson(Events.of(MODEL, sample)).toString())
+                        .toList());
+        Path report = folder.resolve("report.json");
+
+        assertThat(stack.accrue("learn", file.toString(), "--model", "file", "--report", report.toString())
+                        .succeeded()
+                        .out())
+                .contains("ROUGE-L");
+
+        JsonNode figures = Run.JSON.readTree(report.toFile());
+        assertThat(figures.get("exact_match").asDouble())
+                .isGreaterThan(80)
+                .isEqualTo(figures.get("accuracy").asDouble());
+        assertThat(figures.get("rouge_l").asDouble())
+                .isBetween(figures.get("exact_match").asDouble(), 100.0);
+        assertThat(figures.get("perplexity").asDouble())
+                .isGreaterThan(1)
+                .isCloseTo(figures.at("/task_scores/0/perplexity").asDouble(), within(1e-9));
+
+        Path labels = Files.writeString(folder.resolve("labels.csv"), "text,label\nw1,a\nw2,b\n");
+        for (Run refused : List.of(
+                stack.accrue("learn", labels.toString(), "--model", "file"),
+                stack.accrue("learn", file.toString(), "--model", "other", "--method", "mingle"))) {
+            assertThat(refused.exitCode()).isEqualTo(2);
+            assertThat(refused.err()).contains("completions");
         }
     }
 }

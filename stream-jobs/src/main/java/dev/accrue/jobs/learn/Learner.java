@@ -113,7 +113,7 @@ final class Learner {
 
     private void add(SampleEvent sample, long now) {
         Backbone own = backbone.get();
-        Inputs.targetKind(sample).requireLearnableOn(own);
+        Inputs.targetKind(sample).requireLearnableOn(own.name(), own.writes());
         own.requireReadable(Inputs.of(sample));
         if (own.writes() && sample.batch() == null) {
             targets().ifPresent(kind -> kind.requireSame(Inputs.targetKind(sample)));
@@ -129,7 +129,7 @@ final class Learner {
     private Optional<TargetKind> targets() {
         VersionEvent served = history.served();
         return served != null
-                ? Optional.of(served.labels().isEmpty() ? TargetKind.COMPLETION : TargetKind.LABEL)
+                ? Optional.of(Inputs.targetKind(served))
                 : scheduler.newestWaiting(1).stream().map(Inputs::targetKind).findFirst();
     }
 
@@ -217,7 +217,8 @@ final class Learner {
                 own.sha256(),
                 own.architecture().modality().readsImages(),
                 shared.settings().bufferSize(),
-                now);
+                now,
+                own.writes());
     }
 
     /** Collects what the running round has left, and starts the next. Never waits. */
