@@ -166,7 +166,7 @@ final class CompressCommand extends Subcommand {
             }
             VersionEvent version = outcome.versions().get(0);
             archive.catchUp();
-            ModelWeights before = version.parent() == 0
+            ModelWeights before = version.parent() == null
                     ? ModelWeights.empty()
                     : archive.weights(archive.find(model, version.parent()), ModelWeights.empty());
             show(
