@@ -18,7 +18,8 @@ from reference import TOLERANCE
 from tasks import examples
 
 PAGE = Path(__file__).parents[2] / "docs" / "merging.md"
-FOR_TEXTS, FOR_IMAGES, FOR_A_TASK = re.findall(r"```python\n(.*?)```", PAGE.read_text("utf-8"), re.DOTALL)
+SNIPPETS = re.findall(r"```python\n(.*?)```", PAGE.read_text("utf-8"), re.DOTALL)
+FOR_TEXTS, FOR_IMAGES, STATES_OF_TEXTS, QUADRATIC, FOR_A_TASK = SNIPPETS
 LORA = {"method": "lora", "rank": "4", "epochs": "2", "learning-rate": "0.01"}
 FORMS = pytest.mark.parametrize("full", [False, True], ids=["lora", "whole"])
 
@@ -36,6 +37,13 @@ def run_snippet(folder, queries):
     return names
 
 
+def with_quadratic_head(names):
+    names = dict(names)
+    exec(STATES_OF_TEXTS if "texts" in names else "states = list(zip(*out.hidden_states))", names)
+    exec(QUADRATIC, names)
+    return names
+
+
 def assert_agree(ours, names, labels):
     assert names["labels"] == [prediction.label for prediction in ours]
     assert len(set(names["labels"])) > 1
@@ -44,12 +52,12 @@ def assert_agree(ours, names, labels):
 
 
 def check_export(accrue, backbone, folder, images, full, settings=LORA):
-    """The snippet gives Accrue's answers, and so does Accrue once it has merged the export into a new model."""
+    """The snippets give Accrue's answers. Merged into a new model, the export answers with its linear head."""
     queries = queries_for(images)
     ours = accrue.learn_and_export(backbone, settings, [examples(images, 16, seed=1)], folder, queries, full)
     assert (folder / "adapter_config.json").exists() != full
     names = run_snippet(folder, queries)
-    assert_agree(ours, names, names["about"]["labels"])
+    assert_agree(ours, with_quadratic_head(names), names["about"]["labels"])
     reading = {name: value for name, value in settings.items() if name in ("image-size", "text-prefix")}
     merged = accrue.merge(backbone, {"method": "average", **reading}, folder, queries)
     assert_agree(merged, names, names["about"]["labels"])
@@ -57,7 +65,7 @@ def check_export(accrue, backbone, folder, images, full, settings=LORA):
 
 
 def test_the_snippets_have_at_most_ten_lines():
-    assert max(len(snippet.splitlines()) for snippet in (FOR_TEXTS, FOR_IMAGES, FOR_A_TASK)) <= 10
+    assert max(len(snippet.splitlines()) for snippet in SNIPPETS) <= 10
 
 
 @FORMS

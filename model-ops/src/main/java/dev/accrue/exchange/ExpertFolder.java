@@ -14,6 +14,7 @@ import dev.accrue.formats.Json;
 import dev.accrue.formats.Safetensors;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.LinearHead;
+import dev.accrue.head.QuadraticHead;
 import dev.accrue.head.TaskHead;
 import dev.accrue.merge.Expert;
 import dev.accrue.serving.Catalog;
@@ -157,6 +158,7 @@ public record ExpertFolder(Path folder, String task, List<String> labels, boolea
         Tensors stored = Safetensors.read(folder.resolve(HeadFiles.TENSORS)).tensors();
         Classifier classifier = new Classifier(catalog, stored);
         Set<String> used = Classifier.tensors(catalog, classifier.shared(), classifier.own())
+                .with(classifier.quadratic().map(QuadraticHead::toTensors).orElse(Tensors.NONE))
                 .byName()
                 .keySet();
         if (!used.equals(stored.byName().keySet())) {

@@ -115,6 +115,30 @@ public record HostTensor(long[] shape, float[] values) {
         return of(Floats.concat(values, other.values), joined);
     }
 
+    /** The {@code count} columns of a matrix from {@code first} on. */
+    public HostTensor columns(int first, int count) {
+        HostTensor result = zeros(rows(), count);
+        for (int row = 0; row < rows(); row++) {
+            System.arraycopy(values, row * columns() + first, result.values, row * count, count);
+        }
+        return result;
+    }
+
+    /** These columns of a matrix, and then the other's. */
+    public HostTensor beside(HostTensor other) {
+        HostTensor result = zeros(rows(), columns() + other.columns());
+        for (int row = 0; row < rows(); row++) {
+            System.arraycopy(values, row * columns(), result.values, row * result.columns(), columns());
+            System.arraycopy(
+                    other.values,
+                    row * other.columns(),
+                    result.values,
+                    row * result.columns() + columns(),
+                    other.columns());
+        }
+        return result;
+    }
+
     /** Of a matrix. */
     public HostTensor transposed() {
         int rows = rows();

@@ -63,6 +63,11 @@ public record ClassStatistics(HostTensor counts, HostTensor sums, HostTensor out
         return new ClassStatistics(counts.plus(other.counts, 1), sums.plus(other.sums, 1), outer.plus(other.outer, 1));
     }
 
+    /** [1, width], of a label that has samples. */
+    HostTensor mean(int label) {
+        return sums.select(label).times(1 / counts.values()[label]);
+    }
+
     /** [labels, width]; zero for a label with no sample. Needs an open scope. */
     NDArray means() {
         return Transfer.upload(sums).div(Transfer.upload(counts).maximum(1f).expandDims(1));
@@ -119,7 +124,7 @@ public record ClassStatistics(HostTensor counts, HostTensor sums, HostTensor out
                 .div(freedom());
     }
 
-    private NDArray covariance(double shrinkage) {
+    NDArray covariance(double shrinkage) {
         int width = sums.columns();
         NDArray within = within();
         NDArray identity = Transfer.identity(width);

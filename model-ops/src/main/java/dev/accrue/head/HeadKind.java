@@ -7,5 +7,12 @@ public enum HeadKind {
     /** As in most papers: each round trains a linear head on its own labels, and all of them predict side by side. */
     LINEAR,
     /** CLIP's reading of the labels' names, which is not trained. */
-    ZERO_SHOT
+    ZERO_SHOT,
+    /** Trains as {@link #DISCRIMINANT} does; a {@link QuadraticHead} on the last and the middle layer predicts. */
+    QUADRATIC;
+
+    /** Whether it follows from the labels' statistics. */
+    public boolean isDiscriminant() {
+        return this == DISCRIMINANT || this == QUADRATIC;
+    }
 }

@@ -27,6 +27,16 @@ public record LinearHead(HostTensor weight, HostTensor bias) {
         return new LinearHead(new HostTensor(weight.shape(), weights), HostTensor.vector(biases));
     }
 
+    /** The head for the labels at {@code rows}, in that order. */
+    public LinearHead select(int[] rows) {
+        return new LinearHead(weight.select(rows), bias.select(rows));
+    }
+
+    /** For these labels, and then the other's. */
+    public LinearHead above(LinearHead other) {
+        return new LinearHead(weight.above(other.weight), bias.above(other.bias));
+    }
+
     /** The head whose logits are these divided by {@code temperature}. */
     public LinearHead softened(double temperature) {
         float factor = (float) (1 / temperature);
@@ -45,7 +55,7 @@ public record LinearHead(HostTensor weight, HostTensor bias) {
     }
 
     /** Four independent sums, because a single one waits for each addition to finish. */
-    private static float dot(float[] a, int atA, float[] b, int atB, int length) {
+    static float dot(float[] a, int atA, float[] b, int atB, int length) {
         float first = 0;
         float second = 0;
         float third = 0;

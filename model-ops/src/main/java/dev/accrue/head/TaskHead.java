@@ -57,8 +57,7 @@ public record TaskHead(LinearHead output, @Nullable LinearHead pooler, PoolerAct
 
     /** The head for the labels at {@code rows}, in that order. */
     public TaskHead select(int[] rows) {
-        return new TaskHead(
-                new LinearHead(output.weight().select(rows), output.bias().select(rows)), pooler, activation);
+        return new TaskHead(output.select(rows), pooler, activation);
     }
 
     /** The logits of one row of {@link dev.accrue.backbone.Encoder#readings}. */

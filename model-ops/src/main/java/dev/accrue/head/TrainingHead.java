@@ -87,7 +87,7 @@ public record TrainingHead(HeadKind kind, double temperature) {
         NDArray prototypes = tensors.apply(PROTOTYPES);
         NDArray centre = tensors.apply(CENTRE);
         return switch (kind) {
-            case DISCRIMINANT ->
+            case DISCRIMINANT, QUADRATIC ->
                 new Current(tape.apply(prototypes, Ops::unitRows), centre, COSINE_SCALE, Transfer.zeros(1));
             case LINEAR ->
                 new Current(

@@ -78,9 +78,10 @@ final class Consolidating implements Stage {
 
     static Consolidating start(Plan plan, ModelUpdate update) {
         RoundContext context = plan.context();
-        FeatureShift none = FeatureShift.none(context.backbone().architecture().features());
+
         return new Consolidating(
-                plan, tensors(update, context.problem().noStatistics(context.labels()), Tensors.NONE, 0, none));
+                plan,
+                tensors(update, context.problem().noStatistics(context.labels()), Tensors.NONE, 0, FeatureShift.NONE));
     }
 
     /**
@@ -123,7 +124,7 @@ final class Consolidating implements Stage {
         return pass.advance(
                 chunk -> read(encoder, chunk),
                 sums -> {
-                    statistics = statistics.plus(sums.statistics(), 1);
+                    statistics = context.problem().add(statistics, sums.statistics());
                     moments = moments.plus(sums.moments(), 1);
                     observedTokens += (float) sums.observedTokens();
                     shift = sums.shift().map(shift::plus).orElse(shift);
@@ -134,7 +135,7 @@ final class Consolidating implements Stage {
     private Sums read(Encoder encoder, Chunk chunk) {
         Moments observed = new Moments(chunk.observed(), plan.training().method()::statistic);
         List<Tokens> sequences = context.problem().sequences(context, chunk.samples());
-        HostTensor features = encoder.features(sequences, matrix -> context.problem()
+        HostTensor features = context.problem().features(context, encoder, sequences, matrix -> context.problem()
                 .observe(observed, matrix, chunk.samples(), context.inputOptions()));
         return new Sums(
                 context.problem().statistics(context.labels(), chunk.samples(), features),
@@ -142,7 +143,13 @@ final class Consolidating implements Stage {
                 observed.tokens(),
                 chunk.measuresShift()
                         ? Optional.of(FeatureShift.of(
-                                Objects.requireNonNull(former).features(sequences, matrix -> Pass.plain()), features))
+                                context.problem()
+                                        .features(
+                                                context,
+                                                Objects.requireNonNull(former),
+                                                sequences,
+                                                matrix -> Pass.plain()),
+                                features))
                         : Optional.empty());
     }
 

@@ -163,7 +163,9 @@ public final class IgnoredSettings {
                 || (name.equals(Recipe.HEAD_RATE.name()) && head == HeadKind.ZERO_SHOT)) {
             wanted = HeadKind.LINEAR;
         } else if (name.equals(Recipe.SHRINKAGE.name()) || OF_FEATURE_SHIFT.contains(name)) {
-            wanted = HeadKind.DISCRIMINANT;
+            wanted = head.isDiscriminant() ? head : HeadKind.DISCRIMINANT;
+        } else if (name.equals(Recipe.LABEL_COVARIANCE.name())) {
+            wanted = HeadKind.QUADRATIC;
         }
         return wanted == head
                 ? Optional.empty()

@@ -9,25 +9,26 @@ import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
 import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.encoder.Readings;
 import dev.accrue.backbone.input.Prompts;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.head.ClassStatistics;
 import dev.accrue.head.HeadKind;
-import dev.accrue.head.LinearHead;
 import dev.accrue.head.Logits;
+import dev.accrue.head.QuadraticStatistics;
 import dev.accrue.serving.Classifier;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.serving.NewLabels;
 import dev.accrue.settings.Settings;
 import dev.accrue.settings.Switch;
-import dev.accrue.tensor.Scope;
-import dev.accrue.tensor.Transfer;
 import dev.accrue.tensor.Workers;
 import java.util.Collections;
 import java.util.Comparator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
@@ -44,11 +45,12 @@ public final class Preview implements AutoCloseable {
     private final Backbone backbone;
     private final ModelWeights weights;
     private final ClassStatistics statistics;
+    private final Optional<QuadraticStatistics> quadratic;
     private final Settings settings;
     private final Encoder encoder;
     private final InputOptions inputOptions;
     private final List<HeldOut.Row> probes;
-    private final Supplier<HostTensor> probeReadings;
+    private final Supplier<Readings> probeReadings;
 
     /** {@code recipe} is that of the round which left {@code state}, or before the first round that of the first. */
     public Preview(Backbone backbone, LearnerState state, Recipe recipe) {
@@ -56,6 +58,7 @@ public final class Preview implements AutoCloseable {
         this.backbone = backbone;
         weights = state.weights();
         statistics = state.statistics(backbone.architecture().features());
+        quadratic = QuadraticStatistics.in(state.statistics());
         settings = recipe.continuing(state).settings();
         inputOptions = weights.isEmpty()
                 ? InputSettings.resolve(settings, backbone, weights)
@@ -92,7 +95,7 @@ public final class Preview implements AutoCloseable {
                     .map(reading -> !reading.isExact())
                     .toList();
         }
-        HostTensor readings = read(Workers.LEARNING, Lists.transform(samples, Sample::input));
+        Readings readings = read(Workers.LEARNING, Lists.transform(samples, Sample::input));
         Classifier classifier = weights.classifier();
         int[] all = weights.header().catalog().allLabels();
         return IntStream.range(0, samples.size())
@@ -107,47 +110,58 @@ public final class Preview implements AutoCloseable {
         Set<String> known = Set.copyOf(weights.labels());
         List<Sample> samples =
                 given.stream().filter(sample -> !known.contains(sample.label())).toList();
-        if (samples.isEmpty() || settings.get(Recipe.HEAD) != HeadKind.DISCRIMINANT) {
+        if (samples.isEmpty() || !settings.get(Recipe.HEAD).isDiscriminant()) {
             return NewLabels.NONE;
         }
         Map<String, String> tasks = samples.stream()
                 .collect(Collectors.toMap(Sample::label, Sample::task, (first, later) -> first, LinkedHashMap::new));
         List<String> labels = List.copyOf(tasks.keySet());
-        HostTensor readings = read(Workers.SERVING, Lists.transform(samples, Sample::input));
-        HostTensor features = Scope.get(() -> Transfer.download(
-                Transfer.upload(readings).get(":, :{}", backbone.architecture().features())));
+        Readings readings = read(Workers.SERVING, Lists.transform(samples, Sample::input));
+        int[] targets = samples.stream()
+                .mapToInt(sample -> labels.indexOf(sample.label()))
+                .toArray();
         ClassStatistics fresh = ClassStatistics.of(
-                features,
-                samples.stream()
-                        .mapToInt(sample -> labels.indexOf(sample.label()))
-                        .toArray(),
-                labels.size());
+                readings.last().columns(0, backbone.architecture().features()), targets, labels.size());
+        Supplier<QuadraticStatistics> freshQuadratic =
+                () -> QuadraticStatistics.of(readings.twoLayers(), targets, labels.size());
         double shrinkage = settings.get(Recipe.SHRINKAGE);
+        double share = settings.get(Recipe.LABEL_COVARIANCE);
         if (known.isEmpty()) {
-            return new NewLabels(labels, List.copyOf(tasks.values()), inputOptions, fresh.fit(shrinkage));
+            return new NewLabels(
+                    labels,
+                    List.copyOf(tasks.values()),
+                    inputOptions,
+                    fresh.fit(shrinkage),
+                    settings.get(Recipe.HEAD) == HeadKind.QUADRATIC
+                            ? Optional.of(freshQuadratic.get().fit(shrinkage, share))
+                            : Optional.empty());
         }
         // The served head is the discriminant over a temperature, and so must its new rows be.
         double served = weights.classifier().shared().weight().squaredLength();
-        LinearHead rows = statistics
-                .rowsFor(fresh, shrinkage)
-                .softened(
-                        served == 0
-                                ? 1
-                                : Math.sqrt(statistics.fit(shrinkage).weight().squaredLength() / served));
-        NewLabels all = new NewLabels(labels, List.copyOf(tasks.values()), inputOptions, rows);
-        return settings.get(Recipe.GATE) == Switch.OFF ? all : all.only(harmless(rows));
+        double temperature =
+                served == 0 ? 1 : Math.sqrt(statistics.fit(shrinkage).weight().squaredLength() / served);
+        NewLabels all = new NewLabels(
+                labels,
+                List.copyOf(tasks.values()),
+                inputOptions,
+                statistics.rowsFor(fresh, shrinkage).softened(temperature),
+                quadratic
+                        .filter(any -> weights.classifier().quadratic().isPresent())
+                        .map(kept -> kept.rowsFor(freshQuadratic.get(), shrinkage, share)
+                                .softened(temperature)));
+        return settings.get(Recipe.GATE) == Switch.OFF ? all : all.only(harmless(all));
     }
 
-    private int[] harmless(LinearHead rows) {
-        LinearHead shared = weights.classifier().shared();
+    private int[] harmless(NewLabels rows) {
+        Classifier classifier = weights.classifier();
         int[] all = weights.header().catalog().allLabels();
         Multiset<Integer> right = HashMultiset.create();
         List<Multiset<Integer>> taken = Stream.<Multiset<Integer>>generate(HashMultiset::create)
-                .limit(rows.bias().rows())
+                .limit(rows.labels().size())
                 .toList();
         int takenByAny = 0;
         for (int row = 0; row < probes.size(); row++) {
-            Logits logits = shared.logits(probeReadings.get(), row);
+            Logits logits = classifier.sharedLogits(probeReadings.get(), row, null);
             int best = logits.best(all);
             if (weights.labels().get(best).equals(probes.get(row).label())) {
                 right.add(best);
@@ -167,15 +181,18 @@ public final class Preview implements AutoCloseable {
                 .toArray();
     }
 
-    private HostTensor read(Workers workers, List<Input> inputs) {
-        float[][] chunks = workers.map(
-                        Lists.partition(inputs, ResumablePass.CHUNK_SIZE), chunk -> encoder.readings(chunk.stream()
-                                        .map(input -> backbone.tokenize(input, inputOptions))
-                                        .toList())
-                                .values())
-                .toArray(float[][]::new);
-        return HostTensor.of(
-                Floats.concat(chunks), inputs.size(), backbone.architecture().readings());
+    private Readings read(Workers workers, List<Input> inputs) {
+        List<Readings> chunks = workers.map(
+                Lists.partition(inputs, ResumablePass.CHUNK_SIZE),
+                chunk -> encoder.read(
+                        chunk.stream()
+                                .map(input -> backbone.tokenize(input, inputOptions))
+                                .toList(),
+                        matrix -> Pass.plain()));
+        return chunks.stream()
+                .reduce((first, next) -> new Readings(
+                        first.last().above(next.last()), first.twoLayers().above(next.twoLayers())))
+                .orElse(new Readings(HostTensor.zeros(0, 0), HostTensor.zeros(0, 0)));
     }
 
     @Override

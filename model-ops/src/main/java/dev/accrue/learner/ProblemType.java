@@ -23,7 +23,7 @@ import org.jspecify.annotations.Nullable;
  * What a model predicts: its targets, loss, head and score. The stages of a round ask this and assume nothing else of
  * it, so a further kind of prediction is a further implementation.
  *
- * <p>A head's <i>statistics</i> are sums over samples. The stages only add and store them.
+ * <p>A head's <i>statistics</i> sum up samples. The stages only {@link #add} and store them.
  */
 sealed interface ProblemType permits SingleLabel, Completions {
     static ProblemType of(Backbone backbone, Recipe recipe) {
@@ -76,6 +76,17 @@ sealed interface ProblemType permits SingleLabel, Completions {
 
     /** The statistics of {@code samples}, whose features are [samples, width]. */
     Tensors statistics(List<String> labels, List<Sample> samples, HostTensor features);
+
+    /** The statistics of the samples of both. */
+    default Tensors add(Tensors statistics, Tensors more) {
+        return statistics.plus(more, 1);
+    }
+
+    /** The features that {@link #fitHeads} wants the statistics of, in the order given. */
+    default HostTensor features(
+            RoundContext context, Encoder encoder, List<Tokens> sequences, Function<TokenMatrix, Pass> passes) {
+        return encoder.features(sequences, passes);
+    }
 
     /** The first tensors of the head that a round trains through. */
     Start startHead(List<String> labels, Tensors statistics);

@@ -49,9 +49,16 @@ public final class Recipe {
     static final Setting<Double> WEIGHT_DECAY = Setting.decimal("weight-decay", 0, 0, 1, "AdamW's weight decay.");
     static final Setting<HeadKind> HEAD = Setting.choice(
             "head",
-            HeadKind.DISCRIMINANT,
-            "The classifier: linear discriminant analysis over all labels, a linear layer for each"
-                    + " task as in the papers, or CLIP's embeddings of the label names.");
+            HeadKind.QUADRATIC,
+            "The classifier: a quadratic discriminant on the last and the middle layer, a linear one on the last, "
+                    + "a linear layer for each task as in the papers, or CLIP's embeddings of the label names. "
+                    + "In a model that began with another head, quadratic means discriminant.");
+    static final Setting<Double> LABEL_COVARIANCE = Setting.decimal(
+            "label-covariance",
+            0.05,
+            0,
+            10,
+            "Share of a label's own covariance that the quadratic head adds to the pooled one.");
     static final Setting<Double> HEAD_RATE =
             Setting.decimal("head-rate", 1, 0, 1e6, "The head's learning rate, as a multiple of learning-rate.");
     static final Setting<Double> TEMPERATURE =
@@ -141,6 +148,7 @@ public final class Recipe {
             HEAD_RATE,
             TEMPERATURE,
             SHRINKAGE,
+            LABEL_COVARIANCE,
             SHIFT_SAMPLES,
             SHIFT_RIDGE,
             PROBE_SIZE,

@@ -2,10 +2,15 @@ package dev.accrue.learner;
 
 import ai.djl.ndarray.NDArray;
 import com.google.common.collect.Lists;
+import com.google.common.collect.Streams;
 import com.google.common.primitives.Ints;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.InputOptions;
+import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.encoder.Readings;
+import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.ClassStatistics;
@@ -13,6 +18,8 @@ import dev.accrue.head.FeatureShift;
 import dev.accrue.head.HeadKind;
 import dev.accrue.head.LinearHead;
 import dev.accrue.head.Logits;
+import dev.accrue.head.QuadraticHead;
+import dev.accrue.head.QuadraticStatistics;
 import dev.accrue.head.TaskHead;
 import dev.accrue.head.TemperatureScaling;
 import dev.accrue.head.TrainingHead;
@@ -91,7 +98,38 @@ final class SingleLabel implements ProblemType {
     @Override
     public Tensors statistics(List<String> labels, List<Sample> samples, HostTensor features) {
         int[] targets = samples.stream().mapToInt(indexIn(labels)).toArray();
-        return ClassStatistics.of(features, targets, labels.size()).toTensors();
+        Tensors linear = ClassStatistics.of(features.columns(0, width()), targets, labels.size())
+                .toTensors();
+        return features.columns() == width()
+                ? linear
+                : linear.with(
+                        QuadraticStatistics.of(features, targets, labels.size()).toTensors());
+    }
+
+    @Override
+    public Tensors add(Tensors statistics, Tensors more) {
+        Tensors linear = ClassStatistics.from(statistics)
+                .plus(ClassStatistics.from(more))
+                .toTensors();
+        return sum(QuadraticStatistics.in(statistics), QuadraticStatistics.in(more))
+                .map(both -> linear.with(both.toTensors()))
+                .orElse(linear);
+    }
+
+    private static Optional<QuadraticStatistics> sum(
+            Optional<QuadraticStatistics> first, Optional<QuadraticStatistics> second) {
+        return Streams.concat(first.stream(), second.stream()).reduce(QuadraticStatistics::plus);
+    }
+
+    /** Earlier labels cannot be read again, so a model keeps the quadratic head's statistics from its first round on, or never. */
+    @Override
+    public HostTensor features(
+            RoundContext context, Encoder encoder, List<Tokens> sequences, Function<TokenMatrix, Pass> passes) {
+        Tensors earlier = context.previous().statistics();
+        boolean quadratic = context.previous().weights().labels().isEmpty()
+                ? head.kind() == HeadKind.QUADRATIC
+                : !earlier.group(QuadraticHead.GROUP).isEmpty();
+        return quadratic ? encoder.read(sequences, passes).twoLayers() : encoder.features(sequences, passes);
     }
 
     @Override
@@ -113,7 +151,7 @@ final class SingleLabel implements ProblemType {
 
     @Override
     public int featureShiftSamples() {
-        return head.kind() == HeadKind.DISCRIMINANT ? settings.get(Recipe.SHIFT_SAMPLES) : 0;
+        return head.kind().isDiscriminant() ? settings.get(Recipe.SHIFT_SAMPLES) : 0;
     }
 
     @Override
@@ -127,16 +165,34 @@ final class SingleLabel implements ProblemType {
                 .plus(ClassStatistics.from(statistics));
         LinearHead shared =
                 switch (head.kind()) {
-                    case DISCRIMINANT -> all.fit(settings.get(Recipe.SHRINKAGE));
+                    case DISCRIMINANT, QUADRATIC -> all.fit(settings.get(Recipe.SHRINKAGE));
                     case ZERO_SHOT ->
                         new LinearHead(backbone.textTower().weights(labels), HostTensor.zeros(labels.size()));
                     case LINEAR -> trainedRows(plan, update, all);
                 };
+        Optional<QuadraticStatistics> quadratic = sum(
+                        QuadraticStatistics.in(context.previous().statistics()).map(before -> shift.map(
+                                        measured -> measured.apply(before, settings.get(Recipe.SHIFT_RIDGE)))
+                                .orElse(before)
+                                .grownTo(labels.size())),
+                        QuadraticStatistics.in(statistics))
+                .map(QuadraticStatistics::compacted);
+        Tensors kept = all.toTensors()
+                .with(quadratic.map(QuadraticStatistics::toTensors).orElse(Tensors.NONE));
         return new Heads(
                 context.changesModel()
                         ? Classifier.tensors(context.data().catalog(), shared, taskHeads(plan, update))
+                                .with(quadraticHead(quadratic))
                         : context.previous().weights().heads(),
-                keepsTrainedHead() ? all.toTensors().withGroup(TRAINED, shared.toTensors()) : all.toTensors());
+                keepsTrainedHead() ? kept.withGroup(TRAINED, shared.toTensors()) : kept);
+    }
+
+    private Tensors quadraticHead(Optional<QuadraticStatistics> statistics) {
+        return statistics
+                .filter(any -> head.kind() == HeadKind.QUADRATIC)
+                .map(all -> all.fit(settings.get(Recipe.SHRINKAGE), settings.get(Recipe.LABEL_COVARIANCE))
+                        .toTensors())
+                .orElse(Tensors.NONE);
     }
 
     /** A label that no round has trained keeps the row that it would have started from. */
@@ -208,7 +264,8 @@ final class SingleLabel implements ProblemType {
             // A task that has sent only test samples has no labels of its own.
             String task = catalog.taskNames().contains(set.task()) ? set.task() : null;
             int[] own = task == null ? all : catalog.labelsOf(task);
-            HostTensor readings = encoder.readings(context.tokenize(Lists.transform(rows, HeldOut.Row::input)));
+            Readings readings =
+                    encoder.read(context.tokenize(Lists.transform(rows, HeldOut.Row::input)), matrix -> Pass.plain());
             List<RowScore> scores = new ArrayList<>();
             TemperatureScaling evidence = TemperatureScaling.NONE;
             for (int row = 0; row < rows.size(); row++) {
@@ -220,7 +277,7 @@ final class SingleLabel implements ProblemType {
                         logits.best(earlier) == target));
                 if (set.kind() == HeldOut.Kind.PROBE) {
                     evidence = evidence.plus(
-                            TemperatureScaling.of(classifier.shared().logits(readings, row), all, target));
+                            TemperatureScaling.of(classifier.sharedLogits(readings, row, null), all, target));
                 }
             }
             return new Scores(scores, evidence.losses());
@@ -230,7 +287,11 @@ final class SingleLabel implements ProblemType {
         public Tensors servedHeads(HostTensor evidence) {
             double temperature = new TemperatureScaling(evidence).temperature();
             return Classifier.tensors(
-                    context.data().catalog(), classifier.shared().softened(temperature), classifier.own());
+                            context.data().catalog(), classifier.shared().softened(temperature), classifier.own())
+                    .with(classifier
+                            .quadratic()
+                            .map(head -> head.softened(temperature).toTensors())
+                            .orElse(Tensors.NONE));
         }
     }
 }

@@ -2,33 +2,41 @@ package dev.accrue.serving;
 
 import com.google.common.collect.Maps;
 import com.google.common.primitives.Floats;
+import dev.accrue.backbone.Internal;
+import dev.accrue.backbone.encoder.Readings;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.LinearHead;
 import dev.accrue.head.Logits;
+import dev.accrue.head.QuadraticHead;
 import dev.accrue.head.TaskHead;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /**
  * A model's heads. The shared head scores every label. Where a task has a head of its own, the shared one only says how
- * likely that task is, and the task's own tells its labels apart.
+ * likely that task is, and the task's own tells its labels apart. Where the model has a quadratic head, that takes the place of the shared linear one.
  */
 public final class Classifier {
     private static final String TASKS = "tasks";
 
     private final LinearHead shared;
+    private final Optional<QuadraticHead> quadratic;
+    private final int[] allLabels;
     private final Map<String, int[]> labelsByTask;
     private final Map<String, TaskHead> own = new LinkedHashMap<>();
 
     /** {@code heads} holds the shared head, and under {@code tasks.N} the own head of the catalog's task N. */
     public Classifier(Catalog catalog, Tensors heads) {
         shared = LinearHead.from(heads);
+        quadratic = QuadraticHead.in(heads);
+        allLabels = catalog.allLabels();
         labelsByTask = Maps.toMap(catalog.taskNames(), catalog::labelsOf);
         for (int task = 0; task < catalog.tasks().size(); task++) {
             Tensors stored = heads.group(TASKS + "." + task);
@@ -49,8 +57,14 @@ public final class Classifier {
         return all;
     }
 
+    /** The linear head over all labels, which reads the last layer alone. */
     public LinearHead shared() {
         return shared;
+    }
+
+    @Internal
+    public Optional<QuadraticHead> quadratic() {
+        return quadratic;
     }
 
     /** By task. */
@@ -58,9 +72,27 @@ public final class Classifier {
         return Collections.unmodifiableMap(own);
     }
 
-    /** A score for each label of the catalog. With a task, only those of its labels mean anything. */
+    /** A score for each label of the catalog, from the linear heads alone. With a task, only those of its labels mean anything. */
     public Logits logits(HostTensor readings, int row, @Nullable String task) {
-        Logits general = shared.logits(readings, row);
+        return withOwnHeads(shared.logits(readings, row), readings, row, task);
+    }
+
+    /** The same from all of the model's heads. */
+    @Internal
+    public Logits logits(Readings readings, int row, @Nullable String task) {
+        return withOwnHeads(sharedLogits(readings, row, task), readings.last(), row, task);
+    }
+
+    /** The same, without any task's own head. */
+    @Internal
+    public Logits sharedLogits(Readings readings, int row, @Nullable String task) {
+        int[] among = task == null ? allLabels : Objects.requireNonNull(labelsByTask.get(task), task);
+        return quadratic
+                .map(head -> head.logits(readings.twoLayers(), row, among))
+                .orElseGet(() -> shared.logits(readings.last(), row));
+    }
+
+    private Logits withOwnHeads(Logits general, HostTensor readings, int row, @Nullable String task) {
         if (own.isEmpty()) {
             return general;
         }

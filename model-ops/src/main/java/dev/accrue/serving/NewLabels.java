@@ -2,12 +2,17 @@ package dev.accrue.serving;
 
 import com.fasterxml.jackson.annotation.JsonInclude;
 import com.google.common.collect.Maps;
-import com.google.common.primitives.Floats;
 import dev.accrue.backbone.InputOptions;
+import dev.accrue.backbone.Internal;
+import dev.accrue.backbone.encoder.Readings;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.StoredFormat;
+import dev.accrue.formats.Tensors;
 import dev.accrue.head.LinearHead;
+import dev.accrue.head.Logits;
+import dev.accrue.head.QuadraticHead;
 import java.util.List;
+import java.util.Optional;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
@@ -16,8 +21,14 @@ import org.jspecify.annotations.Nullable;
  *
  * @param tasks that of each label
  * @param inputOptions with which their samples were read
+ * @param quadratic the same labels for a version that has such a head
  */
-public record NewLabels(List<String> labels, List<String> tasks, InputOptions inputOptions, LinearHead rows) {
+public record NewLabels(
+        List<String> labels,
+        List<String> tasks,
+        InputOptions inputOptions,
+        LinearHead rows,
+        Optional<QuadraticHead> quadratic) {
     public static final NewLabels NONE =
             new NewLabels(List.of(), List.of(), 0, new LinearHead(HostTensor.zeros(0, 0), HostTensor.zeros(0)));
 
@@ -38,7 +49,7 @@ public record NewLabels(List<String> labels, List<String> tasks, InputOptions in
             Boolean pillowRounding) {}
 
     public NewLabels(List<String> labels, List<String> tasks, int maxTokens, LinearHead rows) {
-        this(labels, tasks, InputOptions.stored(maxTokens, null, null, null), rows);
+        this(labels, tasks, InputOptions.stored(maxTokens, null, null, null), rows, Optional.empty());
     }
 
     public int maxTokens() {
@@ -51,7 +62,8 @@ public record NewLabels(List<String> labels, List<String> tasks, InputOptions in
                 IntStream.of(kept).mapToObj(labels::get).toList(),
                 IntStream.of(kept).mapToObj(tasks::get).toList(),
                 inputOptions,
-                new LinearHead(rows.weight().select(kept), rows.bias().select(kept)));
+                rows.select(kept),
+                quadratic.map(head -> head.select(kept)));
     }
 
     Catalog addTo(Catalog catalog) {
@@ -65,19 +77,34 @@ public record NewLabels(List<String> labels, List<String> tasks, InputOptions in
     /** A task that gets a label falls back on the shared head, which alone knows that label. */
     Classifier addTo(@Nullable Classifier classifier, Catalog grown) {
         if (classifier == null) {
-            return new Classifier(grown, rows.toTensors());
+            return new Classifier(grown, tensors());
         }
-        LinearHead shared = classifier.shared();
-        LinearHead both = new LinearHead(
-                HostTensor.of(
-                        Floats.concat(shared.weight().values(), rows.weight().values()),
-                        grown.labels().size(),
-                        shared.weight().columns()),
-                HostTensor.vector(
-                        Floats.concat(shared.bias().values(), rows.bias().values())));
+        Tensors linear = Classifier.tensors(
+                grown,
+                classifier.shared().above(rows),
+                Maps.filterKeys(classifier.own(), task -> !tasks.contains(task)));
         return new Classifier(
                 grown,
-                Classifier.tensors(grown, both, Maps.filterKeys(classifier.own(), task -> !tasks.contains(task))));
+                classifier
+                        .quadratic()
+                        .flatMap(known -> quadratic.map(known::above))
+                        .map(both -> linear.with(both.toTensors()))
+                        .orElse(linear));
+    }
+
+    /** The logits of one row for each of these labels. */
+    @Internal
+    public Logits logits(Readings readings, int row) {
+        return quadratic
+                .map(head -> head.logits(
+                        readings.twoLayers(),
+                        row,
+                        IntStream.range(0, labels.size()).toArray()))
+                .orElseGet(() -> rows.logits(readings.last(), row));
+    }
+
+    private Tensors tensors() {
+        return rows.toTensors().with(quadratic.map(QuadraticHead::toTensors).orElse(Tensors.NONE));
     }
 
     public byte[] toBytes() {
@@ -89,7 +116,7 @@ public record NewLabels(List<String> labels, List<String> tasks, InputOptions in
                         inputOptions.storedImageSize(),
                         inputOptions.storedTextPrefix(),
                         inputOptions.storedPillowRounding()),
-                rows.toTensors());
+                tensors());
     }
 
     public static NewLabels fromBytes(byte[] bytes) {
@@ -100,6 +127,7 @@ public record NewLabels(List<String> labels, List<String> tasks, InputOptions in
                 header.tasks(),
                 InputOptions.stored(
                         header.maxTokens(), header.imageSize(), header.textPrefix(), header.pillowRounding()),
-                LinearHead.from(stored.tensors()));
+                LinearHead.from(stored.tensors()),
+                QuadraticHead.in(stored.tensors()));
     }
 }

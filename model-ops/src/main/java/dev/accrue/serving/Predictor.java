@@ -9,13 +9,13 @@ import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.encoder.Readings;
 import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.head.LinearHead;
 import dev.accrue.head.Logits;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.tensor.Precision;
-import dev.accrue.tensor.Transfer;
 import dev.accrue.tensor.Workers;
 import java.util.Comparator;
 import java.util.List;
@@ -142,21 +142,21 @@ public final class Predictor implements AutoCloseable {
     }
 
     private List<Prediction> answer(TokenMatrix matrix, List<Query> queries, int top) {
-        HostTensor readings = Transfer.download(encoder.readings(matrix, Pass.plain()));
-        return IntStream.range(0, readings.rows())
+        Readings readings = encoder.read(matrix, Pass.plain());
+        return IntStream.range(0, matrix.members().size())
                 .mapToObj(
                         row -> rank(readings, row, queries.get(matrix.members().get(row)), top))
                 .toList();
     }
 
-    private Prediction rank(HostTensor readings, int row, Query query, int top) {
+    private Prediction rank(Readings readings, int row, Query query, int top) {
         String task = query.task();
         boolean named = !query.labels().isEmpty();
         List<String> labels = named ? query.labels() : catalog.labels();
         int[] among = named || task == null ? IntStream.range(0, labels.size()).toArray() : catalog.labelsOf(task);
         Logits logits = named
                 ? new LinearHead(encoder.backbone().textTower().weights(labels), HostTensor.zeros(labels.size()))
-                        .logits(readings, row)
+                        .logits(readings.last(), row)
                 : Objects.requireNonNull(classifier).logits(readings, row, task);
         double[] logProbabilities = logits.logProbabilities(among, 1);
         Comparator<Integer> likeliestFirst = Comparator.comparingDouble((Integer i) -> -logProbabilities[i])

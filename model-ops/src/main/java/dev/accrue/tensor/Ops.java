@@ -231,6 +231,15 @@ public final class Ops {
         }
     }
 
+    /** For each U: (S + UᵀU)⁻¹ = S⁻¹ − rowsᵀ·rows, and log det(S + UᵀU) − log det S. */
+    public record Woodbury(NDArray rows, NDArray logDeterminants) {}
+
+    /** For a positive definite S [width, width] and several U [count, rank, width]. */
+    public static Woodbury woodbury(NDArray matrix, NDArray updates) {
+        NDList found = SCRIPT.callForAll("woodbury", matrix, updates);
+        return new Woodbury(found.get(0), found.get(1));
+    }
+
     /** rows·matrix⁻¹ for a positive definite matrix. */
     public static NDArray solve(NDArray matrix, NDArray rows) {
         return SCRIPT.call("solve", matrix, rows);

@@ -61,7 +61,8 @@ class PredictorTest {
         ModelWeights parent = ModelWeights.fromBytes(FIRST.state().weights().toBytes());
         byte[] delta = WEIGHTS.deltaFrom(parent);
 
-        assertThat(delta.length).isLessThan(WEIGHTS.toBytes().length * 2 / 3);
+        long heads = WEIGHTS.heads().bytes();
+        assertThat(delta.length - heads).isLessThan((WEIGHTS.toBytes().length - heads) * 2 / 3);
         assertThat(parent.apply(delta).toBytes()).isEqualTo(WEIGHTS.toBytes());
         assertThat(WEIGHTS.apply(parent.deltaFrom(WEIGHTS)).sha256()).isEqualTo(parent.sha256());
         assertThatThrownBy(() -> ModelWeights.empty().apply(delta)).hasMessageContaining("in order");

@@ -223,6 +223,32 @@ public final class Encoder implements AutoCloseable {
         });
     }
 
+    /** In the order of {@link TokenMatrix#members}. */
+    public Readings read(TokenMatrix matrix, Pass pass) {
+        return split(Scope.get(() -> Transfer.download(withMiddleLayer(matrix, pass))));
+    }
+
+    /** In the order given, computed on the calling thread. */
+    public Readings read(List<Tokens> sequences, Function<TokenMatrix, Pass> passes) {
+        int columns =
+                backbone.architecture().readings() + backbone.architecture().width();
+        return split(inOrder(sequences, columns, matrix -> withMiddleLayer(matrix, passes.apply(matrix))));
+    }
+
+    private NDArray withMiddleLayer(TokenMatrix matrix, Pass pass) {
+        MiddleLayer middle = new MiddleLayer(backbone.architecture(), matrix, pass.observer());
+        NDArray last = readings(matrix, pass.seenBy(middle));
+        return last.concat(Transfer.upload(middle.features()), 1);
+    }
+
+    private Readings split(HostTensor all) {
+        Architecture architecture = backbone.architecture();
+        return new Readings(
+                all.columns(0, architecture.readings()),
+                all.columns(0, architecture.features())
+                        .beside(all.columns(architecture.readings(), architecture.width())));
+    }
+
     /** The features in the order given, computed on the calling thread. */
     public HostTensor features(List<Tokens> sequences, Function<TokenMatrix, Pass> passes) {
         return inOrder(sequences, backbone.architecture().features(), matrix -> features(matrix, passes.apply(matrix)));

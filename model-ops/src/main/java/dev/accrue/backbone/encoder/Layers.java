@@ -71,6 +71,7 @@ public final class Layers {
 
     /** x and the result are [rows, width]. */
     public NDArray block(int layer, NDArray x, Segments segments, Pass pass) {
+        pass.observer().enter(layer, x);
         return blocks.get(layer).forward(x, segments, pass, pass.prompts().getOrDefault(layer, prompts.get(layer)));
     }
 

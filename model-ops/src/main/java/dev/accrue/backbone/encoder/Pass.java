@@ -37,6 +37,9 @@ public record Pass(
     /** Sees each product's input and output, filler rows included, and must not keep them. */
     public interface Observer {
         void see(SiteInput input, NDArray x, NDArray y);
+
+        /** Sees the rows that go into a block. */
+        default void enter(int layer, NDArray x) {}
     }
 
     public static Pass plain() {
@@ -62,6 +65,10 @@ public record Pass(
 
     public Pass lean(boolean lean) {
         return new Pass(tape, terms, prompts, experts, observer, ranges, lean);
+    }
+
+    Pass seenBy(Observer other) {
+        return new Pass(tape, terms, prompts, experts, other, ranges, isLean);
     }
 
     Pass on(Tape other) {
