@@ -20,6 +20,7 @@ import picocli.CommandLine.ScopeType;
             BackbonesBenchmark.class,
             SoakBenchmark.class,
             PrecisionBenchmark.class,
+            SequencesBenchmark.class,
             ClaimsBenchmark.class,
             MergeBenchmark.class,
             ExpertsBenchmark.class,

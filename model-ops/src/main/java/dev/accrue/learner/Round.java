@@ -4,6 +4,7 @@ import com.google.common.collect.Lists;
 import com.google.common.collect.Streams;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.Internal;
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.formats.Tensors;
 import dev.accrue.merge.Expert;
@@ -16,6 +17,7 @@ import dev.accrue.tensor.Precision;
 import java.time.Duration;
 import java.util.Collection;
 import java.util.List;
+import java.util.Map;
 import java.util.function.BooleanSupplier;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
@@ -169,6 +171,16 @@ public final class Round implements AutoCloseable {
             }
             return ((Merging) round.stage).expert();
         }
+    }
+
+    /** The model's adapters under a head that is fitted to {@code samples} alone, so that no statistic is stale. */
+    @Internal
+    public static ModelWeights refitted(
+            Backbone backbone, LearnerState model, Recipe recipe, Collection<Sample> samples) {
+        Recipe frozen = Recipe.of(Recipe.layered(recipe.asMap(), Map.of(Recipe.METHOD.name(), Frozen.TYPE.name())));
+        return run(backbone, LearnerState.empty().over(model.weights().adapters()), frozen, samples)
+                .state()
+                .weights();
     }
 
     /** In percent, among all labels, as those weights would serve the samples; the mean over their tasks. */
