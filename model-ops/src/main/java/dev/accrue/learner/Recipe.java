@@ -69,14 +69,14 @@ public final class Recipe {
             "shrinkage", 0.3, 1e-3, 1e3, "Share of the mean variance that is added to the head's covariance.");
     static final Setting<Integer> SHIFT_SAMPLES = Setting.integer(
             "drift-samples",
-            0,
+            512,
             0,
             1_000_000,
             "Samples on which a round's feature shift is measured, to correct the head's statistics of earlier "
                     + "labels; 0 corrects nothing.");
     static final Setting<Double> SHIFT_RIDGE = Setting.decimal(
             "drift-ridge",
-            0.01,
+            3,
             1e-4,
             1e6,
             "Ridge penalty of the correction for feature shift; a larger one corrects less.");

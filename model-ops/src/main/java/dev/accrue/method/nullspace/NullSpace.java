@@ -43,6 +43,8 @@ public final class NullSpace extends LowRankMethod {
                             + " projection). The default.",
                     settingsWith(FREE_ENERGY),
                     NullSpace::new)
+            // It hardly moves earlier labels' features, so measuring their shift would only cost time.
+            .presets("drift-samples=0", "")
             .relaxing();
 
     private static final String BASIS = "basis.";
