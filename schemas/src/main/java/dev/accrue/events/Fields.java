@@ -12,6 +12,7 @@ final class Fields {
     private static final int LONGEST_ID = 2048;
     private static final int LONGEST_TEXT = 250_000;
     private static final int MOST_STOPS = 16;
+    private static final int MOST_LABELS = 256;
     private static final int MOST_SETTINGS = 200;
 
     private Fields() {}
@@ -26,6 +27,16 @@ final class Fields {
 
     static @Nullable String optionalName(String field, @Nullable String value) {
         return value == null ? null : name(field, value);
+    }
+
+    /** A set: in name order, and each once. */
+    static List<String> labels(List<String> given) {
+        within("the number of labels", given.size(), 0, MOST_LABELS);
+        return given.stream()
+                .map(label -> name("labels.[]", label))
+                .distinct()
+                .sorted()
+                .toList();
     }
 
     /** As long as an id, because a backbone may be listed by its path. */

@@ -11,6 +11,7 @@ import org.jspecify.annotations.Nullable;
  * @param completion what a language model wrote; the label is then empty
  * @param finishReason {@code stop} or {@code length}
  * @param offset only in a part of a streamed completion, which the whole answer follows: where in that the part begins
+ * @param labels from a model of several labels: all that apply, best first, which may be none
  */
 public record PredictionEvent(
         String model,
@@ -24,7 +25,8 @@ public record PredictionEvent(
         @Nullable String finishReason,
         @Nullable Integer promptTokens,
         @Nullable Integer completionTokens,
-        @Nullable Integer offset)
+        @Nullable Integer offset,
+        @Nullable List<String> labels)
         implements Event {
     /** A label and its probability. */
     public record Candidate(String label, double confidence) {}
@@ -38,7 +40,7 @@ public record PredictionEvent(
             List<Candidate> top,
             int version,
             boolean provisional) {
-        this(model, id, label, confidence, top, version, provisional, null, null, null, null, null);
+        this(model, id, label, confidence, top, version, provisional, null, null, null, null, null, null);
     }
 
     public static PredictionEvent ofCompletion(
@@ -61,11 +63,12 @@ public record PredictionEvent(
                 finishReason,
                 promptTokens,
                 completionTokens,
+                null,
                 null);
     }
 
     public static PredictionEvent ofPart(String model, String id, int version, String part, int offset) {
-        return new PredictionEvent(model, id, "", 0, List.of(), version, false, part, null, null, null, offset);
+        return new PredictionEvent(model, id, "", 0, List.of(), version, false, part, null, null, null, offset, null);
     }
 
     public PredictionEvent withId(String newId) {
@@ -81,7 +84,25 @@ public record PredictionEvent(
                 finishReason,
                 promptTokens,
                 completionTokens,
-                offset);
+                offset,
+                labels);
+    }
+
+    public PredictionEvent withLabels(@Nullable List<String> newLabels) {
+        return new PredictionEvent(
+                model,
+                id,
+                label,
+                confidence,
+                top,
+                version,
+                provisional,
+                completion,
+                finishReason,
+                promptTokens,
+                completionTokens,
+                offset,
+                newLabels);
     }
 
     /** As commands and the HTTP API show it: a completion has none of a classifier's fields. */

@@ -7,15 +7,18 @@ import java.util.Arrays;
 import java.util.Base64;
 import java.util.List;
 import java.util.Objects;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * An example to learn from: an input, and either its label or its completion.
+ * An example to learn from: an input, and its label, its list of labels or its completion.
  *
  * @param id a repeated id counts once within a round
  * @param batch samples that share one form one round, whatever their tasks, and are ignored once it has been closed
  * @param completion what a language model is to write after the text or the messages
  * @param messages a chat, in place of the text. If no completion is given, its last turn becomes the completion.
+ * @param labels all that apply, which may be none; they are kept in name order. Ignored beside a {@code label}.
  */
 public record SampleEvent(
         String model,
@@ -27,7 +30,8 @@ public record SampleEvent(
         Split split,
         @Nullable String batch,
         @Nullable String completion,
-        List<Message> messages)
+        List<Message> messages,
+        @Nullable List<String> labels)
         implements Event, Content {
     /** Test samples feed reports and nothing else. */
     public enum Split {
@@ -46,24 +50,42 @@ public record SampleEvent(
             Split split,
             @Nullable String batch,
             @Nullable String completion,
-            List<Message> messages) {
+            List<Message> messages,
+            @Nullable List<String> labels) {
         List<Message> chat = Fields.messages(messages);
+        boolean labelled = label != null || labels != null;
         String answer = completion;
-        if (!chat.isEmpty() && completion == null && label == null) {
+        if (!chat.isEmpty() && completion == null && !labelled) {
             answer = lastAnswer(chat);
             chat = List.copyOf(chat.subList(0, chat.size() - 1));
         }
-        requireOneKind(label != null, answer != null, text != null && !text.isBlank(), image != null, !chat.isEmpty());
+        requireOneKind(labelled, answer != null, text != null && !text.isBlank(), image != null, !chat.isEmpty());
         this.model = Fields.nameOrDefault("model", model);
         this.id = Fields.id(id);
         this.task = Fields.nameOrDefault("task", task);
-        this.label = answer == null ? Fields.name("label", label) : null;
+        this.labels = labels == null || label != null ? null : Fields.labels(labels);
+        this.label = answer == null && this.labels == null ? Fields.name("label", label) : null;
         this.text = chat.isEmpty() ? Fields.textUnlessImage(text, image) : null;
         this.split = Objects.requireNonNullElse(split, Split.TRAIN);
         this.batch = Fields.optionalName("batch", batch);
         this.image = image;
         this.completion = answer == null ? null : Fields.text("completion", answer);
         this.messages = chat;
+    }
+
+    /** One with a label or a completion. */
+    public SampleEvent(
+            String model,
+            @Nullable String id,
+            String task,
+            @Nullable String label,
+            @Nullable String text,
+            byte @Nullable [] image,
+            Split split,
+            @Nullable String batch,
+            @Nullable String completion,
+            List<Message> messages) {
+        this(model, id, task, label, text, image, split, batch, completion, messages, null);
     }
 
     /** One with a label. */
@@ -77,6 +99,18 @@ public record SampleEvent(
             Split split,
             @Nullable String batch) {
         this(model, id, task, label, text, image, split, batch, null, List.of());
+    }
+
+    /** One with a list of labels, for a {@code text} or an {@code image}. */
+    public static SampleEvent ofLabels(
+            String model,
+            @Nullable String id,
+            String task,
+            List<String> labels,
+            @Nullable String text,
+            byte @Nullable [] image,
+            Split split) {
+        return new SampleEvent(model, id, task, null, text, image, split, null, null, List.of(), labels);
     }
 
     /** One for a language model, with a {@code text} or with {@code messages}. */
@@ -123,19 +157,27 @@ public record SampleEvent(
         }
     }
 
-    /** The label or the completion, whichever it has. */
+    /** The label, the list of labels or the completion as one string, for hashes. */
     public String target() {
-        return Objects.requireNonNull(completion == null ? label : completion);
+        return labels != null
+                ? labels.stream().map(name -> name.length() + ":" + name).collect(Collectors.joining("", "[", "]"))
+                : Objects.requireNonNull(completion == null ? label : completion);
+    }
+
+    /** Its one label or its list; empty for a completion. */
+    public List<String> allLabels() {
+        return labels != null ? labels : Stream.ofNullable(label).toList();
     }
 
     /** The same sample, for that model and batch. */
     public SampleEvent addressed(String toModel, @Nullable String toBatch) {
-        return new SampleEvent(toModel, id, task, label, text, image, split, toBatch, completion, messages);
+        return new SampleEvent(toModel, id, task, label, text, image, split, toBatch, completion, messages, labels);
     }
 
     /** The same input and target in another place. */
     public SampleEvent filed(@Nullable String newId, String newTask, Split newSplit) {
-        return new SampleEvent(model, newId, newTask, label, text, image, newSplit, batch, completion, messages);
+        return new SampleEvent(
+                model, newId, newTask, label, text, image, newSplit, batch, completion, messages, labels);
     }
 
     /** The same for the same sample in any model or batch, and in every release: journals name samples by it. */
@@ -143,7 +185,13 @@ public record SampleEvent(
         try {
             MessageDigest digest = MessageDigest.getInstance("SHA-256");
             String kind = image != null ? "image" : completion == null ? "text" : text == null ? "chat" : "prompt";
-            for (String part : List.of(id == null ? "" : id, task, target(), split.name(), kind, content())) {
+            for (String part : List.of(
+                    id == null ? "" : id,
+                    task,
+                    target(),
+                    split.name(),
+                    labels == null ? kind : kind + " with labels",
+                    content())) {
                 digest.update((part.length() + ":" + part).getBytes(StandardCharsets.UTF_8));
             }
             return Base64.getEncoder().encodeToString(Arrays.copyOf(digest.digest(), 12));
