@@ -1,5 +1,7 @@
 """The openai package against the monitor of a running stack."""
 
+import json
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import openai
@@ -80,3 +82,18 @@ def test_a_mistake_is_named(client, changes, error, cause):
     with pytest.raises(error) as refusal:
         client.completions.create(**{"model": "default", "prompt": "rain"} | changes)
     assert cause in refusal.value.body["message"]
+
+
+def test_a_model_that_has_learned_is_listed_and_answers(accrue, addresses, client, tmp_path):
+    rows = [json.dumps({"text": f"train {number}:", "completion": "late"}) for number in range(80)]
+    (tmp_path / "rows.jsonl").write_text("\n".join(rows))
+    stack = ["--kafka", addresses[0], "--model", "trains"]
+    settings = ["--method", "lora", "--set", "learning-rate=0.02", "--set", "epochs=20"]
+    accrue.command(*stack, "learn", tmp_path / "rows.jsonl", *settings)
+    deadline = time.monotonic() + 60
+    while not client.models.list().data and time.monotonic() < deadline:
+        time.sleep(0.2)
+    assert [model.id for model in client.models.list()] == ["trains"]
+    choice = client.completions.create(model="trains", prompt="train 7:").choices[0]
+    assert (choice.text, choice.finish_reason) == ("late", "stop")
+    assert json.loads(accrue.command(*stack, "predict", "train 7:"))["completion"] == "late"
