@@ -14,6 +14,7 @@ import dev.accrue.formats.Json;
 import dev.accrue.formats.Safetensors;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.LinearHead;
+import dev.accrue.head.Novelty;
 import dev.accrue.head.QuadraticHead;
 import dev.accrue.head.TaskHead;
 import dev.accrue.merge.Expert;
@@ -159,6 +160,7 @@ public record ExpertFolder(Path folder, String task, List<String> labels, boolea
         Classifier classifier = new Classifier(catalog, stored);
         Set<String> used = Classifier.tensors(catalog, classifier.shared(), classifier.own())
                 .with(classifier.quadratic().map(QuadraticHead::toTensors).orElse(Tensors.NONE))
+                .with(classifier.novelty().map(Novelty::toTensors).orElse(Tensors.NONE))
                 .byName()
                 .keySet();
         if (!used.equals(stored.byName().keySet())) {

@@ -1,12 +1,16 @@
 package dev.accrue.head;
 
 import ai.djl.ndarray.NDArray;
+import com.google.common.math.Quantiles;
+import com.google.common.primitives.Doubles;
+import com.google.common.primitives.Floats;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Scope;
 import dev.accrue.tensor.Transfer;
 import java.util.Arrays;
+import java.util.stream.IntStream;
 
 /**
  * Sums over features from which the head follows in closed form. They only ever add up, so labels can appear and
@@ -21,6 +25,9 @@ public record ClassStatistics(HostTensor counts, HostTensor sums, HostTensor out
     private static final double LEAST_VARIANCE = 1e-2;
 
     private static final float NEVER = 1e6f;
+
+    /** Enough for a median. */
+    private static final int MARGIN_LABELS = 128;
 
     public static ClassStatistics zero(int labels, int width) {
         return new ClassStatistics(
@@ -100,14 +107,58 @@ public record ClassStatistics(HostTensor counts, HostTensor sums, HostTensor out
         return Scope.get(() -> {
             NDArray covariance = covariance(shrinkage);
             NDArray weight = weight(others.means(), covariance);
-            NDArray excess = Ops.solve(covariance, within())
-                    .mul(Transfer.identity(sums.columns()))
-                    .sum()
-                    .div(Transfer.upload(others.counts));
+            NDArray excess = excess(covariance).div(Transfer.upload(others.counts));
             return new LinearHead(
                     Transfer.download(weight),
                     Transfer.download(bias(weight, others.means()).add(excess.mul(0.5f))));
         });
+    }
+
+    /** The mean squared distance of a sample from its label's mean. */
+    double variance() {
+        boolean measured = Floats.max(counts.values()) > 1;
+        return Scope.get(() -> {
+            // Where every label has one sample, half the spread of the labels stands in.
+            float variance = measured
+                    ? within().mul(Transfer.identity(sums.columns())).sum().getFloat()
+                    : means().sub(centre()).square().sum().getFloat() / Math.max(1, counts.rows() - 1) / 2;
+            return Math.max(variance, LEAST_VARIANCE);
+        });
+    }
+
+    /**
+     * The temperature to expect for the head of {@link #fit}, before any probe is seen. On held-out rows, the best one
+     * leaves a label's mean about 9 nats ahead of its nearest rival, and less where sampling noise explains most of the
+     * distance between the two.
+     */
+    public double likelyTemperature(double shrinkage) {
+        int[] seen = IntStream.range(0, counts.rows())
+                .filter(label -> counts.values()[label] > 0)
+                .toArray();
+        if (seen.length < 2) {
+            return 1;
+        }
+        LinearHead head = fit(shrinkage).select(seen);
+        double margin = Quantiles.median()
+                .compute(IntStream.range(0, Math.min(seen.length, MARGIN_LABELS))
+                        .mapToDouble(label -> {
+                            float[] logits = head.logits(mean(seen[label]), 0).values();
+                            float own = logits[label];
+                            logits[label] = Float.NEGATIVE_INFINITY;
+                            return own - Floats.max(logits);
+                        })
+                        .toArray());
+        double noise = Scope.get(() -> excess(covariance(shrinkage)).getFloat())
+                / Quantiles.median().compute(Floats.asList(counts.select(seen).values()));
+        double nats = noise > 0 ? Doubles.constrainToRange(3 * (margin / noise - 1.3), 1, 9) : 3;
+        return Math.max(1, margin / nats);
+    }
+
+    /** tr(Σ⁻¹·S), with S the samples' own covariance. */
+    private NDArray excess(NDArray covariance) {
+        return Ops.solve(covariance, within())
+                .mul(Transfer.identity(sums.columns()))
+                .sum();
     }
 
     private double freedom() {
@@ -135,7 +186,7 @@ public record ClassStatistics(HostTensor counts, HostTensor sums, HostTensor out
     }
 
     /** Subtracting it changes no prediction, and keeps the logits small. */
-    private NDArray centre() {
+    NDArray centre() {
         return means().mean(new int[] {0}, true);
     }
 

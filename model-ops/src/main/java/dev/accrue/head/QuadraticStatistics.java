@@ -32,6 +32,9 @@ public record QuadraticStatistics(ClassStatistics pooled, Map<Integer, HostTenso
     /** Within a round a sketch grows to this many rows, and is then cut to half. */
     private static final int MOST_ROWS = 4 * KEPT_ROWS;
 
+    /** Below this, an axis is rounding error. */
+    private static final float LEAST_AXIS_VARIANCE = 1e-7f;
+
     /** The statistics of {@code features} [samples, width], whose label indices are {@code targets}. */
     public static QuadraticStatistics of(HostTensor features, int[] targets, int labels) {
         ClassStatistics pooled = ClassStatistics.of(features, targets, labels);
@@ -106,6 +109,27 @@ public record QuadraticStatistics(ClassStatistics pooled, Map<Integer, HostTenso
     /** A head for the labels of {@code others} that fits beside that of {@link #fit}, which stays as it is. */
     public QuadraticHead rowsFor(QuadraticStatistics others, double shrinkage, double share) {
         return head(pooled.rowsFor(others.pooled, shrinkage), others, shrinkage, share);
+    }
+
+    public Novelty novelty() {
+        HostTensor axes = factors(1);
+        int width = pooled.sums().columns();
+        float[] values = axes.values();
+        // Gram-Schmidt, because a sketch with few rows has never been made orthogonal.
+        for (int axis = 0; axis < values.length / width; axis++) {
+            for (int earlier = axis - axis % AXES; earlier < axis; earlier++) {
+                float along = LinearHead.dot(values, axis * width, values, earlier * width, width);
+                for (int i = 0; i < width; i++) {
+                    values[axis * width + i] -= along * values[earlier * width + i];
+                }
+            }
+            float squared = LinearHead.dot(values, axis * width, values, axis * width, width);
+            float factor = squared > LEAST_AXIS_VARIANCE ? (float) (1 / Math.sqrt(squared)) : 0;
+            for (int i = 0; i < width; i++) {
+                values[axis * width + i] *= factor;
+            }
+        }
+        return Novelty.of(pooled, axes);
     }
 
     private QuadraticHead head(LinearHead linear, QuadraticStatistics labels, double shrinkage, double share) {

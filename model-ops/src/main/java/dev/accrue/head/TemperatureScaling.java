@@ -12,13 +12,16 @@ public record TemperatureScaling(HostTensor losses) {
     private static final int TEMPERATURES = 25;
     private static final double GRID_STEP = 1.25;
 
+    /** The standard deviation of the logarithm. */
+    private static final double PRIOR_SPREAD = 0.5;
+
     public static final TemperatureScaling NONE = new TemperatureScaling(HostTensor.zeros(TEMPERATURES));
 
     /** The evidence of one sample whose right label is {@code target}; {@code labels} are all indices in order. */
     public static TemperatureScaling of(Logits logits, int[] labels, int target) {
         float[] losses = new float[TEMPERATURES];
         for (int i = 0; i < TEMPERATURES; i++) {
-            losses[i] = (float) -logits.logProbabilities(labels, temperature(i))[target];
+            losses[i] = (float) -logits.logProbabilities(labels, onGrid(i))[target];
         }
         return new TemperatureScaling(HostTensor.vector(losses));
     }
@@ -35,10 +38,23 @@ public record TemperatureScaling(HostTensor losses) {
                 best = i;
             }
         }
-        return temperature(best);
+        return onGrid(best);
     }
 
-    private static double temperature(int index) {
+    /** The likeliest temperature, where {@code expected} is the median of a log-normal prior. */
+    public double temperature(double expected) {
+        if (losses.squaredLength() == 0) {
+            return expected;
+        }
+        float[] posterior = losses.values().clone();
+        for (int i = 0; i < TEMPERATURES; i++) {
+            double deviation = StrictMath.log(onGrid(i) / expected) / PRIOR_SPREAD;
+            posterior[i] += (float) (deviation * deviation / 2);
+        }
+        return new TemperatureScaling(HostTensor.vector(posterior)).temperature();
+    }
+
+    private static double onGrid(int index) {
         return StrictMath.pow(GRID_STEP, index);
     }
 }

@@ -16,6 +16,7 @@ import dev.accrue.formats.HostTensor;
 import dev.accrue.head.ClassStatistics;
 import dev.accrue.head.HeadKind;
 import dev.accrue.head.Logits;
+import dev.accrue.head.Novelty;
 import dev.accrue.head.QuadraticStatistics;
 import dev.accrue.serving.Classifier;
 import dev.accrue.serving.ModelWeights;
@@ -122,19 +123,22 @@ public final class Preview implements AutoCloseable {
                 .toArray();
         ClassStatistics fresh = ClassStatistics.of(
                 readings.last().columns(0, backbone.architecture().features()), targets, labels.size());
-        Supplier<QuadraticStatistics> freshQuadratic =
-                () -> QuadraticStatistics.of(readings.twoLayers(), targets, labels.size());
+        boolean isQuadratic = settings.get(Recipe.HEAD) == HeadKind.QUADRATIC;
+        Optional<QuadraticStatistics> freshQuadratic = (known.isEmpty() ? isQuadratic : quadratic.isPresent())
+                ? Optional.of(QuadraticStatistics.of(readings.twoLayers(), targets, labels.size()))
+                : Optional.empty();
+        Optional<Novelty> novelty = ConfidenceFit.novelty(settings, fresh, freshQuadratic);
         double shrinkage = settings.get(Recipe.SHRINKAGE);
         double share = settings.get(Recipe.LABEL_COVARIANCE);
         if (known.isEmpty()) {
+            double expected = ConfidenceFit.expectedTemperature(settings, fresh, freshQuadratic);
             return new NewLabels(
                     labels,
                     List.copyOf(tasks.values()),
                     inputOptions,
-                    fresh.fit(shrinkage),
-                    settings.get(Recipe.HEAD) == HeadKind.QUADRATIC
-                            ? Optional.of(freshQuadratic.get().fit(shrinkage, share))
-                            : Optional.empty());
+                    fresh.fit(shrinkage).softened(expected),
+                    freshQuadratic.map(own -> own.fit(shrinkage, share).softened(expected)),
+                    novelty);
         }
         // The served head is the discriminant over a temperature, and so must its new rows be.
         double served = weights.classifier().shared().weight().squaredLength();
@@ -146,9 +150,10 @@ public final class Preview implements AutoCloseable {
                 inputOptions,
                 statistics.rowsFor(fresh, shrinkage).softened(temperature),
                 quadratic
-                        .filter(any -> weights.classifier().quadratic().isPresent())
-                        .map(kept -> kept.rowsFor(freshQuadratic.get(), shrinkage, share)
-                                .softened(temperature)));
+                        .filter(any -> isQuadratic)
+                        .flatMap(kept -> freshQuadratic.map(
+                                own -> kept.rowsFor(own, shrinkage, share).softened(temperature))),
+                novelty);
         return settings.get(Recipe.GATE) == Switch.OFF ? all : all.only(harmless(all));
     }
 

@@ -152,6 +152,8 @@ public final class Recipe {
             SHIFT_SAMPLES,
             SHIFT_RIDGE,
             PROBE_SIZE,
+            ConfidenceFit.UNKNOWN_SHARE,
+            ConfidenceFit.TEMPERATURE_PRIOR,
             GATE,
             GATE_MARGIN,
             GATE_MARGIN_NEW,

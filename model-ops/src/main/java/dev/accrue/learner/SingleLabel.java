@@ -21,7 +21,6 @@ import dev.accrue.head.Logits;
 import dev.accrue.head.QuadraticHead;
 import dev.accrue.head.QuadraticStatistics;
 import dev.accrue.head.TaskHead;
-import dev.accrue.head.TemperatureScaling;
 import dev.accrue.head.TrainingHead;
 import dev.accrue.serving.Catalog;
 import dev.accrue.serving.Classifier;
@@ -183,6 +182,7 @@ final class SingleLabel implements ProblemType {
                 context.changesModel()
                         ? Classifier.tensors(context.data().catalog(), shared, taskHeads(plan, update))
                                 .with(quadraticHead(quadratic))
+                                .with(ConfidenceFit.start(settings, all, quadratic))
                         : context.previous().weights().heads(),
                 keepsTrainedHead() ? kept.withGroup(TRAINED, shared.toTensors()) : kept);
     }
@@ -234,7 +234,7 @@ final class SingleLabel implements ProblemType {
     @Override
     public Scorer scorer(RoundContext context, Tensors heads) {
         Catalog catalog = context.data().catalog();
-        return new AccuracyScorer(context, new Classifier(catalog, heads), catalog.labelIndex());
+        return new AccuracyScorer(context, new ConfidenceFit(catalog, heads, settings), catalog.labelIndex());
     }
 
     private int width() {
@@ -247,12 +247,12 @@ final class SingleLabel implements ProblemType {
         return sample -> Objects.requireNonNull(index.get(sample.label()));
     }
 
-    /** A row is right if its label scores highest. The evidence is that of {@link TemperatureScaling}. */
-    private record AccuracyScorer(RoundContext context, Classifier classifier, Map<String, Integer> labelIndex)
+    /** A row is right if its label scores highest. */
+    private record AccuracyScorer(RoundContext context, ConfidenceFit fit, Map<String, Integer> labelIndex)
             implements Scorer {
         @Override
         public HostTensor noEvidence() {
-            return TemperatureScaling.NONE.losses();
+            return fit.noEvidence();
         }
 
         @Override
@@ -267,31 +267,25 @@ final class SingleLabel implements ProblemType {
             Readings readings =
                     encoder.read(context.tokenize(Lists.transform(rows, HeldOut.Row::input)), matrix -> Pass.plain());
             List<RowScore> scores = new ArrayList<>();
-            TemperatureScaling evidence = TemperatureScaling.NONE;
+            Classifier classifier = fit.classifier();
+            int[] targets = rows.stream()
+                    .mapToInt(row -> labelIndex.getOrDefault(row.label(), -1))
+                    .toArray();
             for (int row = 0; row < rows.size(); row++) {
-                int target = labelIndex.getOrDefault(rows.get(row).label(), -1);
+                int target = targets[row];
                 Logits logits = classifier.logits(readings, row, null);
                 scores.add(new RowScore(
                         logits.best(all) == target,
                         classifier.logits(readings, row, task).best(own) == target,
                         logits.best(earlier) == target));
-                if (set.kind() == HeldOut.Kind.PROBE) {
-                    evidence = evidence.plus(
-                            TemperatureScaling.of(classifier.sharedLogits(readings, row, null), all, target));
-                }
             }
-            return new Scores(scores, evidence.losses());
+            return new Scores(
+                    scores, set.kind() == HeldOut.Kind.PROBE ? fit.evidence(readings, targets) : fit.noEvidence());
         }
 
         @Override
         public Tensors servedHeads(HostTensor evidence) {
-            double temperature = new TemperatureScaling(evidence).temperature();
-            return Classifier.tensors(
-                            context.data().catalog(), classifier.shared().softened(temperature), classifier.own())
-                    .with(classifier
-                            .quadratic()
-                            .map(head -> head.softened(temperature).toTensors())
-                            .orElse(Tensors.NONE));
+            return fit.served(evidence);
         }
     }
 }

@@ -8,6 +8,7 @@ import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.LinearHead;
 import dev.accrue.head.Logits;
+import dev.accrue.head.Novelty;
 import dev.accrue.head.QuadraticHead;
 import dev.accrue.head.TaskHead;
 import java.util.Arrays;
@@ -28,6 +29,7 @@ public final class Classifier {
 
     private final LinearHead shared;
     private final Optional<QuadraticHead> quadratic;
+    private final Optional<Novelty> novelty;
     private final int[] allLabels;
     private final Map<String, int[]> labelsByTask;
     private final Map<String, TaskHead> own = new LinkedHashMap<>();
@@ -36,6 +38,7 @@ public final class Classifier {
     public Classifier(Catalog catalog, Tensors heads) {
         shared = LinearHead.from(heads);
         quadratic = QuadraticHead.in(heads);
+        novelty = Novelty.in(heads);
         allLabels = catalog.allLabels();
         labelsByTask = Maps.toMap(catalog.taskNames(), catalog::labelsOf);
         for (int task = 0; task < catalog.tasks().size(); task++) {
@@ -65,6 +68,18 @@ public final class Classifier {
     @Internal
     public Optional<QuadraticHead> quadratic() {
         return quadratic;
+    }
+
+    @Internal
+    public Optional<Novelty> novelty() {
+        return novelty;
+    }
+
+    /** How far that row is from the label with that index, if the model measures it. */
+    @Internal
+    public Optional<Double> novelty(Readings readings, int row, int label) {
+        LinearHead head = quadratic.map(QuadraticHead::linear).orElse(shared);
+        return novelty.map(measure -> measure.score(readings.twoLayers(), row, label, head));
     }
 
     /** By task. */

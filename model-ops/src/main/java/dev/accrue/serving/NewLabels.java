@@ -10,6 +10,7 @@ import dev.accrue.formats.StoredFormat;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.LinearHead;
 import dev.accrue.head.Logits;
+import dev.accrue.head.Novelty;
 import dev.accrue.head.QuadraticHead;
 import java.util.List;
 import java.util.Optional;
@@ -22,13 +23,15 @@ import org.jspecify.annotations.Nullable;
  * @param tasks that of each label
  * @param inputOptions with which their samples were read
  * @param quadratic the same labels for a version that has such a head
+ * @param novelty likewise
  */
 public record NewLabels(
         List<String> labels,
         List<String> tasks,
         InputOptions inputOptions,
         LinearHead rows,
-        Optional<QuadraticHead> quadratic) {
+        Optional<QuadraticHead> quadratic,
+        Optional<Novelty> novelty) {
     public static final NewLabels NONE =
             new NewLabels(List.of(), List.of(), 0, new LinearHead(HostTensor.zeros(0, 0), HostTensor.zeros(0)));
 
@@ -49,7 +52,7 @@ public record NewLabels(
             Boolean pillowRounding) {}
 
     public NewLabels(List<String> labels, List<String> tasks, int maxTokens, LinearHead rows) {
-        this(labels, tasks, InputOptions.stored(maxTokens, null, null, null), rows, Optional.empty());
+        this(labels, tasks, InputOptions.stored(maxTokens, null, null, null), rows, Optional.empty(), Optional.empty());
     }
 
     public int maxTokens() {
@@ -63,7 +66,8 @@ public record NewLabels(
                 IntStream.of(kept).mapToObj(tasks::get).toList(),
                 inputOptions,
                 rows.select(kept),
-                quadratic.map(head -> head.select(kept)));
+                quadratic.map(head -> head.select(kept)),
+                novelty.map(measure -> measure.select(kept)));
     }
 
     Catalog addTo(Catalog catalog) {
@@ -85,11 +89,9 @@ public record NewLabels(
                 Maps.filterKeys(classifier.own(), task -> !tasks.contains(task)));
         return new Classifier(
                 grown,
-                classifier
-                        .quadratic()
-                        .flatMap(known -> quadratic.map(known::above))
-                        .map(both -> linear.with(both.toTensors()))
-                        .orElse(linear));
+                linear.with(optional(
+                        classifier.quadratic().flatMap(known -> quadratic.map(known::above)),
+                        classifier.novelty().flatMap(known -> novelty.map(known::above)))));
     }
 
     /** The logits of one row for each of these labels. */
@@ -104,7 +106,14 @@ public record NewLabels(
     }
 
     private Tensors tensors() {
-        return rows.toTensors().with(quadratic.map(QuadraticHead::toTensors).orElse(Tensors.NONE));
+        return rows.toTensors().with(optional(quadratic, novelty));
+    }
+
+    private static Tensors optional(Optional<QuadraticHead> quadratic, Optional<Novelty> novelty) {
+        return quadratic
+                .map(QuadraticHead::toTensors)
+                .orElse(Tensors.NONE)
+                .with(novelty.map(Novelty::toTensors).orElse(Tensors.NONE));
     }
 
     public byte[] toBytes() {
@@ -128,6 +137,7 @@ public record NewLabels(
                 InputOptions.stored(
                         header.maxTokens(), header.imageSize(), header.textPrefix(), header.pillowRounding()),
                 LinearHead.from(stored.tensors()),
-                QuadraticHead.in(stored.tensors()));
+                QuadraticHead.in(stored.tensors()),
+                Novelty.in(stored.tensors()));
     }
 }

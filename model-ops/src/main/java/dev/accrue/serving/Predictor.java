@@ -20,6 +20,7 @@ import dev.accrue.tensor.Workers;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
@@ -167,7 +168,12 @@ public final class Predictor implements AutoCloseable {
                 .stream()
                 .map(i -> new LabelScore(labels.get(among[i]), Math.exp(logProbabilities[i])))
                 .toList();
-        return new Prediction(ranked.get(0).label(), ranked.get(0).confidence(), ranked);
+        Optional<Classifier> learned = Optional.ofNullable(named ? null : classifier);
+        Double novelty = learned.flatMap(heads -> heads.novelty(readings, row, logits.best(among)))
+                .orElse(null);
+        boolean unknown = novelty != null
+                && learned.flatMap(Classifier::novelty).orElseThrow().threshold() < novelty;
+        return new Prediction(ranked.get(0).label(), ranked.get(0).confidence(), ranked, novelty, unknown);
     }
 
     @Override
