@@ -98,6 +98,7 @@ final class SubmitCommand extends Subcommand {
     private void submit(Submission submission, StackSpec spec, Topics topics, Map<Job, String> named)
             throws IOException {
         TopicSetup.createAndCheck(topics, spec.settings());
+        TopicSetup.describeSources(topics, spec.settings()).forEach(terminal()::remark);
         List<VersionEvent> versions = VersionArchive.newestOfEachModel(topics);
         List<ListedBackbone> backbones = spec.backbones().isEmpty()
                 ? List.of(ListedBackbone.BUILT_IN)

@@ -3,6 +3,7 @@ package dev.accrue.cli;
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.accrue.cli.stack.EmbeddedStack;
 import dev.accrue.cli.stack.StackSpec;
+import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.monitor.Monitor;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
@@ -36,6 +37,7 @@ final class UpCommand extends Subcommand {
             while (!host.isRunning()) {
                 Uninterruptibles.sleepUninterruptibly(Duration.ofMillis(100));
             }
+            TopicSetup.describeSources(host.topics(), spec.settings()).forEach(terminal()::remark);
             terminal()
                     .print("Ready: Kafka at %s, topics %s.*, dashboard at %s"
                             .formatted(

@@ -62,6 +62,18 @@ public final class ConfluentCodec {
         if (!isFramed(bytes)) {
             return EventCodec.decode(bytes, expected);
         }
+        Unframed content = read(bytes);
+        return EventCodec.fromTree(content.tree(), content.schema(), expected);
+    }
+
+    /** As {@link EventCodec#tree}, in this framing too. */
+    public JsonNode tree(byte[] bytes) {
+        return isFramed(bytes) ? read(bytes).tree() : EventCodec.tree(bytes);
+    }
+
+    private record Unframed(JsonNode tree, @Nullable Schema schema) {}
+
+    private Unframed read(byte[] bytes) {
         EventCodec.requireBounded(bytes);
         int start = bytes[0] == 0 ? ID_FRAME : GUID_FRAME;
         if (bytes.length < start) {
@@ -73,9 +85,11 @@ public final class ConfluentCodec {
                                 ? "ids/" + frame.getInt()
                                 : "guids/" + new UUID(frame.getLong(), frame.getLong()))
                 .avro();
-        return schema == null
-                ? EventCodec.fromJson(Arrays.copyOfRange(bytes, start, bytes.length), expected)
-                : EventCodec.fromTree(AvroReader.read(schema, bytes, start), schema, expected);
+        return new Unframed(
+                schema == null
+                        ? EventCodec.tree(Arrays.copyOfRange(bytes, start, bytes.length))
+                        : AvroReader.read(schema, bytes, start),
+                schema);
     }
 
     private Written written(String name) {

@@ -112,10 +112,7 @@ public final class EventCodec {
             throw new BadEventException("The record is empty. Send a JSON object or single-object Avro.");
         }
         requireBounded(bytes);
-        if (ConfluentCodec.isFramed(bytes)) {
-            throw new BadEventException("The record starts like Confluent-framed Avro, which needs a schema registry. "
-                    + "Give schema.registry.url in --kafka-config, or send a JSON object or single-object Avro.");
-        }
+        requireUnframed(bytes);
         return bytes[0] == AVRO_MARKER[0] ? decodeAvro(bytes, expected) : fromJson(bytes, expected);
     }
 
@@ -141,12 +138,20 @@ public final class EventCodec {
                         .isEmpty();
     }
 
-    private static boolean isSingleObject(byte[] bytes) {
+    /** Whether the bytes start as single-object Avro does. */
+    public static boolean isSingleObject(byte[] bytes) {
         return bytes.length >= AVRO_HEADER && bytes[0] == AVRO_MARKER[0] && bytes[1] == AVRO_MARKER[1];
     }
 
     private static long fingerprint(byte[] singleObject) {
         return ByteBuffer.wrap(singleObject).order(ByteOrder.LITTLE_ENDIAN).getLong(AVRO_MARKER.length);
+    }
+
+    private static void requireUnframed(byte[] bytes) {
+        if (ConfluentCodec.isFramed(bytes)) {
+            throw new BadEventException("The record starts like Confluent-framed Avro, which needs a schema registry. "
+                    + "Give schema.registry.url in --kafka-config, or send a JSON object or single-object Avro.");
+        }
     }
 
     static void requireBounded(byte[] bytes) {
@@ -172,9 +177,19 @@ public final class EventCodec {
     }
 
     static <E extends Event> E fromJson(byte[] bytes, Class<E> expected) {
-        JsonNode tree;
+        return fromTree(tree(bytes), null, expected);
+    }
+
+    /**
+     * A JSON record as it stands, within the limits that events have.
+     *
+     * @throws BadEventException if the bytes are anything else
+     */
+    public static JsonNode tree(byte[] bytes) {
+        requireBounded(bytes);
+        requireUnframed(bytes);
         try {
-            tree = MAPPER.readTree(bytes);
+            return MAPPER.readTree(bytes);
         } catch (StreamConstraintsException excessive) {
             throw tooIntricate();
         } catch (IOException broken) {
@@ -184,7 +199,6 @@ public final class EventCodec {
                     "The record is neither Avro nor valid JSON (%s). Send one JSON object in UTF-8.".formatted(cause),
                     broken);
         }
-        return fromTree(tree, null, expected);
     }
 
     /** The name of the {@code written} schema tells the kind of event where it is one of ours. */

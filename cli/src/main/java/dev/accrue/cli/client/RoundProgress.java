@@ -4,6 +4,7 @@ import com.google.common.collect.Sets;
 import dev.accrue.cli.console.ProgressBar;
 import dev.accrue.cli.console.Terminal;
 import dev.accrue.events.Metric;
+import dev.accrue.jobs.check.DataCheck;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -39,7 +40,8 @@ final class RoundProgress {
             showProgress(progress);
         } else if (metric instanceof Metric.Waiting offer) {
             find(offer.batch()).ifPresent(group -> waiting.add(group.name()));
-        } else if (metric instanceof Metric.Warning warning) {
+        } else if (metric instanceof Metric.Warning warning
+                && !warning.message().startsWith(DataCheck.PREFIX)) {
             terminal.remark("Warning: " + warning.message());
         } else if (metric instanceof Metric.Round round && shownVersions.add(round.version())) {
             find(round.batch()).ifPresent(group -> ended.add(group.name()));

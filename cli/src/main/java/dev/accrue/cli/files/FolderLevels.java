@@ -16,6 +16,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
+import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 
 /** What the folders above each file say: {@code task/label/file} or {@code label/file}, with a split at any level. */
@@ -24,7 +25,8 @@ final class FolderLevels {
     private static final Set<String> CONTAINERS = Set.of(
             "images", "imgs", "img", "image", "jpegimages", "photos", "pictures", "files", "data", "texts", "docs");
 
-    private static final Set<String> UNLABELLED = Set.of("unsup", "unlabeled", "unlabelled", "unsupervised");
+    private static final Pattern UNLABELLED =
+            Pattern.compile("(?i)unsup(ervised)?|unlabell?ed|(.*[_-])?pred|(single|to)_predict(ion)?");
 
     private final SetMultimap<Path, String> children = HashMultimap.create();
     private final Map<Path, Place> places = new HashMap<>();
@@ -45,7 +47,7 @@ final class FolderLevels {
         boolean isUnlabelled() {
             return names.isEmpty()
                     ? Splits.isHeldOut(split)
-                    : UNLABELLED.contains(FileLayout.plain(Iterables.getLast(names)));
+                    : UNLABELLED.matcher(Iterables.getLast(names)).matches();
         }
     }
 

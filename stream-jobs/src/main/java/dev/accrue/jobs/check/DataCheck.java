@@ -3,6 +3,7 @@ package dev.accrue.jobs.check;
 import com.google.common.collect.Iterables;
 import com.google.common.collect.LinkedHashMultimap;
 import com.google.common.collect.LinkedHashMultiset;
+import com.google.common.collect.Maps;
 import com.google.common.collect.Multiset;
 import com.google.common.collect.SetMultimap;
 import com.google.common.collect.Sets;
@@ -10,7 +11,6 @@ import com.google.common.hash.Hashing;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.settings.Names;
 import java.util.ArrayList;
-import java.util.Collection;
 import java.util.Comparator;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -19,6 +19,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeSet;
+import java.util.function.BiPredicate;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.apache.commons.lang3.StringUtils;
@@ -97,12 +98,21 @@ public final class DataCheck {
 
     /** What is wrong with the samples, if they are all that their labels will get. */
     public List<String> ofWholeSet() {
-        return prefixed(Stream.of(spellings(Set.of()), clashes(), leaks(), rareLabels(), sharedNumbers()));
+        return prefixed(Stream.of(spellings(), clashes(), leaks(), rareLabels(), sharedNumbers()));
     }
 
-    /** What is wrong with them as a part of a stream, beside the labels that a model has {@code learned}. */
-    public List<String> ofPart(Collection<String> learned) {
-        return prefixed(Stream.of(spellings(learned), clashes(), leaks()));
+    /** What is wrong with them as a part of a stream, where any label may get more samples later. */
+    public List<String> ofPart() {
+        return prefixed(Stream.of(spellings(), clashes(), leaks()));
+    }
+
+    /** The labels that are spelled nearly as one that a model has {@code learned}. Only the job knows those. */
+    public Optional<String> beside(List<String> learned) {
+        Set<String> known = Set.copyOf(learned);
+        List<String> fresh =
+                labels().stream().filter(label -> !known.contains(label)).toList();
+        return misspelt(fresh, learned, (label, other) -> count(label) < FEWEST_TO_LEARN)
+                .map(pairs -> "New labels differ from the model's only by case or a typo: " + pairs);
     }
 
     private static List<String> prefixed(Stream<Optional<String>> findings) {
@@ -119,36 +129,31 @@ public final class DataCheck {
         return Sets.union(trained.elementSet(), tested.elementSet());
     }
 
-    private Optional<String> spellings(Collection<String> learned) {
-        Set<String> known = Set.copyOf(learned);
-        // The learned ones first, and then the commoner: each label is compared with those before it.
-        List<String> labels = Stream.concat(
-                        learned.stream(),
-                        labels().stream()
-                                .filter(label -> !known.contains(label))
-                                .sorted(Comparator.comparingInt(this::count).reversed()))
-                .limit(MOST_COMPARED)
+    private Optional<String> spellings() {
+        List<String> labels = labels().stream()
+                .sorted(Comparator.comparingInt(this::count).reversed())
                 .toList();
-        List<String> plain = labels.stream().map(DataCheck::plain).toList();
+        return misspelt(labels, labels, (label, other) -> RARER * count(label) <= count(other))
+                .map(pairs -> "some labels differ only by case or a typo: " + pairs);
+    }
+
+    /** Compares each label with the {@code others} that come before it there. A typo must also be {@code rare}. */
+    private Optional<String> misspelt(List<String> labels, List<String> others, BiPredicate<String, String> rare) {
+        Map<String, String> plain = Maps.toMap(Iterables.limit(others, MOST_COMPARED), DataCheck::plain);
         List<String> pairs = new ArrayList<>();
-        for (int rare = known.size(); rare < labels.size(); rare++) {
-            String label = labels.get(rare);
-            for (int common = 0; common < rare; common++) {
-                String other = labels.get(common);
-                boolean rarer =
-                        known.contains(other) ? count(label) < FEWEST_TO_LEARN : RARER * count(label) <= count(other);
-                if (isVariant(plain.get(rare), plain.get(common))
-                        || (rarer && isTypo(plain.get(rare), plain.get(common)))) {
-                    pairs.add("'%s' (%s) beside '%s'".formatted(label, Wording.count(count(label), "row"), other));
-                    break;
-                }
-            }
+        for (String label : Iterables.limit(labels, MOST_COMPARED)) {
+            String own = plain(label);
+            plain.entrySet().stream()
+                    .takeWhile(other -> !other.getKey().equals(label))
+                    .filter(other -> isVariant(own, other.getValue())
+                            || (rare.test(label, other.getKey()) && isTypo(own, other.getValue())))
+                    .findFirst()
+                    .ifPresent(other -> pairs.add("'%s' (%s) beside '%s'"
+                            .formatted(label, Wording.count(count(label), "row"), other.getKey())));
         }
         return pairs.isEmpty()
                 ? Optional.empty()
-                : Optional.of(
-                        "some labels differ only by case or a typo: %s. Each is learned as a label of its own, so give them one spelling."
-                                .formatted(listed(pairs)));
+                : Optional.of(listed(pairs) + ". Each is learned as a label of its own, so give them one spelling.");
     }
 
     /** Signs and dots matter in a number. */

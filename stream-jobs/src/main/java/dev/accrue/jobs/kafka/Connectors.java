@@ -6,7 +6,9 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
 import java.util.Properties;
+import java.util.regex.Pattern;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.apache.flink.api.common.eventtime.WatermarkStrategy;
 import org.apache.flink.api.common.typeinfo.TypeInformation;
 import org.apache.flink.connector.base.DeliveryGuarantee;
@@ -19,6 +21,8 @@ import org.apache.flink.connector.kafka.sink.KafkaSink;
 import org.apache.flink.connector.kafka.sink.KafkaSinkBuilder;
 import org.apache.flink.connector.kafka.sink.TransactionNamingStrategy;
 import org.apache.flink.connector.kafka.source.KafkaSource;
+import org.apache.flink.connector.kafka.source.KafkaSourceBuilder;
+import org.apache.flink.connector.kafka.source.KafkaSourceOptions;
 import org.apache.flink.connector.kafka.source.enumerator.initializer.OffsetsInitializer;
 import org.apache.flink.connector.kafka.source.reader.deserializer.KafkaRecordDeserializationSchema;
 import org.apache.flink.streaming.api.datastream.DataStream;
@@ -34,6 +38,7 @@ import org.apache.kafka.clients.producer.ProducerRecord;
 public final class Connectors {
 
     private static final int FETCH_MIN_BYTES = 64 << 10;
+    private static final Duration DISCOVERY = Duration.ofSeconds(5);
 
     private Connectors() {}
 
@@ -49,20 +54,61 @@ public final class Connectors {
             OffsetsInitializer start,
             Duration fetchWait,
             Topic... read) {
+        return stream(
+                env, job, builder(topics, job, start, fetchWait, new AsBytes()).setTopics(names(topics, read)));
+    }
+
+    /** As {@link #source}, with the keys, and with {@code others} too from the moment that each exists. */
+    public static DataStream<KeyedRecord> keyedSource(
+            StreamExecutionEnvironment env,
+            Topics topics,
+            String job,
+            Duration fetchWait,
+            List<String> others,
+            Topic... read) {
+        KafkaSourceBuilder<KeyedRecord> source =
+                builder(topics, job, OffsetsInitializer.earliest(), fetchWait, new WithKey());
+        if (others.isEmpty()) {
+            return stream(env, job, source.setTopics(names(topics, read)));
+        }
+        // A list of names would fail the job until a connector has created its topic.
+        String any = Stream.concat(names(topics, read).stream(), others.stream())
+                .map(Pattern::quote)
+                .collect(Collectors.joining("|"));
+        return stream(
+                env,
+                job,
+                source.setTopicPattern(Pattern.compile(any))
+                        .setProperty(
+                                KafkaSourceOptions.PARTITION_DISCOVERY_INTERVAL_MS.key(),
+                                String.valueOf(DISCOVERY.toMillis())));
+    }
+
+    private static List<String> names(Topics topics, Topic... read) {
+        return Arrays.stream(read).map(topics::name).collect(Collectors.toList());
+    }
+
+    private static <T> KafkaSourceBuilder<T> builder(
+            Topics topics,
+            String job,
+            OffsetsInitializer start,
+            Duration fetchWait,
+            KafkaRecordDeserializationSchema<T> reader) {
         Properties properties = topics.consumerProperties();
         if (!fetchWait.isZero()) {
             properties.putIfAbsent(ConsumerConfig.FETCH_MIN_BYTES_CONFIG, String.valueOf(FETCH_MIN_BYTES));
             properties.putIfAbsent(ConsumerConfig.FETCH_MAX_WAIT_MS_CONFIG, String.valueOf(fetchWait.toMillis()));
         }
-        KafkaSource<Incoming> source = KafkaSource.<Incoming>builder()
+        return KafkaSource.<T>builder()
                 .setProperties(properties)
                 .setGroupId(topics.prefix() + "." + job)
                 .setClientIdPrefix(topics.prefix() + "." + job)
-                .setTopics(Arrays.stream(read).map(topics::name).collect(Collectors.toList()))
                 .setStartingOffsets(start)
-                .setDeserializer(new AsBytes())
-                .build();
-        return env.fromSource(source, WatermarkStrategy.noWatermarks(), job + " inputs")
+                .setDeserializer(reader);
+    }
+
+    private static <T> DataStream<T> stream(StreamExecutionEnvironment env, String job, KafkaSourceBuilder<T> source) {
+        return env.fromSource(source.build(), WatermarkStrategy.noWatermarks(), job + " inputs")
                 .uid(job + "-source");
     }
 
@@ -97,6 +143,20 @@ public final class Connectors {
         return KafkaSink.<Outgoing>builder()
                 .setKafkaProducerConfig(properties)
                 .setRecordSerializer(new AsRecord(topics));
+    }
+
+    private static final class WithKey implements KafkaRecordDeserializationSchema<KeyedRecord> {
+        private static final long serialVersionUID = 1L;
+
+        @Override
+        public void deserialize(ConsumerRecord<byte[], byte[]> record, Collector<KeyedRecord> out) {
+            out.collect(KeyedRecord.of(record));
+        }
+
+        @Override
+        public TypeInformation<KeyedRecord> getProducedType() {
+            return TypeInformation.of(KeyedRecord.class);
+        }
     }
 
     private static final class AsBytes implements KafkaRecordDeserializationSchema<Incoming> {

@@ -24,7 +24,11 @@ public record Incoming(String topic, int partition, long offset, long time, byte
 
     /** Newer Confluent clients send the frame as a header. Before the value, it is as older ones send it. */
     public static byte[] framed(byte @Nullable [] value, Headers headers) {
-        Header frame = headers.lastHeader("__value_schema_id");
+        return framed(value, headers, "__value_schema_id");
+    }
+
+    static byte[] framed(byte @Nullable [] value, Headers headers, String header) {
+        Header frame = headers.lastHeader(header);
         if (value == null) {
             return new byte[0];
         }

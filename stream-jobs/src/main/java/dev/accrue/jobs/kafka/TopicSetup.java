@@ -125,6 +125,23 @@ public final class TopicSetup {
         return clusterId;
     }
 
+    /** A line for each topic of the setting sources, which says whether it exists yet. */
+    public static List<String> describeSources(Topics topics, JobSettings settings) {
+        if (settings.sources().isEmpty()) {
+            return List.of();
+        }
+        try (Admin admin = topics.admin()) {
+            Set<String> present = topics.await(admin.listTopics().names());
+            return settings.sources().stream()
+                    .map(source -> "The model '%s' learns from the topic %s%s."
+                            .formatted(
+                                    source.model(),
+                                    source.topic(),
+                                    present.contains(source.topic()) ? "" : ", which does not exist yet"))
+                    .toList();
+        }
+    }
+
     private static Optional<Config> describe(Topics topics, Admin admin, ConfigResource.Type type, String name) {
         ConfigResource resource = new ConfigResource(type, name);
         try {

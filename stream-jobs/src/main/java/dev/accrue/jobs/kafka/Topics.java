@@ -1,5 +1,6 @@
 package dev.accrue.jobs.kafka;
 
+import com.fasterxml.jackson.databind.JsonNode;
 import dev.accrue.events.ConfluentCodec;
 import dev.accrue.events.Event;
 import dev.accrue.events.EventCodec;
@@ -54,6 +55,13 @@ public record Topics(String bootstrapServers, String prefix, ClientSettings clie
         return ConfluentCodec.isFramed(record.value()) && clients.registry().isPresent()
                 ? registry().decode(record.value(), expected)
                 : EventCodec.decode(record.value(), expected);
+    }
+
+    /** A key or a value of any topic as it stands: JSON, or Avro in Confluent's framing. */
+    public JsonNode tree(byte[] bytes) {
+        return ConfluentCodec.isFramed(bytes) && clients.registry().isPresent()
+                ? registry().tree(bytes)
+                : EventCodec.tree(bytes);
     }
 
     byte[] encode(Event event, Topic topic, Wire wire) {

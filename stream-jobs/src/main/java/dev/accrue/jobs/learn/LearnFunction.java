@@ -6,11 +6,13 @@ import dev.accrue.events.Metric;
 import dev.accrue.events.PreviewEvent;
 import dev.accrue.events.RejectEvent;
 import dev.accrue.events.RequestEvent;
+import dev.accrue.events.SampleEvent;
 import dev.accrue.events.TaskEvent;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Store;
 import dev.accrue.jobs.Threads;
 import dev.accrue.jobs.backbones.BackboneList;
+import dev.accrue.jobs.changes.SampleChange;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.settings.InvalidInputException;
 import io.javalin.http.Context;
@@ -78,10 +80,18 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
     @Override
     public void processElement(RoutedRecord input, Context context, Collector<Outgoing> out) {
         try {
-            Event event = deployment.topics().decode(input.record());
-            if (learners.containsKey(input.model()) || !store.isEmpty() || admits(event)) {
-                learner(input.model())
-                        .accept(event, input.record(), context.timerService().currentProcessingTime());
+            long now = context.timerService().currentProcessingTime();
+            boolean exists = learners.containsKey(input.model()) || !store.isEmpty();
+            SampleChange change = input.sampleChange().orElse(null);
+            if (change instanceof SampleChange.Put put && (exists || admits(put.sample()))) {
+                learner(input.model()).put(put, input.record(), now);
+            } else if (change instanceof SampleChange.Remove removal && exists) {
+                learner(input.model()).remove(removal);
+            } else if (change == null) {
+                Event event = deployment.topics().decode(input.record());
+                if (exists || admits(event)) {
+                    learner(input.model()).accept(event, input.record(), now);
+                }
             }
         } catch (BadEventException | InvalidInputException refused) {
             context.output(
@@ -128,6 +138,8 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
         for (Event event : learner.takeOutput()) {
             if (event instanceof Metric || event instanceof RejectEvent || event instanceof PreviewEvent) {
                 context.output(SideOutputs.NOTICES, deployment.outgoing(event));
+            } else if (event instanceof SampleEvent converted) {
+                context.output(SideOutputs.NOTICES, SampleCopies.of(converted, deployment));
             } else {
                 out.collect(deployment.outgoing(event));
             }

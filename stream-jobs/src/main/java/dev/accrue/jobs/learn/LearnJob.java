@@ -1,13 +1,14 @@
 package dev.accrue.jobs.learn;
 
+import com.google.common.collect.Lists;
 import dev.accrue.events.Topic;
 import dev.accrue.jobs.Deployment;
+import dev.accrue.jobs.changes.TopicMapping;
 import dev.accrue.jobs.kafka.Connectors;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.Topics;
 import java.time.Duration;
 import org.apache.flink.api.common.typeinfo.BasicTypeInfo;
-import org.apache.flink.connector.kafka.source.enumerator.initializer.OffsetsInitializer;
 import org.apache.flink.streaming.api.datastream.SingleOutputStreamOperator;
 import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 
@@ -27,12 +28,12 @@ public final class LearnJob {
     public static void define(StreamExecutionEnvironment env, Deployment deployment) {
         Topics topics = deployment.topics();
         // Without a checkpoint there is no learner either, so all inputs are needed again.
-        SingleOutputStreamOperator<RoutedRecord> routed = Connectors.source(
+        SingleOutputStreamOperator<RoutedRecord> routed = Connectors.keyedSource(
                         env,
                         topics,
                         NAME,
-                        OffsetsInitializer.earliest(),
                         FETCH_WAIT,
+                        Lists.transform(deployment.settings().sources(), TopicMapping::topic),
                         Topic.TASKS,
                         Topic.SAMPLES,
                         Topic.EXPERTS,

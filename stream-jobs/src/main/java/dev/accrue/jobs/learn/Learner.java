@@ -3,15 +3,19 @@ package dev.accrue.jobs.learn;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.Event;
+import dev.accrue.events.EventCodec;
 import dev.accrue.events.ExpertEvent;
 import dev.accrue.events.Metric;
 import dev.accrue.events.RequestEvent;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.events.TaskEvent;
 import dev.accrue.events.VersionEvent;
+import dev.accrue.events.Wire;
 import dev.accrue.jobs.Inputs;
 import dev.accrue.jobs.Store;
 import dev.accrue.jobs.backbones.BackboneList;
+import dev.accrue.jobs.changes.Change;
+import dev.accrue.jobs.changes.SampleChange;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.settings.JobSettings;
@@ -111,6 +115,45 @@ final class Learner {
         }
     }
 
+    /** As {@link #accept}, for the sample that was made of {@code record}. It is also output, to be copied. */
+    void put(SampleChange.Put change, Incoming record, long now) {
+        SampleEvent sample = change.sample();
+        if (sample.text() != null && sample.text().contains(Change.UNAVAILABLE)) {
+            sample = withWaitingText(sample);
+        }
+        if (change.moves() && sample.id() != null) {
+            remove(new SampleChange.Remove(model, sample.task(), sample.id()));
+        }
+        accept(sample, record.with(EventCodec.encode(sample, Wire.AVRO)), now);
+        output.add(sample);
+    }
+
+    private SampleEvent withWaitingText(SampleEvent update) {
+        SampleEvent waiting = Optional.ofNullable(update.id())
+                .flatMap(id -> scheduler.waiting(update.task(), id))
+                .orElseThrow(
+                        () -> new BadEventException(
+                                "The update lacks its text, and no waiting sample has it. Set the table's REPLICA IDENTITY to FULL."));
+        return new SampleEvent(
+                model,
+                update.id(),
+                update.task(),
+                update.label(),
+                waiting.text(),
+                null,
+                update.split(),
+                update.batch(),
+                update.completion(),
+                List.of());
+    }
+
+    /** Removes a sample that no round has taken yet. */
+    void remove(SampleChange.Remove removal) {
+        if (scheduler.remove(removal.task(), removal.id())) {
+            detector.reset(false);
+        }
+    }
+
     private void add(SampleEvent sample, long now) {
         Backbone own = backbone.get();
         Inputs.targetKind(sample).requireLearnableOn(own.name(), own.writes());
@@ -118,7 +161,10 @@ final class Learner {
         if (own.writes() && sample.batch() == null) {
             targets().ifPresent(kind -> kind.requireSame(Inputs.targetKind(sample)));
         }
-        scheduler.add(sample, now);
+        if (scheduler.add(sample, now)) {
+            // The sample that it replaced may have been the last of a provisional label.
+            detector.reset(false);
+        }
         detector.observe(sample);
     }
 

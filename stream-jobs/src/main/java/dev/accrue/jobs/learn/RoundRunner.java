@@ -1,8 +1,6 @@
 package dev.accrue.jobs.learn;
 
-import com.google.common.collect.Lists;
 import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.input.VocabularyCheck;
 import dev.accrue.events.Event;
 import dev.accrue.events.Metric;
 import dev.accrue.events.SampleEvent;
@@ -38,8 +36,8 @@ final class RoundRunner {
     private final Outbox outbox;
     private final Consumer<Event> output;
     private final Runnable onFinished;
+    private final RoundChecks checks = new RoundChecks();
     private @Nullable Active active;
-    private boolean warnedOfVocabulary;
 
     private record Active(RunningRound round, RoundEvents events) {}
 
@@ -96,18 +94,15 @@ final class RoundRunner {
     private Active start(QueuedStep queued) {
         List<SampleEvent> events = queued.samples().read(store);
         List<Sample> samples = events.stream().map(Inputs::sample).toList();
-        if (!warnedOfVocabulary) {
-            VocabularyCheck.warning(backbone.orDefault(), Lists.transform(samples, Sample::input))
-                    .ifPresent(message -> {
-                        output.accept(new Metric.Warning(model, message, System.currentTimeMillis()));
-                        warnedOfVocabulary = true;
-                    });
-        }
         Supplier<Backbone> own = backbone.later();
         Supplier<Offer> offer = queued.offer() == null ? null : queued.offer().read(store, own);
         Supplier<RoundInput> input = () -> new RoundInput(samples, offer == null ? null : offer.get());
         RunningRound.Arguments inputs = new RunningRound.Arguments(
-                own, history.state(), Recipe.of(queued.recipe()), input, store.get(SNAPSHOT));
+                own, history.state(), Recipe.of(queued.recipe()), input, store.get(SNAPSHOT), (before, after) -> {
+                    if (!Recipe.of(queued.recipe()).compresses()) {
+                        checks.check(own.get(), events, queued.key().group() && !queued.partial(), before, after);
+                    }
+                });
         Duration betweenSnapshots = shared.settings().checkpointInterval().multipliedBy(CHECKPOINTS_PER_SNAPSHOT);
         return new Active(
                 new RunningRound(shared.rounds(), inputs, betweenSnapshots),
@@ -117,6 +112,7 @@ final class RoundRunner {
     private void collect(Active running, boolean mayPublish, long now) {
         RunningRound.Outcome outcome = running.round().outcome();
         RoundEvents events = running.events();
+        checks.take().forEach(warning -> output.accept(new Metric.Warning(model, warning, now)));
         Progress progress = running.round().takeProgress();
         if (progress != null) {
             output.accept(events.progress(progress, now));

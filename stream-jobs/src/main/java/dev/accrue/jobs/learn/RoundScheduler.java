@@ -90,10 +90,11 @@ final class RoundScheduler {
         schedule.endedGroups().forEach(ended -> endedGroups.put(ended.group(), ended));
     }
 
-    void add(SampleEvent sample, long now) {
+    /** Returns whether it replaced a waiting sample with its id. */
+    boolean add(SampleEvent sample, long now) {
         BufferKey key = BufferKey.of(sample.task(), sample.batch());
         if (isQueuedOrEnded(key)) {
-            return;
+            return false;
         }
         Limits.requireRoom(waiting(any -> true), buffers.values(), settings);
         if (!buffers.containsKey(key)) {
@@ -106,7 +107,7 @@ final class RoundScheduler {
             buffer.setSince(now);
             save();
         }
-        buffer.add(sample);
+        boolean replaced = buffer.add(sample);
         if (lastSampleAt.replace(key, now) != null) {
             lastAwaitedSampleAt = now;
         }
@@ -120,6 +121,30 @@ final class RoundScheduler {
             queueDueCloses(now);
             overflow(key, buffer, kept);
         }
+        return replaced;
+    }
+
+    /** The sample with that id that no round has taken: that of the task, or else the only one in any task. */
+    Optional<SampleEvent> waiting(@Nullable String task, String id) {
+        return holder(task, id).flatMap(buffer -> buffer.find(id));
+    }
+
+    /** Removes the {@link #waiting(String, String) waiting} sample, and returns whether there was one. */
+    boolean remove(@Nullable String task, String id) {
+        Optional<SampleBuffer> holder = holder(task, id);
+        holder.ifPresent(buffer -> buffer.remove(id));
+        return holder.isPresent();
+    }
+
+    private Optional<SampleBuffer> holder(@Nullable String task, String id) {
+        SampleBuffer own = buffers.get(BufferKey.of(task, null));
+        if (own != null && own.has(id)) {
+            return Optional.of(own);
+        }
+        List<SampleBuffer> others = Maps.filterKeys(buffers, key -> !key.group()).values().stream()
+                .filter(buffer -> buffer.has(id))
+                .toList();
+        return others.size() == 1 ? Optional.of(others.get(0)) : Optional.empty();
     }
 
     /** Queues the round that merges an offer. */

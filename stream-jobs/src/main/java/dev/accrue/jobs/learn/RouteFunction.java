@@ -8,40 +8,105 @@ import dev.accrue.events.SampleEvent;
 import dev.accrue.events.TaskEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.jobs.Deployment;
+import dev.accrue.jobs.changes.ChangeReader;
+import dev.accrue.jobs.changes.TopicMapping;
 import dev.accrue.jobs.kafka.Incoming;
+import dev.accrue.jobs.kafka.KeyedRecord;
+import io.javalin.http.Context;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.function.Supplier;
+import java.util.stream.Collectors;
+import org.apache.flink.api.common.functions.OpenContext;
 import org.apache.flink.streaming.api.functions.ProcessFunction;
 import org.apache.flink.util.Collector;
+import org.jspecify.annotations.Nullable;
 
 /** Finds the model of each input record, and rejects those that are no event of their topic. */
-final class RouteFunction extends ProcessFunction<Incoming, RoutedRecord> {
+final class RouteFunction extends ProcessFunction<KeyedRecord, RoutedRecord> {
     private static final long serialVersionUID = 1L;
 
     private final Deployment deployment;
+    private transient ChangeReader changes;
+    private transient Set<String> ownTopics;
 
     RouteFunction(Deployment deployment) {
         this.deployment = deployment;
     }
 
     @Override
-    public void processElement(Incoming record, Context context, Collector<RoutedRecord> out) {
-        Event event;
+    public void open(OpenContext context) {
+        changes = new ChangeReader(deployment.topics()::tree);
+        ownTopics = Arrays.stream(Topic.values()).map(deployment.topics()::name).collect(Collectors.toSet());
+    }
+
+    @Override
+    public void processElement(KeyedRecord keyed, Context context, Collector<RoutedRecord> out) {
+        Incoming record = keyed.record();
+        if (ownTopics.contains(record.topic())) {
+            rejecting(record, context, () -> routeOwn(keyed.key(), record)).ifPresent(out::collect);
+            return;
+        }
+        List<TopicMapping> mappings = deployment.settings().sources().stream()
+                .filter(mapping -> mapping.topic().equals(record.topic()))
+                .toList();
+        // Flink goes on reading a topic that a checkpoint names.
+        if (mappings.isEmpty()) {
+            reject(
+                    record,
+                    context,
+                    new BadEventException(
+                            "The setting sources no longer names this topic. Name it again to learn from it."));
+        }
+        for (TopicMapping mapping : mappings) {
+            rejecting(record, context, () -> convert(keyed.key(), record, mapping))
+                    .ifPresent(out::collect);
+        }
+    }
+
+    private Optional<RoutedRecord> rejecting(
+            Incoming record, Context context, Supplier<Optional<RoutedRecord>> routing) {
         try {
-            event = deployment.topics().decode(record);
+            return routing.get();
         } catch (BadEventException unusable) {
             // A bad request is the serve job's to reject.
             if (!record.topic().equals(deployment.topics().name(Topic.REQUESTS))) {
-                context.output(SideOutputs.NOTICES, deployment.outgoing(record.rejected(null, unusable)));
+                reject(record, context, unusable);
             }
-            return;
+            return Optional.empty();
         }
+    }
+
+    private void reject(Incoming record, Context context, BadEventException cause) {
+        context.output(SideOutputs.NOTICES, deployment.outgoing(record.rejected(null, cause)));
+    }
+
+    private Optional<RoutedRecord> convert(byte[] key, Incoming record, @Nullable TopicMapping mapping) {
+        return changes.read(key, record.value(), mapping).map(change -> RoutedRecord.of(change, record));
+    }
+
+    private Optional<RoutedRecord> routeOwn(byte[] key, Incoming record) {
+        if (record.topic().equals(deployment.topics().name(Topic.SAMPLES))) {
+            if (SampleCopies.isCopy(key)) {
+                return Optional.empty();
+            } else if (changes.isChange(key, record.value())) {
+                return convert(key, record, null);
+            }
+        }
+        Event event = deployment.topics().decode(record);
+        String model = null;
         if (event instanceof SampleEvent sample) {
-            out.collect(new RoutedRecord(sample.model(), record));
+            changes.remember(key, sample);
+            model = sample.model();
         } else if (event instanceof TaskEvent command) {
-            out.collect(new RoutedRecord(command.model(), record));
+            model = command.model();
         } else if (event instanceof ExpertEvent expert) {
-            out.collect(new RoutedRecord(expert.model(), record));
+            model = expert.model();
         } else if (event instanceof RequestEvent request && request.task() != null) {
-            out.collect(new RoutedRecord(request.model(), record));
+            model = request.model();
         }
+        return Optional.ofNullable(model).map(name -> new RoutedRecord(name, record, null));
     }
 }

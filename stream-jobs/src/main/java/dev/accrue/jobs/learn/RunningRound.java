@@ -16,6 +16,7 @@ import java.time.Duration;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Future;
 import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.BiConsumer;
 import java.util.function.BooleanSupplier;
 import java.util.function.Supplier;
 import org.apache.commons.lang3.StringUtils;
@@ -41,13 +42,15 @@ final class RunningRound {
      *
      * @param state the learner's, or null before its first round
      * @param snapshot of this round's work so far, or null
+     * @param check looks at the states before and after, on the round's thread, and changes nothing
      */
     record Arguments(
             Supplier<Backbone> backbone,
             byte @Nullable [] state,
             Recipe recipe,
             Supplier<RoundInput> input,
-            byte @Nullable [] snapshot) {}
+            byte @Nullable [] snapshot,
+            BiConsumer<LearnerState, LearnerState> check) {}
 
     /** How a round ended. */
     sealed interface Outcome {}
@@ -97,6 +100,7 @@ final class RunningRound {
                 }
             }
             LearnerState next = round.result().state();
+            inputs.check().accept(previous, next);
             return new Learned(
                     round.result(),
                     next.toBytes(),

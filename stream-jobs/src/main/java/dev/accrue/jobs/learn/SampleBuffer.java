@@ -1,19 +1,23 @@
 package dev.accrue.jobs.learn;
 
 import com.fasterxml.jackson.annotation.JsonProperty;
-import com.google.common.collect.HashMultiset;
-import com.google.common.collect.Multiset;
+import com.google.common.collect.ArrayListMultimap;
+import com.google.common.collect.ListMultimap;
 import com.google.common.hash.HashCode;
 import com.google.common.hash.Hashing;
 import dev.accrue.events.EventCodec;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.events.Wire;
 import dev.accrue.jobs.Store;
-import java.util.ArrayDeque;
-import java.util.Deque;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Set;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
@@ -26,9 +30,11 @@ final class SampleBuffer {
     private final Store store;
     private final BufferKey key;
     private final long number;
-    private final Deque<Digest> digests = new ArrayDeque<>();
-    private final Set<HashCode> contents = new HashSet<>();
-    private final Multiset<HashCode> ids = HashMultiset.create();
+    private final Map<Long, Digest> digests = new HashMap<>();
+
+    /** By id. Only a buffer that an earlier release stored has an id at several positions. */
+    private final ListMultimap<HashCode, Long> positions = ArrayListMultimap.create(16, 1);
+
     private long first;
     private long bytes;
     private int takenEarly;
@@ -79,18 +85,61 @@ final class SampleBuffer {
         takenEarly = saved.takenEarly();
         since = saved.since();
         for (byte[] sample = store.get(nextName()); sample != null; sample = store.get(nextName())) {
-            index(describe(decode(sample), sample));
+            index(end(), decode(sample), sample);
         }
     }
 
-    /** Adds the sample, unless the very same one is here already. */
-    void add(SampleEvent sample) {
+    /** Adds the sample, or puts it in the place of the one with its id. Returns whether that one was different. */
+    boolean add(SampleEvent sample) {
         byte[] encoded = EventCodec.encode(sample, Wire.AVRO);
-        Digest described = describe(sample, encoded);
-        if (!contents.contains(described.content())) {
-            store.put(nextName(), encoded);
-            index(described);
+        Digest described = describe(end(), sample, encoded);
+        List<Long> earlier = positions.get(described.id());
+        while (earlier.size() > 1) {
+            removeAt(Collections.max(earlier));
         }
+        long position = earlier.isEmpty() ? end() : earlier.get(0);
+        boolean replaces = !earlier.isEmpty();
+        if (described.equals(digests.get(position))) {
+            return false;
+        } else if (replaces) {
+            forget(position);
+        }
+        store.put(name(number, position), encoded);
+        index(position, sample, encoded);
+        return replaces;
+    }
+
+    /** Whether a sample of this task has the id, in either split. */
+    boolean has(String id) {
+        return positionsOf(id).findAny().isPresent();
+    }
+
+    Optional<SampleEvent> find(String id) {
+        return positionsOf(id)
+                .findFirst()
+                .map(position -> decode(Objects.requireNonNull(store.get(name(number, position)))));
+    }
+
+    void remove(String id) {
+        positionsOf(id).sorted(Comparator.reverseOrder()).toList().forEach(this::removeAt);
+    }
+
+    private Stream<Long> positionsOf(String id) {
+        return Arrays.stream(SampleEvent.Split.values())
+                .flatMap(split -> positions.get(identity(key.name(), split, id)).stream());
+    }
+
+    /** The last sample fills the gap, because a buffer is restored by reading on until a position is empty. */
+    private void removeAt(long position) {
+        long last = end() - 1;
+        forget(position);
+        if (position != last) {
+            byte[] moved = Objects.requireNonNull(store.get(name(number, last)));
+            forget(last);
+            store.put(name(number, position), moved);
+            index(position, decode(moved), moved);
+        }
+        store.remove(name(number, last));
     }
 
     /** Takes the earliest samples, up to the one that would be distinct sample number {@code count + 1}. */
@@ -98,22 +147,18 @@ final class SampleBuffer {
         long from = first;
         long before = bytes;
         Set<HashCode> taken = new HashSet<>();
-        while (!digests.isEmpty()
-                && (taken.size() < count || taken.contains(digests.element().id()))) {
-            Digest sample = digests.remove();
-            taken.add(sample.id());
-            ids.remove(sample.id());
-            contents.remove(sample.content());
-            bytes -= sample.bytes();
-            training -= sample.trains() ? 1 : 0;
-            first++;
+        for (Digest next = digests.get(first);
+                next != null && (taken.size() < count || taken.contains(next.id()));
+                next = digests.get(first)) {
+            taken.add(next.id());
+            forget(first++);
         }
         return new Range(number, from, first, before - bytes);
     }
 
     /** How many samples there are, a repeated id counting once. */
     int distinct() {
-        return ids.elementSet().size();
+        return positions.keySet().size();
     }
 
     int size() {
@@ -152,34 +197,47 @@ final class SampleBuffer {
         return new Saved(key, number, first, takenEarly, since);
     }
 
-    private void index(Digest sample) {
-        digests.add(sample);
-        ids.add(sample.id());
-        contents.add(sample.content());
-        bytes += sample.bytes();
-        training += sample.trains() ? 1 : 0;
+    private void index(long position, SampleEvent sample, byte[] encoded) {
+        Digest digest = describe(position, sample, encoded);
+        digests.put(position, digest);
+        positions.put(digest.id(), position);
+        bytes += digest.bytes();
+        training += digest.trains() ? 1 : 0;
     }
 
-    private Digest describe(SampleEvent sample, byte[] encoded) {
+    private void forget(long position) {
+        Digest digest = Objects.requireNonNull(digests.remove(position));
+        positions.remove(digest.id(), position);
+        bytes -= digest.bytes();
+        training -= digest.trains() ? 1 : 0;
+    }
+
+    private static Digest describe(long position, SampleEvent sample, byte[] encoded) {
         String id = sample.id();
-        boolean trains = sample.split() == SampleEvent.Split.TRAIN;
-        if (id == null) {
-            // Without an id every copy counts, so its place stands in for both hashes.
-            HashCode place = HashCode.fromLong(first + digests.size());
-            return new Digest(place, place, encoded.length, trains);
-        }
-        HashCode key = Hashing.murmur3_128()
+        // Without an id every copy counts, so its position stands in for one.
+        return new Digest(
+                id == null ? HashCode.fromLong(position) : identity(sample.task(), sample.split(), id),
+                Hashing.murmur3_128().hashBytes(encoded),
+                encoded.length,
+                sample.split() == SampleEvent.Split.TRAIN);
+    }
+
+    private static HashCode identity(String task, SampleEvent.Split split, String id) {
+        return Hashing.murmur3_128()
                 .newHasher()
-                .putInt(sample.split().name().length())
+                .putInt(split.name().length())
                 .putInt(id.length())
                 .putUnencodedChars(id)
-                .putUnencodedChars(sample.task())
+                .putUnencodedChars(task)
                 .hash();
-        return new Digest(key, Hashing.murmur3_128().hashBytes(encoded), encoded.length, trains);
+    }
+
+    private long end() {
+        return first + digests.size();
     }
 
     private String nextName() {
-        return name(number, first + digests.size());
+        return name(number, end());
     }
 
     private static String name(long buffer, long position) {

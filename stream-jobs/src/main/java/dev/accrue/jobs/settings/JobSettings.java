@@ -4,6 +4,7 @@ import com.google.common.base.Preconditions;
 import com.google.common.collect.Maps;
 import com.google.common.collect.Sets;
 import dev.accrue.events.Wire;
+import dev.accrue.jobs.changes.TopicMapping;
 import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.Recipe;
 import dev.accrue.settings.Names;
@@ -46,6 +47,7 @@ public record JobSettings(
         long backlogBytes,
         Duration timeSlice,
         Duration feedbackTtl,
+        List<TopicMapping> sources,
         Map<String, String> recipe)
         implements Serializable {
     private static final Pattern TOPIC_NAME = Pattern.compile("[A-Za-z0-9][A-Za-z0-9._-]{0,199}");
@@ -148,6 +150,14 @@ public record JobSettings(
             1e9,
             "Time for which the monitor keeps a request, a prediction or feedback, to join them.");
 
+    private static final Setting<String> SOURCES = new Setting<>(
+            "sources",
+            "",
+            "Other topics to learn from, and where their records have the text and the label.",
+            "topic=T,text=PATH,label=PATH,model=M; several apart by semicolons",
+            Function.identity(),
+            Function.identity());
+
     public static final List<Setting<?>> ALL = Stream.concat(
                     Stream.<Setting<?>>of(
                             PREFIX,
@@ -168,7 +178,8 @@ public record JobSettings(
                             MAX_MODELS,
                             BACKLOG,
                             TIME_SLICE,
-                            FEEDBACK_TTL),
+                            FEEDBACK_TTL,
+                            SOURCES),
                     RoundTriggers.ALL.stream())
             .toList();
 
@@ -203,6 +214,7 @@ public record JobSettings(
                 (long) values.get(BACKLOG) << 20,
                 Durations.ofSeconds(values.get(TIME_SLICE)),
                 Durations.ofSeconds(values.get(FEEDBACK_TTL)),
+                TopicMapping.parse(values.get(SOURCES), values.get(PREFIX)),
                 IgnoredSettings.refuseInDefaults(Map.of(), Maps.filterKeys(given, name -> !ours.contains(name))));
     }
 

@@ -263,4 +263,34 @@ class RoundSchedulerTest {
         add(stream, 0, "d");
         assertThat(rounds(0)).containsExactly("abcd", "");
     }
+
+    @Test
+    void aNewerSampleReplacesTheWaitingOneAndARemovedOneStaysGoneAfterARestart() {
+        add(CARDS, 0, "a", "b", "c", "d");
+        assertThat(scheduler.add(new SampleEvent("m", "c", "cards", "l", "C", null, null, null), 0))
+                .isTrue();
+        assertThat(scheduler.remove(null, "a")).isTrue();
+        assertThat(scheduler.remove("cards", "a")).isFalse();
+
+        scheduler = restored();
+        scheduler.close(CARDS, 3, Map.of(), 0);
+
+        assertThat(scheduler.waiting("cards", "c").orElseThrow().text()).isEqualTo("C");
+        assertThat(rounds(0)).containsExactly("dbC");
+        assertThat(state).containsOnlyKeys("agenda");
+    }
+
+    @Test
+    void aSampleThatARoundHasTakenOrThatSeveralTasksHaveIsNotRemoved() {
+        add(CARDS, 0, "a");
+        add(BufferKey.of("loans", null), 0, "a");
+        assertThat(scheduler.remove(null, "a")).isFalse();
+        assertThat(scheduler.remove("loans", "a")).isTrue();
+
+        scheduler.close(CARDS, 1, Map.of(), 0);
+        scheduler.queueDueRounds(0, false);
+
+        assertThat(scheduler.remove("cards", "a")).isFalse();
+        assertThat(rounds(0)).containsExactly("a");
+    }
 }
