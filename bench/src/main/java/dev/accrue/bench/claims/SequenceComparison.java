@@ -1,5 +1,18 @@
 package dev.accrue.bench.claims;
 
+import com.google.common.math.StatsAccumulator;
+import java.util.Arrays;
+import java.nio.file.Files;
+import java.io.IOException;
+import dev.accrue.backbone.Input;
+import com.google.common.collect.Iterables;
+import java.util.LinkedHashMap;
+import java.nio.file.Path;
+import dev.accrue.serving.Prediction;
+import dev.accrue.serving.Predictor;
+import dev.accrue.serving.Query;
+import com.google.common.collect.Streams;
+import java.io.UncheckedIOException;
 import com.fasterxml.jackson.annotation.JsonInclude;
 import com.google.common.base.Splitter;
 import com.google.common.collect.ImmutableMap;
@@ -23,33 +36,32 @@ import org.jspecify.annotations.Nullable;
 /** Methods on one public sequence of tasks, each scored once, after the last task and without the task id. */
 public final class SequenceComparison {
     private static final Map<String, DataSet> SETS = ImmutableMap.of(
-            "clinc150", new DataSet(Tasks.CLINC150, Backbones.BUILT_IN_NAME, Map.of()),
-            "mixed-text", new DataSet(Tasks.MIXED_TEXT, Backbones.BUILT_IN_NAME, Map.of()),
-            "cifar100", new DataSet(Tasks.CIFAR100, "facebook/dinov2-small", Map.of("image-size", "112")));
+            "clinc150", new DataSet(Tasks.CLINC150, Backbones.BUILT_IN_NAME, Map.of(), "clinc150-out-of-scope.txt"),
+            "mixed-text", new DataSet(Tasks.MIXED_TEXT, Backbones.BUILT_IN_NAME, Map.of(), null),
+            "cifar100", new DataSet(Tasks.CIFAR100, "facebook/dinov2-small", Map.of("image-size", "112"), null));
 
-    private final Harness harness;
+    private static final int BINS = 10;
+
+ private final Harness harness;
     private final String name;
     private final DataSet set;
     private final Tasks tasks;
-    private final boolean refit;
+    private final boolean refit; private final List<Input> outOfScope;
 
-    private record DataSet(String file, String backbone, Map<String, String> settings) {}
+    /** @param outOfScope a file with a text on each line that has none of the labels */
+private record DataSet(String file, String backbone, Map<String, String> settings, @Nullable String outOfScope) {}
+
+    /** @param accuracy in percent, and the mean over the seeds */
+    public record Figures(double accuracy, Map<String, Run> bySeed) {}
 
     /**
-     * In percent, and the mean over the seeds.
+     * One seed's figures.
      *
-     * @param refitted with the head fitted anew to all training rows on the final model
+     * @param refitted the accuracy with the head fitted anew to all training rows on the final model
+     * @param calibrationError the expected calibration error, over ten bins of equal width
      */
-    public record Figures(
-            double accuracy,
-            List<Double> bySeed,
-
-            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
-            Double refitted,
-
-            double stateMegabytes) {}
-
-    record Run(double accuracy, @Nullable Double refitted, double stateMegabytes) {}
+    @JsonInclude(JsonInclude.Include.NON_NULL)
+    public record Run(double accuracy, @Nullable Double refitted, double calibrationError, @Nullable Unknowns unknowns, double stateMegabytes, double weightsMegabytes) {}
 
     public SequenceComparison(Harness harness, String name, boolean heldOut, boolean refit) {
         DataSet named = SETS.get(name);
@@ -64,6 +76,16 @@ public final class SequenceComparison {
         int rows =
                 all.all().stream().mapToInt(task -> task.train().size()).max().orElseThrow();
         tasks = (heldOut ? all.validation(rows / 4) : all).limit(harness.scaled(rows), Integer.MAX_VALUE);
+        // They are test rows, so they take no part in choosing settings.
+        outOfScope = heldOut || set.outOfScope() == null ? List.of() : lines(harness.file(set.outOfScope()));
+    }
+
+    private static List<Input> lines(Path file) {
+        try {
+            return Lists.transform(Files.readAllLines(file), Input.Text::new);
+        } catch (IOException unreadable) {
+            throw new UncheckedIOException(unreadable);
+        }
     }
 
     public static Set<String> names() {
@@ -74,11 +96,11 @@ public final class SequenceComparison {
     public Figures run(String method, int seeds) {
         Map<String, String> settings = new HashMap<>(set.settings());
         settings.putAll(Splitter.on(':').withKeyValueSeparator('=').split("method=" + method));
-        List<Run> runs = new ArrayList<>();
+        Map<String, Run> runs = new LinkedHashMap<>();
         for (int seed = 0; seed < seeds; seed++) {
             settings.put("seed", String.valueOf(seed));
             Recipe recipe = Recipe.of(settings);
-            runs.add(harness.cached(
+            runs.put(String.valueOf(seed), harness.cached(
                     "%s, %s, seed %d".formatted(name, method, seed),
                     String.join(
                             "\n",
@@ -89,14 +111,10 @@ public final class SequenceComparison {
                     Run.class,
                     () -> learn(recipe)));
         }
-        return new Figures(
-                Stats.meanOf(Lists.transform(runs, Run::accuracy)),
-                Lists.transform(runs, Run::accuracy),
-                refit ? Stats.meanOf(Lists.transform(runs, Run::refitted)) : null,
-                runs.get(0).stateMegabytes());
-    }
+        return new Figures(Stats.meanOf(Iterables.transform(runs.values(), Run::accuracy)), runs);
+ }
 
-    private Run learn(Recipe recipe) {
+private Run learn(Recipe recipe) {
         Backbone backbone = Backbones.load(set.backbone());
         List<List<Sample>> rounds = Lists.transform(tasks.all(), Tasks.Task::train);
         List<Sample> train = rounds.stream().flatMap(List::stream).toList();
@@ -106,11 +124,26 @@ public final class SequenceComparison {
         for (List<Sample> samples : recipe.method().poolsTasks() ? List.of(train) : rounds) {
             state = Round.run(backbone, state, recipe, samples).state();
         }
-        return new Run(
-                Round.accuracy(backbone, state.weights(), Precision.FP32, test),
-                refit
-                        ? Round.accuracy(backbone, Round.refitted(backbone, state, recipe, train), Precision.FP32, test)
-                        : null,
-                state.toBytes().length / 1e6);
+        try (Predictor predictor = Predictor.open(backbone, state.weights(), Precision.FP32)) {
+            List<Prediction> answers = predict(predictor, Lists.transform(test, Sample::input));
+            Map<String, StatsAccumulator> byTask = new HashMap<>();
+            double[] gaps = new double[BINS];
+            Streams.forEachPair(test.stream(), answers.stream(), (sample, answer) -> {
+                int right = answer.label().equals(sample.label()) ? 1 : 0;
+                byTask.computeIfAbsent(sample.task(), none -> new StatsAccumulator()).add(100 * right);
+                gaps[Math.min(BINS - 1, (int) (answer.confidence() * BINS))] += answer.confidence() - right;
+            });
+            return new Run(
+                Stats.meanOf(Iterables.transform(byTask.values(), StatsAccumulator::mean)),
+                refit ? Round.accuracy(backbone, Round.refitted(backbone, state, recipe, train), Precision.FP32, test) : null,
+                Arrays.stream(gaps).map(Math::abs).sum() / test.size(),
+                outOfScope.isEmpty() || answers.get(0).novelty() == null ? null : Unknowns.of(predict(predictor, outOfScope), answers),
+                state.toBytes().length / 1e6,
+                state.weights().toBytes().length / 1e6);
+        }
+    }
+
+    private static List<Prediction> predict(Predictor predictor, List<Input> inputs) {
+        return predictor.predict(Lists.transform(inputs, input -> new Query(input, null)), 1);
     }
 }
