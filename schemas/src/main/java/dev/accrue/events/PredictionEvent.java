@@ -12,6 +12,8 @@ import org.jspecify.annotations.Nullable;
  * @param finishReason {@code stop} or {@code length}
  * @param offset only in a part of a streamed completion, which the whole answer follows: where in that the part begins
  * @param labels from a model of several labels: all that apply, best first, which may be none
+ * @param novelty how far the input is from all labels; null from a model that does not measure it
+ * @param unknown whether it seems to have none of them; null likewise
  */
 public record PredictionEvent(
         String model,
@@ -26,7 +28,9 @@ public record PredictionEvent(
         @Nullable Integer promptTokens,
         @Nullable Integer completionTokens,
         @Nullable Integer offset,
-        @Nullable List<String> labels)
+        @Nullable List<String> labels,
+        @Nullable Double novelty,
+        @Nullable Boolean unknown)
         implements Event {
     /** A label and its probability. */
     public record Candidate(String label, double confidence) {}
@@ -40,7 +44,7 @@ public record PredictionEvent(
             List<Candidate> top,
             int version,
             boolean provisional) {
-        this(model, id, label, confidence, top, version, provisional, null, null, null, null, null, null);
+        this(model, id, label, confidence, top, version, provisional, null, null, null, null, null, null, null, null);
     }
 
     public static PredictionEvent ofCompletion(
@@ -64,11 +68,14 @@ public record PredictionEvent(
                 promptTokens,
                 completionTokens,
                 null,
+                null,
+                null,
                 null);
     }
 
     public static PredictionEvent ofPart(String model, String id, int version, String part, int offset) {
-        return new PredictionEvent(model, id, "", 0, List.of(), version, false, part, null, null, null, offset, null);
+        return new PredictionEvent(
+                model, id, "", 0, List.of(), version, false, part, null, null, null, offset, null, null, null);
     }
 
     public PredictionEvent withId(String newId) {
@@ -85,7 +92,9 @@ public record PredictionEvent(
                 promptTokens,
                 completionTokens,
                 offset,
-                labels);
+                labels,
+                novelty,
+                unknown);
     }
 
     public PredictionEvent withLabels(@Nullable List<String> newLabels) {
@@ -102,15 +111,38 @@ public record PredictionEvent(
                 promptTokens,
                 completionTokens,
                 offset,
-                newLabels);
+                newLabels,
+                novelty,
+                unknown);
     }
 
-    /** As commands and the HTTP API show it: a completion has none of a classifier's fields. */
+    public PredictionEvent withNovelty(double score, boolean isUnknown) {
+        return new PredictionEvent(
+                model,
+                id,
+                label,
+                confidence,
+                top,
+                version,
+                provisional,
+                completion,
+                finishReason,
+                promptTokens,
+                completionTokens,
+                offset,
+                labels,
+                score,
+                isUnknown);
+    }
+
+    /** As commands and the HTTP API show it: without empty fields, and a completion without a classifier's. */
     public ObjectNode toAnswerJson() {
-        return EventCodec.toJson(this)
+        ObjectNode answer = EventCodec.toJson(this)
                 .remove(
                         completion == null
                                 ? List.of("type")
                                 : List.of("type", "label", "confidence", "top", "provisional"));
+        answer.properties().removeIf(field -> field.getValue().isNull());
+        return answer;
     }
 }

@@ -135,7 +135,7 @@ class CommandsTest {
                         .get(0)
                         .fieldNames())
                 .toIterable()
-                .containsExactly("id", "label", "confidence", "top", "version");
+                .containsExactly("id", "label", "confidence", "top", "version", "novelty", "unknown");
         assertThat(stack.accrue("tail", "adapters", "--model", "sent").lines())
                 .extracting(line -> line.get("type").asText())
                 .containsExactly("chunk", "version");

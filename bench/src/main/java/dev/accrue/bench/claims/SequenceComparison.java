@@ -1,33 +1,32 @@
 package dev.accrue.bench.claims;
 
-import com.google.common.math.StatsAccumulator;
-import java.util.Arrays;
-import java.nio.file.Files;
-import java.io.IOException;
-import dev.accrue.backbone.Input;
-import com.google.common.collect.Iterables;
-import java.util.LinkedHashMap;
-import java.nio.file.Path;
-import dev.accrue.serving.Prediction;
-import dev.accrue.serving.Predictor;
-import dev.accrue.serving.Query;
-import com.google.common.collect.Streams;
-import java.io.UncheckedIOException;
 import com.fasterxml.jackson.annotation.JsonInclude;
 import com.google.common.base.Splitter;
 import com.google.common.collect.ImmutableMap;
+import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
+import com.google.common.collect.Streams;
 import com.google.common.math.Stats;
+import com.google.common.math.StatsAccumulator;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
+import dev.accrue.backbone.Input;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
 import dev.accrue.learner.Sample;
+import dev.accrue.serving.Prediction;
+import dev.accrue.serving.Predictor;
+import dev.accrue.serving.Query;
 import dev.accrue.settings.Names;
 import dev.accrue.tensor.Precision;
-import java.util.ArrayList;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Arrays;
 import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -42,14 +41,19 @@ public final class SequenceComparison {
 
     private static final int BINS = 10;
 
- private final Harness harness;
+    private final Harness harness;
     private final String name;
     private final DataSet set;
     private final Tasks tasks;
-    private final boolean refit; private final List<Input> outOfScope;
+    private final boolean refit;
+    private final List<Input> outOfScope;
 
     /** @param outOfScope a file with a text on each line that has none of the labels */
-private record DataSet(String file, String backbone, Map<String, String> settings, @Nullable String outOfScope) {}
+    private record DataSet(
+            String file,
+            String backbone,
+            Map<String, String> settings,
+            @Nullable String outOfScope) {}
 
     /** @param accuracy in percent, and the mean over the seeds */
     public record Figures(double accuracy, Map<String, Run> bySeed) {}
@@ -61,7 +65,13 @@ private record DataSet(String file, String backbone, Map<String, String> setting
      * @param calibrationError the expected calibration error, over ten bins of equal width
      */
     @JsonInclude(JsonInclude.Include.NON_NULL)
-    public record Run(double accuracy, @Nullable Double refitted, double calibrationError, @Nullable Unknowns unknowns, double stateMegabytes, double weightsMegabytes) {}
+    public record Run(
+            double accuracy,
+            @Nullable Double refitted,
+            double calibrationError,
+            @Nullable Unknowns unknowns,
+            double stateMegabytes,
+            double weightsMegabytes) {}
 
     public SequenceComparison(Harness harness, String name, boolean heldOut, boolean refit) {
         DataSet named = SETS.get(name);
@@ -100,21 +110,23 @@ private record DataSet(String file, String backbone, Map<String, String> setting
         for (int seed = 0; seed < seeds; seed++) {
             settings.put("seed", String.valueOf(seed));
             Recipe recipe = Recipe.of(settings);
-            runs.put(String.valueOf(seed), harness.cached(
-                    "%s, %s, seed %d".formatted(name, method, seed),
-                    String.join(
-                            "\n",
-                            set.backbone(),
-                            tasks.description(),
-                            recipe.asMap().toString(),
-                            String.valueOf(refit)),
-                    Run.class,
-                    () -> learn(recipe)));
+            runs.put(
+                    String.valueOf(seed),
+                    harness.cached(
+                            "%s, %s, seed %d".formatted(name, method, seed),
+                            String.join(
+                                    "\n",
+                                    set.backbone(),
+                                    tasks.description(),
+                                    recipe.asMap().toString(),
+                                    String.valueOf(refit)),
+                            Run.class,
+                            () -> learn(recipe)));
         }
         return new Figures(Stats.meanOf(Iterables.transform(runs.values(), Run::accuracy)), runs);
- }
+    }
 
-private Run learn(Recipe recipe) {
+    private Run learn(Recipe recipe) {
         Backbone backbone = Backbones.load(set.backbone());
         List<List<Sample>> rounds = Lists.transform(tasks.all(), Tasks.Task::train);
         List<Sample> train = rounds.stream().flatMap(List::stream).toList();
@@ -130,16 +142,22 @@ private Run learn(Recipe recipe) {
             double[] gaps = new double[BINS];
             Streams.forEachPair(test.stream(), answers.stream(), (sample, answer) -> {
                 int right = answer.label().equals(sample.label()) ? 1 : 0;
-                byTask.computeIfAbsent(sample.task(), none -> new StatsAccumulator()).add(100 * right);
+                byTask.computeIfAbsent(sample.task(), none -> new StatsAccumulator())
+                        .add(100 * right);
                 gaps[Math.min(BINS - 1, (int) (answer.confidence() * BINS))] += answer.confidence() - right;
             });
             return new Run(
-                Stats.meanOf(Iterables.transform(byTask.values(), StatsAccumulator::mean)),
-                refit ? Round.accuracy(backbone, Round.refitted(backbone, state, recipe, train), Precision.FP32, test) : null,
-                Arrays.stream(gaps).map(Math::abs).sum() / test.size(),
-                outOfScope.isEmpty() || answers.get(0).novelty() == null ? null : Unknowns.of(predict(predictor, outOfScope), answers),
-                state.toBytes().length / 1e6,
-                state.weights().toBytes().length / 1e6);
+                    Stats.meanOf(Iterables.transform(byTask.values(), StatsAccumulator::mean)),
+                    refit
+                            ? Round.accuracy(
+                                    backbone, Round.refitted(backbone, state, recipe, train), Precision.FP32, test)
+                            : null,
+                    Arrays.stream(gaps).map(Math::abs).sum() / test.size(),
+                    outOfScope.isEmpty() || answers.get(0).novelty() == null
+                            ? null
+                            : Unknowns.of(predict(predictor, outOfScope), answers),
+                    state.toBytes().length / 1e6,
+                    state.weights().toBytes().length / 1e6);
         }
     }
 

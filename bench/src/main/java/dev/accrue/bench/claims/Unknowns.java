@@ -1,8 +1,9 @@
 package dev.accrue.bench.claims;
 
+import dev.accrue.serving.Prediction;
 import java.util.Arrays;
 import java.util.List;
-import dev.accrue.serving.Prediction;
+
 /**
  * How well a model tells inputs that have none of its labels from its test rows, in percent.
  *
@@ -14,7 +15,9 @@ public record Unknowns(double auroc, double caught, double falseAlarms) {
     static Unknowns of(List<Prediction> outside, List<Prediction> known) {
         double[] usual = known.stream().mapToDouble(Prediction::novelty).toArray();
         double wins = outside.stream()
-                .mapToDouble(one -> Arrays.stream(usual).map(other -> (1 + Math.signum(one.novelty() - other)) / 2).sum())
+                .mapToDouble(one -> Arrays.stream(usual)
+                        .map(other -> (1 + Math.signum(one.novelty() - other)) / 2)
+                        .sum())
                 .sum();
         return new Unknowns(100 * wins / outside.size() / known.size(), unknown(outside), unknown(known));
     }

@@ -206,7 +206,7 @@ final class RequestBatcher implements AutoCloseable {
                 .limit(top(pending))
                 .map(score -> new PredictionEvent.Candidate(score.label(), score.confidence()))
                 .toList();
-        return new PredictionEvent(
+        PredictionEvent event = new PredictionEvent(
                 pending.request().model(),
                 pending.id(),
                 prediction.label(),
@@ -214,6 +214,8 @@ final class RequestBatcher implements AutoCloseable {
                 top,
                 version,
                 provisional);
+        Double novelty = prediction.novelty();
+        return novelty == null ? event : event.withNovelty(novelty, prediction.unknown());
     }
 
     private static int top(PendingRequest pending) {
