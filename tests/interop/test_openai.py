@@ -20,7 +20,7 @@ def backbone(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def addresses(backbone, tmp_path_factory):
-    with bridge.up("--backbone", backbone, "--dir", tmp_path_factory.mktemp("stack")) as running:
+    with bridge.up("--backbone", backbone, "--dir", tmp_path_factory.mktemp("stack"), "--set", "threads=1") as running:
         yield running
 
 
