@@ -26,6 +26,7 @@ import picocli.CommandLine.ScopeType;
             ExpertsBenchmark.class,
             GlimpseBenchmark.class,
             StreamBenchmark.class,
+            DriftBenchmark.class,
             CompressBenchmark.class,
             PackedBenchmark.class,
             FaultsBenchmark.class,

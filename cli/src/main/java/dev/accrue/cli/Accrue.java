@@ -48,6 +48,7 @@ import picocli.CommandLine.Option;
             GlimpseCommand.class,
             PretrainCommand.class,
             VersionsCommand.class,
+            LabelsCommand.class,
             RestoreCommand.Rollback.class,
             RestoreCommand.Promote.class,
             RecordCommand.class,

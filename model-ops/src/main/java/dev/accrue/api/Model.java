@@ -5,8 +5,10 @@ import dev.accrue.backbone.Backbones;
 import dev.accrue.backbone.Input;
 import dev.accrue.generation.Decoding;
 import dev.accrue.generation.Generation;
+import dev.accrue.learner.LabelEdit;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
+import dev.accrue.learner.RoundInput;
 import dev.accrue.learner.RoundResult;
 import dev.accrue.learner.Sample;
 import dev.accrue.serving.Completer;
@@ -173,6 +175,36 @@ public final class Model implements AutoCloseable {
         return current.state().weights().labels();
     }
 
+    /**
+     * Gives a label another name, in the probes and test samples too. If the model has a label {@code to}, the two are
+     * merged.
+     *
+     * @return the accuracy of every task afterwards
+     * @throws InvalidInputException if the model has no such label
+     */
+    public RoundResult renameLabel(String label, String to) {
+        return edit(LabelEdit.rename(label, to));
+    }
+
+    /**
+     * Removes a label, with its probe rows and test samples. The adapters keep what its samples have taught them.
+     *
+     * @return the accuracy of every task afterwards
+     * @throws InvalidInputException if the model has no such label, or no other
+     */
+    public RoundResult dropLabel(String label) {
+        return edit(LabelEdit.drop(label));
+    }
+
+    private RoundResult edit(LabelEdit edit) {
+        synchronized (learning) {
+            requireOpen();
+            RoundResult result = Round.run(backbone, current.state(), current.recipe(), RoundInput.of(edit));
+            publish(current.with(result.state()));
+            return result;
+        }
+    }
+
     /** Returns its weights, for {@link dev.accrue.exchange.Export} or a {@link Predictor} of your own. */
     public ModelWeights weights() {
         return current.state().weights();
@@ -198,9 +230,10 @@ public final class Model implements AutoCloseable {
         }
     }
 
-    private static RoundResult released(RoundResult result) {
+    private RoundResult released(RoundResult result) {
         String reason = result.held();
         if (reason != null) {
+            current = current.with(current.state().afterHeld(result.state()));
             throw new RoundHeldException(reason);
         }
         return result;

@@ -1,6 +1,6 @@
 package dev.accrue.api;
 
-/** The release gate has refused a round, because it harmed what the model had learned before. Nothing has changed. */
+/** The release gate has refused a round, because it harmed what the model had learned before. It has learned nothing. */
 public final class RoundHeldException extends RuntimeException {
     private static final long serialVersionUID = 1L;
 

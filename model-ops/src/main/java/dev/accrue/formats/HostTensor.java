@@ -89,6 +89,16 @@ public record HostTensor(long[] shape, float[] values) {
         return zeros(shape).plus(this, factor);
     }
 
+    /** With each entry or row multiplied by its own factor. */
+    public HostTensor timesRows(float[] factors) {
+        HostTensor result = zeros(shape);
+        int size = values.length / Math.max(1, rows());
+        for (int i = 0; i < values.length; i++) {
+            result.values[i] = values[i] * factors[i / size];
+        }
+        return result;
+    }
+
     /** The entries or rows at those indices, in their order. */
     public HostTensor select(int... rows) {
         int size = values.length / Math.max(1, rows());

@@ -13,7 +13,7 @@ import java.util.Arrays;
 import java.util.stream.IntStream;
 
 /**
- * Sums over features from which the head follows in closed form. They only ever add up, so labels can appear and
+ * Sums over features from which the head follows in closed form. They add up, so labels can appear and
  * return in any round, and no sample need be kept.
  *
  * @param counts [labels]
@@ -68,6 +68,45 @@ public record ClassStatistics(HostTensor counts, HostTensor sums, HostTensor out
 
     public ClassStatistics plus(ClassStatistics other) {
         return new ClassStatistics(counts.plus(other.counts, 1), sums.plus(other.sums, 1), outer.plus(other.outer, 1));
+    }
+
+    /**
+     * With each label's samples counting that many times, from 0 to 1. Of {@code outer}, a label's part n·μ·μᵀ is known
+     * and is weighted exactly. Its scatter is known only pooled with the others', so all scatter shrinks with the
+     * degrees of freedom, which leaves the pooled covariance as it is.
+     */
+    public ClassStatistics weighted(float[] weights) {
+        HostTensor newCounts = counts.timesRows(weights);
+        float scatter = spare(counts) == 0 ? 1 : (float) (spare(newCounts) / spare(counts));
+        float[] between = new float[weights.length];
+        for (int label = 0; label < between.length; label++) {
+            float count = counts.values()[label];
+            between[label] = count == 0 ? 0 : (weights[label] - scatter) / count;
+        }
+        HostTensor change = Scope.get(() ->
+                Transfer.download(Transfer.upload(sums).transpose().matMul(Transfer.upload(sums.timesRows(between)))));
+        return new ClassStatistics(newCounts, sums.timesRows(weights), change.plus(outer, scatter));
+    }
+
+    /** Labels that are merged get the statistics that they would have had as one. */
+    public ClassStatistics relabelled(Relabelling rows) {
+        return new ClassStatistics(rows.summed(counts), rows.summed(sums), weighted(rows.kept()).outer);
+    }
+
+    /**
+     * Where the mean of {@code features} lies along the line between two labels' means: 0 at {@code from}, and 1 at
+     * {@code to}. It is NaN unless both have samples.
+     */
+    public double position(HostTensor features, int from, int to) {
+        float[] start = mean(from).values();
+        HostTensor line = mean(to).plus(mean(from), -1);
+        double along = 0;
+        for (int row = 0; row < features.rows(); row++) {
+            for (int i = 0; i < start.length; i++) {
+                along += (features.values()[row * features.columns() + i] - start[i]) * line.values()[i];
+            }
+        }
+        return along / features.rows() / line.squaredLength();
     }
 
     /** [1, width], of a label that has samples. */
@@ -162,11 +201,15 @@ public record ClassStatistics(HostTensor counts, HostTensor sums, HostTensor out
     }
 
     private double freedom() {
+        return Math.max(1, spare(counts));
+    }
+
+    private static double spare(HostTensor counts) {
         double spare = 0;
         for (float count : counts.values()) {
             spare += Math.max(0, count - 1);
         }
-        return Math.max(1, spare);
+        return spare;
     }
 
     private NDArray within() {

@@ -92,6 +92,35 @@ public record QuadraticStatistics(ClassStatistics pooled, Map<Integer, HostTenso
         return new QuadraticStatistics(pooled.plus(other.pooled), joined);
     }
 
+    /** See {@link ClassStatistics#weighted}. */
+    public QuadraticStatistics weighted(float[] weights) {
+        return new QuadraticStatistics(
+                pooled.weighted(weights),
+                new TreeMap<>(Maps.transformEntries(
+                        sketches, (label, rows) -> rows.times((float) Math.sqrt(weights[label])))));
+    }
+
+    /** See {@link ClassStatistics#relabelled}. The scatter of merged labels is joined as in {@link #plus}. */
+    public QuadraticStatistics relabelled(Relabelling rows) {
+        ClassStatistics joined = pooled.relabelled(rows);
+        float[] counts = pooled.counts().values();
+        Map<Integer, HostTensor> moved = new TreeMap<>();
+        for (int label = 0; label < counts.length; label++) {
+            int to = rows.positions()[label];
+            if (to == Relabelling.DROPPED) {
+                continue;
+            }
+            if (sketches.containsKey(label)) {
+                moved.merge(to, sketches.get(label), HostTensor::above);
+            }
+            if (counts[label] > 0 && counts[label] < joined.counts().values()[to]) {
+                HostTensor between = pooled.mean(label).plus(joined.mean(to), -1);
+                moved.merge(to, between.times((float) Math.sqrt(counts[label])), HostTensor::above);
+            }
+        }
+        return new QuadraticStatistics(joined, moved);
+    }
+
     /** In the size that is kept between rounds. */
     public QuadraticStatistics compacted() {
         return new QuadraticStatistics(

@@ -35,7 +35,9 @@ final class Gate {
         double margin = settings.get(Recipe.GATE_MARGIN);
         return loss(rows, Verdict::nowAmongEarlier, margin, "")
                 .or(() -> loss(touched, Verdict::nowAmongEarlier, margin, " on the labels of this round"))
-                .or(() -> loss(rows, Verdict::now, settings.get(Recipe.GATE_MARGIN_NEW), " to new labels"))
+                // Tasks that keep their labels apart may answer for the same inputs.
+                .or(() -> loss(rows, Verdict::now, settings.get(Recipe.GATE_MARGIN_NEW), " to new labels")
+                        .filter(any -> settings.get(TaskLabels.SETTING) == TaskLabels.SHARED))
                 .map(loss -> "The probe of the task '%s' %s".formatted(task, loss));
     }
 

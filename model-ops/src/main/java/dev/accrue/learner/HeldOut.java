@@ -1,7 +1,9 @@
 package dev.accrue.learner;
 
 import com.fasterxml.jackson.annotation.JsonInclude;
+import com.google.common.collect.Maps;
 import com.google.common.collect.Ordering;
+import com.google.common.collect.Sets;
 import com.google.common.io.ByteArrayDataOutput;
 import com.google.common.io.ByteStreams;
 import dev.accrue.backbone.Input;
@@ -12,8 +14,12 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
+import java.util.function.Function;
+import java.util.function.Predicate;
+import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -80,6 +86,27 @@ record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> 
 
     HeldOut scored(double percent, Set<String> nowRight, Map<String, Double> nowLosses) {
         return new HeldOut(task, kind, rows, Math.max(best, percent), nowRight, nowLosses);
+    }
+
+    /** See {@link Target#relabelled}. The best accuracy of other rows says nothing of forgetting. */
+    HeldOut relabelled(Function<String, Optional<String>> naming) {
+        List<Row> kept = rows.stream()
+                .flatMap(row ->
+                        row.target().relabelled(naming).map(target -> new Row(row.key(), target, row.input())).stream())
+                .toList();
+        return new HeldOut(task, kind, kept, kept.size() == rows.size() ? best : 0, right, losses);
+    }
+
+    /** Without what the model made of those rows, so that the gate counts no loss on them. */
+    HeldOut unjudged(Predicate<Row> exempt) {
+        Set<String> judged = rows.stream().filter(exempt.negate()).map(Row::key).collect(Collectors.toSet());
+        return new HeldOut(
+                task,
+                kind,
+                rows,
+                best,
+                Set.copyOf(Sets.intersection(right, judged)),
+                Map.copyOf(Maps.filterKeys(losses, judged::contains)));
     }
 
     Header header() {

@@ -56,6 +56,9 @@ public final class IgnoredSettings {
                     Recipe.HEAD_RATE,
                     Recipe.TEMPERATURE,
                     Recipe.SHRINKAGE,
+                    TaskLabels.SETTING,
+                    Drift.HALF_LIFE,
+                    Drift.CONFIRM_ROUNDS,
                     Recipe.GATE_MARGIN,
                     Recipe.GATE_MARGIN_NEW,
                     MergingMethods.ADAPTATION_INPUTS));

@@ -9,6 +9,7 @@ import dev.accrue.head.ClassStatistics;
 import dev.accrue.serving.ModelWeights;
 import java.util.List;
 import java.util.Objects;
+import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
@@ -26,18 +27,37 @@ public final class LearnerState {
     private final Tensors statistics;
     private final Tensors memory;
     private final List<HeldOut> heldOut;
+    private final List<Dispute> disputes;
 
-    /** @param defaults the setting of that name in the last round; null for 1 */
+    /**
+     * @param defaults the setting of that name in the last round; null for 1
+     * @param disputes null for none
+     */
     private record Header(
             int rounds,
             ModelWeights.Header weights,
             List<HeldOut.Header> heldOut,
 
             @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
-            Integer defaults) {}
+            Integer defaults,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            List<Dispute> disputes) {}
 
     LearnerState(
             int rounds, int defaults, ModelWeights weights, Tensors statistics, Tensors memory, List<HeldOut> heldOut) {
+        this(rounds, defaults, weights, statistics, memory, heldOut, List.of());
+    }
+
+    private LearnerState(
+            int rounds,
+            int defaults,
+            ModelWeights weights,
+            Tensors statistics,
+            Tensors memory,
+            List<HeldOut> heldOut,
+            List<Dispute> disputes) {
+        this.disputes = List.copyOf(disputes);
         this.rounds = rounds;
         this.defaults = defaults;
         this.weights = weights;
@@ -66,7 +86,8 @@ public final class LearnerState {
                                 header.heldOut().get(set),
                                 Objects.requireNonNull(tensors.blobs().get(HELD_OUT + set))
                                         .toByteArray()))
-                        .toList());
+                        .toList(),
+                Objects.requireNonNullElse(header.disputes(), List.of()));
     }
 
     public byte[] toBytes() {
@@ -75,7 +96,8 @@ public final class LearnerState {
                         rounds,
                         weights.header(),
                         Lists.transform(heldOut, HeldOut::header),
-                        defaults == 1 ? null : defaults),
+                        defaults == 1 ? null : defaults,
+                        disputes.isEmpty() ? null : disputes),
                 IntStream.range(0, heldOut.size())
                         .mapToObj(set -> Tensors.NONE.withBlob(
                                 HELD_OUT + set, heldOut.get(set).rowBytes()))
@@ -92,20 +114,46 @@ public final class LearnerState {
 
     /** With a compressed backbone in place of its own. */
     LearnerState over(Adapters compressed) {
+        return with(ModelWeights.of(weights.header(), compressed, weights.heads()), statistics);
+    }
+
+    /**
+     * The state to learn on from, after a round from this one has left {@code held} and the gate has held it. It takes
+     * over only the count of rounds in which a label's samples looked like another's, without which a model could never
+     * follow a label to a new meaning.
+     */
+    public LearnerState afterHeld(LearnerState held) {
+        return withDisputes(held.disputes);
+    }
+
+    LearnerState with(ModelWeights newWeights, Tensors newStatistics) {
+        return new LearnerState(rounds, defaults, newWeights, newStatistics, memory, heldOut, disputes);
+    }
+
+    LearnerState withHeldOut(UnaryOperator<HeldOut> change) {
         return new LearnerState(
                 rounds,
                 defaults,
-                ModelWeights.of(weights.header(), compressed, weights.heads()),
+                weights,
                 statistics,
                 memory,
-                heldOut);
+                heldOut.stream().map(change).toList(),
+                disputes);
+    }
+
+    LearnerState withDisputes(List<Dispute> open) {
+        return new LearnerState(rounds, defaults, weights, statistics, memory, heldOut, open);
+    }
+
+    List<Dispute> disputes() {
+        return disputes;
     }
 
     public ModelWeights weights() {
         return weights;
     }
 
-    /** Counts only rounds with training samples, so that test samples cannot shift a later round's random draws. */
+    /** Counts only rounds that change the model, so that test samples cannot shift a later round's random draws. */
     int rounds() {
         return rounds;
     }

@@ -2,6 +2,8 @@ package dev.accrue.learner;
 
 /** The parts of a round, in order. */
 public enum Phase {
+    /** Predicts a few samples of each label that the model knows, to see whether the label's meaning has moved. */
+    CHECKING,
     /** Quantizes the backbone: in a compression, and before the first round of a method that trains packed weights. */
     COMPRESSING,
     /** Reads a few samples of each label, to start the training head at their means. */

@@ -22,7 +22,7 @@ sealed interface Plan {
 
     TrainingPlan training();
 
-    /** Trains the model on the samples. With none to train on, it only scores the model. */
+    /** Trains the model on the samples. With none to train on, it only scores the model, or fits its heads to an edit. */
     record Learn(RoundContext context, TrainingPlan training) implements Plan {}
 
     /**
@@ -58,7 +58,10 @@ sealed interface Plan {
 
     /** Plans a round from its start. */
     static Plan of(Backbone backbone, LearnerState previous, Recipe recipe, RoundInput input, Precision precision) {
-        if (recipe.compresses()) {
+        if (input.edit() != null) {
+            RoundContext edited = RoundContext.of(backbone, previous, recipe, input, precision);
+            return new Learn(edited, TrainingPlan.ofModel(edited));
+        } else if (recipe.compresses()) {
             if (previous.weights().isEmpty()) {
                 throw new InvalidInputException(
                         "The model has learned nothing yet, so there is nothing to compress. Learn a file first.");

@@ -76,7 +76,8 @@ public final class Preview implements AutoCloseable {
     }
 
     /** For each sample, whether the model gets it wrong. */
-    public List<Boolean> errors(List<Sample> samples) {
+    public List<Boolean> errors(List<Sample> given) {
+        List<Sample> samples = named(given);
         if (weights.isEmpty()) {
             return Collections.nCopies(samples.size(), true);
         } else if (weights.writes()) {
@@ -109,8 +110,9 @@ public final class Preview implements AutoCloseable {
     /** Rows of the head for those of the samples' labels that are new, and do not take the place of a known one. */
     public NewLabels newLabels(List<Sample> given) {
         Set<String> known = Set.copyOf(weights.labels());
-        List<Sample> samples =
-                given.stream().filter(sample -> !known.contains(sample.label())).toList();
+        List<Sample> samples = named(given).stream()
+                .filter(sample -> !known.contains(sample.label()))
+                .toList();
         if (samples.isEmpty() || !settings.get(Recipe.HEAD).isDiscriminant()) {
             return NewLabels.NONE;
         }
@@ -184,6 +186,10 @@ public final class Preview implements AutoCloseable {
                         .noneMatch(from ->
                                 strict || from.getCount() >= Math.max(2, MAX_TAKEN * right.count(from.getElement()))))
                 .toArray();
+    }
+
+    private List<Sample> named(List<Sample> samples) {
+        return settings.get(TaskLabels.SETTING).apply(samples, weights.header().catalog());
     }
 
     private Readings read(Workers workers, List<Input> inputs) {

@@ -12,6 +12,7 @@ import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.FeatureShift;
+import dev.accrue.settings.InvalidInputException;
 import dev.accrue.tensor.Start;
 import dev.accrue.training.Loss;
 import java.util.List;
@@ -80,6 +81,16 @@ sealed interface ProblemType permits SingleLabel, Completions {
     /** The statistics of the samples of both. */
     default Tensors add(Tensors statistics, Tensors more) {
         return statistics.plus(more, 1);
+    }
+
+    /** A model's statistics with each label's samples counting that many times, from 0 to 1. */
+    default Tensors weighted(Tensors statistics, float[] weights) {
+        return statistics;
+    }
+
+    /** The model's statistics after the edit, and those of its heads that {@link #fitHeads} takes over. */
+    default Heads edited(LearnerState model, LabelEdit edit) {
+        throw new InvalidInputException("The labels of this kind of model cannot be renamed or dropped.");
     }
 
     /** The features that {@link #fitHeads} wants the statistics of, in the order given. */

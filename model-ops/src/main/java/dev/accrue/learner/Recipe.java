@@ -151,6 +151,9 @@ public final class Recipe {
             LABEL_COVARIANCE,
             SHIFT_SAMPLES,
             SHIFT_RIDGE,
+            TaskLabels.SETTING,
+            Drift.HALF_LIFE,
+            Drift.CONFIRM_ROUNDS,
             PROBE_SIZE,
             ConfidenceFit.UNKNOWN_SHARE,
             ConfidenceFit.TEMPERATURE_PRIOR,
@@ -258,13 +261,17 @@ public final class Recipe {
         return all;
     }
 
-    /** The settings that give a model's later rounds the same set of defaults as this one. */
+    /** The settings that give a model's later rounds the same set of defaults, targets and label names as this one. */
     @Internal
     public Map<String, String> sameDefaults() {
-        String set = String.valueOf(settings.get(DEFAULTS));
-        return targets() == TargetKind.LABEL
-                ? Map.of(DEFAULTS.name(), set)
-                : Map.of(DEFAULTS.name(), set, TargetSettings.TARGETS.name(), Setting.word(targets()));
+        Map<String, String> kept = new TreeMap<>(Map.of(DEFAULTS.name(), String.valueOf(settings.get(DEFAULTS))));
+        if (targets() != TargetKind.LABEL) {
+            kept.put(TargetSettings.TARGETS.name(), Setting.word(targets()));
+        }
+        if (settings.get(TaskLabels.SETTING) == TaskLabels.APART) {
+            kept.put(TaskLabels.SETTING.name(), Setting.word(TaskLabels.APART));
+        }
+        return kept;
     }
 
     /** What it is for; labels, until {@link #forTargets} or the setting {@code targets} says otherwise. */
@@ -350,6 +357,14 @@ public final class Recipe {
     public static Map<String, String> compressing(Map<String, String> given) {
         Map<String, String> all = new TreeMap<>(given);
         all.put(PURPOSE.name(), Setting.word(Purpose.COMPRESS));
+        return all;
+    }
+
+    /** Those settings for a round that does not. */
+    @Internal
+    public static Map<String, String> learning(Map<String, String> given) {
+        Map<String, String> all = new TreeMap<>(given);
+        all.put(PURPOSE.name(), Setting.word(Purpose.LEARN));
         return all;
     }
 

@@ -1,5 +1,6 @@
 package dev.accrue.learner;
 
+import com.fasterxml.jackson.annotation.JsonInclude;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Streams;
 import dev.accrue.backbone.Adapters;
@@ -48,6 +49,9 @@ public final class Round implements AutoCloseable {
     /** The adapters that the round's compression has made; empty if there has been none. */
     private Tensors compressed;
 
+    /** Null unless the round has had something to check, and has checked it. */
+    private @Nullable Drift drift;
+
     private Stage stage;
     private @Nullable Double loss;
     private long trainable;
@@ -55,7 +59,13 @@ public final class Round implements AutoCloseable {
 
     /** The precision is the resolved one, so that a round keeps it when it resumes on another kind of CPU. */
     private record Header(
-            Phase phase, Precision precision, @Nullable Double loss, long trainable) {}
+            Phase phase,
+            Precision precision,
+            @Nullable Double loss,
+            long trainable,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Drift drift) {}
 
     /** The arguments of {@link #begin}, with the precision resolved. */
     private record Arguments(
@@ -66,22 +76,36 @@ public final class Round implements AutoCloseable {
                 previous = Compressing.pretrainedWriter(backbone, recipe);
             }
             recipe = TargetSettings.resolve(recipe.continuing(previous), backbone, previous.weights(), input);
+            input = recipe.settings()
+                    .get(TaskLabels.SETTING)
+                    .apply(input, previous.weights().header().catalog());
+            LabelEdit edit = input.edit();
+            if (edit != null) {
+                previous = edit.apply(previous, ProblemType.of(backbone, recipe));
+            }
         }
 
         /** From the start if {@code compressed} is empty, and else from the model with those adapters. */
-        Plan plan(Tensors compressed) {
+        Plan plan(Tensors compressed, @Nullable Drift drift) {
+            LearnerState from = drift == null
+                    ? previous
+                    : drift.apply(previous, ProblemType.of(backbone, recipe), recipe.settings());
             return compressed.isEmpty()
-                    ? Plan.of(backbone, previous, recipe, input, precision)
-                    : Plan.afterCompression(
-                            backbone, previous.over(new Adapters(compressed)), recipe, input, precision);
+                    ? Plan.of(backbone, from, recipe, input, precision)
+                    : Plan.afterCompression(backbone, from.over(new Adapters(compressed)), recipe, input, precision);
         }
     }
 
     private Round(Arguments arguments) {
         this.arguments = arguments;
         compressed = Tensors.NONE;
-        plan = arguments.plan(compressed);
-        stage = plan instanceof Plan.Compress compress
+        plan = arguments.plan(compressed, drift);
+        Checking checking = new Checking(plan.context(), Tensors.NONE);
+        stage = checking.fraction() < 1 ? checking : afterChecking(plan);
+    }
+
+    private static Stage afterChecking(Plan plan) {
+        return plan instanceof Plan.Compress compress
                 ? new Compressing(compress, Tensors.NONE)
                 : new Preparing(plan, Tensors.NONE);
     }
@@ -89,11 +113,13 @@ public final class Round implements AutoCloseable {
     private Round(Arguments arguments, Header header, Tensors snapshot) {
         this.arguments = arguments;
         compressed = snapshot.group(COMPRESSED);
-        plan = arguments.plan(compressed);
+        drift = header.drift();
+        plan = arguments.plan(compressed, drift);
         loss = header.loss();
         trainable = header.trainable();
         Tensors saved = snapshot.group(STAGE);
         stage = switch (header.phase()) {
+            case CHECKING -> new Checking(plan.context(), saved);
             case COMPRESSING -> new Compressing(require(Plan.Compress.class, plan), saved);
             case PREPARING -> new Preparing(plan, saved);
             case CALIBRATING -> new TrialRun(plan, saved);
@@ -242,10 +268,17 @@ public final class Round implements AutoCloseable {
 
     private void moveOn() {
         try (Stage finished = stage) {
-            if (finished instanceof Compressing compressing) {
+            if (finished instanceof Checking checking) {
+                drift = checking.result();
+                if (!drift.confirmed(arguments.recipe().settings()).isEmpty()) {
+                    plan.context().encoders().close();
+                    plan = arguments.plan(compressed, drift);
+                }
+                stage = afterChecking(plan);
+            } else if (finished instanceof Compressing compressing) {
                 plan.context().encoders().close();
                 compressed = compressing.result().tensors();
-                plan = arguments.plan(compressed);
+                plan = arguments.plan(compressed, drift);
                 stage = new Preparing(plan, Tensors.NONE);
             } else if (finished instanceof Preparing preparing) {
                 stage = preparing.next();
@@ -259,7 +292,9 @@ public final class Round implements AutoCloseable {
             } else if (finished instanceof Consolidating consolidating) {
                 stage = consolidating.next();
             } else if (finished instanceof Scoring scoring) {
-                result = scoring.finish(loss, trainable);
+                Drift found = drift == null ? new Drift(arguments.previous().disputes(), List.of()) : drift;
+                result = found.conclude(
+                        scoring.finish(loss, trainable), arguments.recipe().settings());
             }
         }
     }
@@ -287,6 +322,7 @@ public final class Round implements AutoCloseable {
         TrainingPlan training = plan.training();
         RoundData data = plan.context().data();
         return switch (phase) {
+            case CHECKING -> 0;
             case COMPRESSING -> plan instanceof Plan.Compress || !compressed.isEmpty() ? COMPRESSION_COST : 0;
             case PREPARING -> training.headSamples().size();
             case CALIBRATING ->
@@ -319,7 +355,7 @@ public final class Round implements AutoCloseable {
     /** The work so far, for {@link #resume}. */
     public byte[] snapshot() {
         return FORMAT.write(
-                new Header(stage.phase(), arguments.precision(), loss, trainable),
+                new Header(stage.phase(), arguments.precision(), loss, trainable, drift),
                 Tensors.NONE.withGroup(STAGE, stage.save()).withGroup(COMPRESSED, compressed));
     }
 

@@ -14,7 +14,7 @@ import java.util.List;
 /**
  * What every kind of round has.
  *
- * @param previous the state that the round builds on
+ * @param previous the state that the round builds on, with its sums faded
  * @param changesModel false for a round of test samples alone
  */
 record RoundContext(
@@ -32,13 +32,15 @@ record RoundContext(
             Backbone backbone, LearnerState previous, Recipe recipe, RoundInput input, Precision precision) {
         ProblemType problem = ProblemType.of(backbone, recipe);
         RoundData data = RoundData.of(previous, recipe.settings(), problem, input);
-        boolean changesModel = input.offer() != null || !data.training().isEmpty();
+        boolean changesModel = input.offer() != null
+                || input.edit() != null
+                || !data.training().isEmpty();
         InputOptions inputOptions = changesModel
                 ? InputSettings.resolve(recipe.settings(), backbone, previous.weights())
                 : previous.weights().header().inputOptions();
         return new RoundContext(
                 backbone,
-                previous,
+                Drift.faded(previous, data, problem, recipe.settings()),
                 recipe,
                 problem,
                 data,

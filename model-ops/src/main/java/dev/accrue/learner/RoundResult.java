@@ -16,6 +16,7 @@ import org.jspecify.annotations.Nullable;
  * @param relaxed the sites whose oldest protection was loosened, because little of their space was free
  * @param gates after a merge by MINGLE, how strongly each expert is routed to
  * @param held why the gate would keep this state from being served or built on
+ * @param moved a warning that names the labels which this round has followed to a new meaning
  */
 public record RoundResult(
         LearnerState state,
@@ -29,7 +30,31 @@ public record RoundResult(
         List<FreeSpace> freeSpace,
         List<String> relaxed,
         List<Opening> gates,
-        @Nullable String held) {
+        @Nullable String held,
+        @Nullable String moved) {
+    /** One in which no label has moved. */
+    public RoundResult(
+            LearnerState state,
+            List<String> tasks,
+            int trained,
+            int tested,
+            @Nullable Double loss,
+            long trainable,
+            Precision precision,
+            List<TaskScore> scores,
+            List<FreeSpace> freeSpace,
+            List<String> relaxed,
+            List<Opening> gates,
+            @Nullable String held) {
+        this(state, tasks, trained, tested, loss, trainable, precision, scores, freeSpace, relaxed, gates, held, null);
+    }
+
+    RoundResult with(LearnerState newState, @Nullable String newHeld, @Nullable String newMoved) {
+        return new RoundResult(
+                newState, tasks, trained, tested, loss, trainable, precision, scores, freeSpace, relaxed, gates,
+                newHeld, newMoved);
+    }
+
     /** The mean size of the routing weights of a task's expert, on this round's adaptation inputs. */
     public record Opening(String task, double size) {}
 }

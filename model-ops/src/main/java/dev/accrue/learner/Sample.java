@@ -12,7 +12,7 @@ import org.jspecify.annotations.Nullable;
  */
 public record Sample(@Nullable String id, String task, Target target, Input input, Split split) {
     /** The task of events that name none. */
-    private static final String DEFAULT_TASK = "default";
+    static final String DEFAULT_TASK = "default";
 
     /** One with a label. */
     public Sample(@Nullable String id, String task, String label, Input input, Split split) {

@@ -44,7 +44,7 @@ import java.util.stream.IntStream;
 /** Each input has exactly one label: cross-entropy, a {@link Classifier}, and accuracy. */
 final class SingleLabel implements ProblemType {
     /** Beside the class statistics, a {@link HeadKind#LINEAR} head keeps its rows as they were trained. */
-    private static final String TRAINED = "trained";
+    static final String TRAINED = "trained";
 
     private final Backbone backbone;
     private final Settings settings;
@@ -113,6 +113,16 @@ final class SingleLabel implements ProblemType {
         return sum(QuadraticStatistics.in(statistics), QuadraticStatistics.in(more))
                 .map(both -> linear.with(both.toTensors()))
                 .orElse(linear);
+    }
+
+    @Override
+    public Tensors weighted(Tensors statistics, float[] weights) {
+        return LabelStatistics.weighted(statistics, weights);
+    }
+
+    @Override
+    public Heads edited(LearnerState model, LabelEdit edit) {
+        return LabelStatistics.edited(model, edit);
     }
 
     private static Optional<QuadraticStatistics> sum(
@@ -262,7 +272,9 @@ final class SingleLabel implements ProblemType {
             int[] earlier = Arrays.copyOf(
                     all, Math.max(1, context.previous().weights().labels().size()));
             // A task that has sent only test samples has no labels of its own.
-            String task = catalog.taskNames().contains(set.task()) ? set.task() : null;
+            String task = catalog.taskNames().contains(set.task()) && catalog.labelsOf(set.task()).length > 0
+                    ? set.task()
+                    : null;
             int[] own = task == null ? all : catalog.labelsOf(task);
             Readings readings =
                     encoder.read(context.tokenize(Lists.transform(rows, HeldOut.Row::input)), matrix -> Pass.plain());

@@ -6,7 +6,7 @@ import java.util.function.IntSupplier;
 
 /** One {@link Phase} of a round under way. Each is built from tensors: its predecessor's, or its own {@link #save}. */
 sealed interface Stage extends AutoCloseable
-        permits Compressing, Preparing, TrialRun, Training, Merging, Consolidating, Scoring {
+        permits Checking, Compressing, Preparing, TrialRun, Training, Merging, Consolidating, Scoring {
     Phase phase();
 
     /** Does one unit of work, and more while {@code more} allows; returns how many samples it read. */

@@ -1,6 +1,8 @@
 package dev.accrue.learner;
 
 import dev.accrue.serving.TargetKind;
+import java.util.Optional;
+import java.util.function.Function;
 
 /** What a model is to answer to a sample's input. One model learns one kind. */
 public sealed interface Target {
@@ -14,6 +16,11 @@ public sealed interface Target {
         @Override
         public String text() {
             return name;
+        }
+
+        @Override
+        public Optional<Target> relabelled(Function<String, Optional<String>> naming) {
+            return naming.apply(name).map(Label::new);
         }
     }
 
@@ -29,6 +36,11 @@ public sealed interface Target {
 
     /** The target as one string, in which form it is hashed and stored. */
     String text();
+
+    /** With the name that {@code naming} gives each label. Empty if it drops a label that the target cannot do without. */
+    default Optional<Target> relabelled(Function<String, Optional<String>> naming) {
+        return Optional.of(this);
+    }
 
     /** The inverse of {@link #kind} and {@link #text}. */
     static Target of(TargetKind kind, String text) {

@@ -12,8 +12,8 @@ import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
 /**
- * The labels and tasks that a model knows, each in the order in which it learned them. A label has one index for ever,
- * and may belong to several tasks.
+ * The labels and tasks that a model knows, each in the order in which it learned them. A label keeps its index until
+ * one is dropped or merged, and may belong to several tasks.
  */
 public record Catalog(List<String> labels, List<Task> tasks) {
     public static final Catalog EMPTY = new Catalog(List.of(), List.of());
@@ -53,6 +53,12 @@ public record Catalog(List<String> labels, List<Task> tasks) {
         return IntStream.range(0, labels.size()).toArray();
     }
 
+    /** The names of {@link #labelsOf} that task. */
+    public List<String> namesOf(String task) {
+        return IntStream.of(labelsOf(task)).mapToObj(labels::get).toList();
+    }
+
+    /** Empty once all of the task's labels have been dropped. */
     public int[] labelsOf(String task) {
         return tasks.stream()
                 .filter(known -> known.name().equals(task))

@@ -115,6 +115,9 @@ public final class Classifier {
         Arrays.fill(scores, Float.NEGATIVE_INFINITY);
         for (String name : task == null ? labelsByTask.keySet() : Set.of(task)) {
             int[] labels = Objects.requireNonNull(labelsByTask.get(name), name);
+            if (labels.length == 0) {
+                continue;
+            }
             TaskHead head = own.get(name);
             float[] within = head == null
                     ? HostTensor.vector(general.values()).select(labels).values()

@@ -100,8 +100,9 @@ public final class Predictor implements AutoCloseable {
         } else if (classifier == null) {
             throw new InvalidInputException(
                     "This model has learned nothing yet. Train a round first, or give the labels to choose among.");
-        } else if (query.task() != null) {
-            catalog.labelsOf(query.task());
+        } else if (query.task() != null && catalog.labelsOf(query.task()).length == 0) {
+            throw new InvalidInputException("All labels of the task '%s' have been dropped. Name another task, or none."
+                    .formatted(query.task()));
         }
     }
 

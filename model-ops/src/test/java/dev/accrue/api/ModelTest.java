@@ -13,6 +13,7 @@ import dev.accrue.learner.Round;
 import dev.accrue.learner.RoundResult;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Split;
+import dev.accrue.learner.Swaps;
 import dev.accrue.learner.TaskScore;
 import dev.accrue.serving.Prediction;
 import java.io.IOException;
@@ -130,5 +131,33 @@ class ModelTest {
         assertThatThrownBy(
                         () -> Accrue.builder().backbone(Backbones.BUILT_IN_NAME).load(folder))
                 .hasMessageContaining("was learned on the backbone");
+    }
+
+    @Test
+    void labelsAreRenamedAndDropped() {
+        try (Model model = builder().method("frozen").build()) {
+            model.learn(FIRST);
+            model.renameLabel("label0", "zero");
+            model.renameLabel("label1", "zero");
+            model.dropLabel("label2");
+
+            assertThat(model.labels()).containsExactly("zero", "label3");
+            assertThat(model.predict("w1 w1").label()).isEqualTo("zero");
+            assertThatThrownBy(() -> model.dropLabel("label2")).hasMessageContaining("Unknown label 'label2'");
+        }
+    }
+
+    @Test
+    void heldRoundsCountTowardsANewMeaningAlsoAcrossASave() throws IOException {
+        try (Model model = builder().method("frozen").build()) {
+            model.learn(Swaps.round("first", 100, false));
+            assertThatThrownBy(() -> model.learn(Swaps.round("a", 25, true))).isInstanceOf(RoundHeldException.class);
+            assertThatThrownBy(() -> model.learn(Swaps.round("b", 25, true))).isInstanceOf(RoundHeldException.class);
+            model.save(folder);
+        }
+        try (Model model = Accrue.load(folder)) {
+            assertThat(model.learn(Swaps.round("c", 25, true)).moved()).contains("'label0' look like 'label1'");
+            assertThat(model.predict("w0 w0").label()).isEqualTo("label1");
+        }
     }
 }

@@ -14,6 +14,8 @@ import org.jspecify.annotations.Nullable;
  * @param version the one that the step left or restored; null for a discarded round
  * @param samples the {@link SampleEvent#fingerprint} of each
  * @param task an expert's, whose upload is that many {@code chunks} of the {@code batch}
+ * @param label the one that was renamed or dropped
+ * @param to its new name
  */
 public record JournalEvent(
         String model,
@@ -30,7 +32,9 @@ public record JournalEvent(
         @Nullable String batch,
         int chunks,
         List<String> seeds,
-        long time)
+        long time,
+        @Nullable String label,
+        @Nullable String to)
         implements Event {
     private static final int SAMPLES_PER_PART = 20_000;
 
@@ -41,7 +45,46 @@ public record JournalEvent(
     public enum Action {
         ROUND,
         MERGE,
-        RESTORE
+        RESTORE,
+        RENAME,
+        DROP
+    }
+
+    /** One that edits no label. */
+    public JournalEvent(
+            String model,
+            long step,
+            int part,
+            int parts,
+            Action action,
+            String cause,
+            @Nullable Integer version,
+            @Nullable String weightsSha256,
+            Map<String, String> settings,
+            List<String> samples,
+            @Nullable String task,
+            @Nullable String batch,
+            int chunks,
+            List<String> seeds,
+            long time) {
+        this(
+                model,
+                step,
+                part,
+                parts,
+                action,
+                cause,
+                version,
+                weightsSha256,
+                settings,
+                samples,
+                task,
+                batch,
+                chunks,
+                seeds,
+                time,
+                null,
+                null);
     }
 
     /** As events that each fit a record. */
@@ -87,6 +130,8 @@ public record JournalEvent(
                 batch,
                 chunks,
                 ownSeeds,
-                time);
+                time,
+                label,
+                to);
     }
 }

@@ -8,10 +8,12 @@ import org.jspecify.annotations.Nullable;
  * A command to a learner.
  *
  * @param samples how many distinct samples a close waits for; without it, a close waits for a quiet period
- * @param batch closes this batch in place of a task
+ * @param batch closes this batch in place of a task; names a rename or a drop, whose repeats then count once
  * @param id comes back in the answer to a ping, rollback or promote
  * @param version the one to roll back to, or to promote
  * @param backbone with an open, which of the stack's backbones the model learns on
+ * @param label the one to rename or to drop
+ * @param to its new name
  */
 public record TaskEvent(
         String model,
@@ -23,7 +25,9 @@ public record TaskEvent(
         @Nullable String batch,
         @Nullable String id,
         @Nullable Integer version,
-        @Nullable String backbone)
+        @Nullable String backbone,
+        @Nullable String label,
+        @Nullable String to)
         implements Event {
     /** What the learner is to do. */
     public enum Action {
@@ -37,14 +41,18 @@ public record TaskEvent(
         /** The same, also for one that the gate holds. */
         PROMOTE,
         /** A close whose samples calibrate a compression, which {@code method} may name. */
-        COMPRESS
+        COMPRESS,
+        /** Gives a label another name. If the model has a label of that name, the two are merged. */
+        RENAME,
+        /** Removes a label. */
+        DROP
     }
 
     public TaskEvent {
         model = Fields.nameOrDefault("model", model);
         if (action == null) {
             throw new BadEventException(
-                    "'action' is missing. Give one of open, close, ping, rollback, promote, compress.");
+                    "'action' is missing. Give one of open, close, ping, rollback, promote, compress, rename, drop.");
         }
         task = Fields.optionalName("task", task);
         Fields.atLeast("samples", samples, 0);
@@ -60,9 +68,18 @@ public record TaskEvent(
         if (backbone != null && action != Action.OPEN) {
             throw new BadEventException("Only an open chooses a 'backbone'. Send one before the model's samples.");
         }
+        boolean edits = action == Action.RENAME || action == Action.DROP;
+        if ((label != null && !edits) || (to != null && action != Action.RENAME)) {
+            throw new BadEventException("Only a rename has 'label' and 'to', and a drop 'label'. Check the 'action'.");
+        } else if (edits && (task != null || samples != null || method != null || !settings.isEmpty())) {
+            throw new BadEventException(
+                    "A rename or a drop applies to all tasks, and learns nothing. Leave out 'task', 'samples', 'method' and 'settings'.");
+        }
+        label = edits ? Fields.name("label", label) : null;
+        to = action == Action.RENAME ? Fields.name("to", to) : null;
     }
 
-    /** One that chooses no backbone. */
+    /** One that chooses no backbone, and names no label. */
     public TaskEvent(
             String model,
             Action action,
@@ -73,12 +90,12 @@ public record TaskEvent(
             @Nullable String batch,
             @Nullable String id,
             @Nullable Integer version) {
-        this(model, action, task, samples, method, settings, batch, id, version, null);
+        this(model, action, task, samples, method, settings, batch, id, version, null, null, null);
     }
 
     /** An open that chooses the model's backbone, and leaves its settings. A status or a reject returns the id. */
     public static TaskEvent openOn(String model, String backbone, String id) {
-        return new TaskEvent(model, Action.OPEN, null, null, null, Map.of(), null, id, null, backbone);
+        return new TaskEvent(model, Action.OPEN, null, null, null, Map.of(), null, id, null, backbone, null, null);
     }
 
     public static TaskEvent open(String model, @Nullable String task, Map<String, String> settings) {
@@ -104,6 +121,16 @@ public record TaskEvent(
     /** {@code action} is a rollback or a promote. */
     public static TaskEvent restore(String model, Action action, int version, String id) {
         return new TaskEvent(model, action, null, null, null, Map.of(), null, id, version);
+    }
+
+    /** The version that it leaves has that {@code batch}. */
+    public static TaskEvent rename(String model, String label, String to, @Nullable String batch) {
+        return new TaskEvent(model, Action.RENAME, null, null, null, Map.of(), batch, null, null, null, label, to);
+    }
+
+    /** The version that it leaves has that {@code batch}. */
+    public static TaskEvent drop(String model, String label, @Nullable String batch) {
+        return new TaskEvent(model, Action.DROP, null, null, null, Map.of(), batch, null, null, null, label, null);
     }
 
     /** The settings with the method among them. */

@@ -18,6 +18,7 @@ import dev.accrue.events.Wire;
 import dev.accrue.jobs.kafka.TopicWriter;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Split;
+import dev.accrue.learner.Swaps;
 import dev.accrue.testing.Events;
 import dev.accrue.testing.Run;
 import java.io.IOException;
@@ -271,6 +272,44 @@ class LiveTest {
             assertThat(stack.await(Topic.METRICS, Metric.Round.class, 1).get(0).gates())
                     .singleElement()
                     .matches(gate -> gate.task().equals("second") && gate.size() > 0);
+        }
+    }
+
+    @Test
+    void aSwapOfMeaningsARenameAndADropAreFollowedUndoneAndReplayed() {
+        String recording = folder.resolve("run.avro").toString();
+        try (LiveStack stack =
+                new LiveStack(Map.of("round-samples", "100", "round-drift", "off", "method", "frozen"))) {
+            IntStream.range(0, 6).forEach(round -> stack.send(MODEL, Swaps.round("r" + round, 25, round >= 3)));
+            assertThat(stack.versions(6))
+                    .extracting(version -> version.held() != null)
+                    .containsExactly(false, false, false, true, true, false);
+            stack.await(
+                    Topic.METRICS,
+                    Metric.Warning.class,
+                    warning -> warning.message().contains("new meaning"),
+                    1);
+
+            assertThat(stack.accrue("labels", "rename", "label1", "one")
+                            .succeeded()
+                            .out())
+                    .contains("version 7", "rollback 6");
+            stack.accrue("labels", "drop", "label3").succeeded();
+            Run unknown = stack.accrue("labels", "drop", "label3");
+            assertThat(unknown.exitCode()).isEqualTo(2);
+            assertThat(unknown.err()).contains("Unknown label 'label3'");
+            assertThat(stack.accrue("labels").out())
+                    .containsPattern("one +default")
+                    .doesNotContain("label1", "label3");
+            await().until(() ->
+                    stack.predict(MODEL, "w0 w0", null, null).label().equals("one"));
+
+            stack.accrue("rollback", "7").succeeded();
+            assertThat(stack.accrue("labels", "--json").out())
+                    .contains("{\"label\":\"label3\",\"tasks\":[\"default\"]}");
+            stack.accrue("record", recording).succeeded();
+            assertThat(stack.accrue("replay", recording).succeeded().out())
+                    .contains("7 rename", "8 drop", "All 10 steps are identical");
         }
     }
 }

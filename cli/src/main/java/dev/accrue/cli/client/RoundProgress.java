@@ -51,7 +51,7 @@ final class RoundProgress {
                     round.version(),
                     compressing == round.version() && round.loss() == null
                             ? "compressed"
-                            : "learned " + names(round.tasks()),
+                            : round.tasks().isEmpty() ? "edited the labels" : "learned " + names(round.tasks()),
                     round.seconds()));
             if (round.held() != null) {
                 terminal.remark("Version %d is held. %s".formatted(round.version(), round.held()));

@@ -86,7 +86,7 @@ public final class Replay {
     /** Fails if a setting of {@code whatIf} does not fit a step, or every round would ignore it. */
     public static void requireUsed(List<JournalEvent> steps, Map<String, String> whatIf) {
         List<Recipe> recipes = steps.stream()
-                .filter(step -> step.action() != JournalEvent.Action.RESTORE)
+                .filter(step -> step.action() != JournalEvent.Action.RESTORE && step.label() == null)
                 .map(step -> Recipe.of(settings(step, whatIf)))
                 .toList();
         for (String name : whatIf.keySet()) {
@@ -205,7 +205,12 @@ public final class Replay {
         String group = run + "-" + step.step();
         Map<String, String> settings = settings(step, whatIf);
         Stream<? extends Event> events;
-        if (step.action() == JournalEvent.Action.MERGE) {
+        if (step.label() != null) {
+            events = Stream.of(
+                    step.to() == null
+                            ? TaskEvent.drop(model.name(), step.label(), group)
+                            : TaskEvent.rename(model.name(), step.label(), step.to(), group));
+        } else if (step.action() == JournalEvent.Action.MERGE) {
             byte[] expert = Bytes.concat(recording
                     .inputs(step)
                     .map(piece -> ((ExpertEvent.Upload) piece).bytes())

@@ -242,7 +242,7 @@ public final class DataCheck {
                 .findFirst()
                 .map(first ->
                         ("the tasks %s each use the labels %s, and a model takes a label to mean the same in every task. "
-                                        + "If the numbers mean other things in each, give them names.")
+                                        + "If the numbers mean other things in each, give them names, or set task-labels=apart.")
                                 .formatted(Names.some(tasksOfNumber.get(first)), Names.some(shared)));
     }
 

@@ -19,6 +19,7 @@ import dev.accrue.jobs.changes.SampleChange;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.settings.JobSettings;
+import dev.accrue.learner.LabelEdit;
 import dev.accrue.learner.Recipe;
 import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.InvalidInputException;
@@ -211,6 +212,10 @@ final class Learner {
                         compresses ? Recipe.compressing(command.allSettings()) : command.allSettings(),
                         now);
                 repeatFailure(key, now);
+            }
+            case RENAME, DROP -> {
+                scheduler.add(new LabelEdit(Objects.requireNonNull(command.label()), command.to()), command.batch());
+                repeatFailure(BufferKey.of(null, command.batch()), now);
             }
             case PING -> {
                 // A client sends what the status says that the model reads, so the status must be true.

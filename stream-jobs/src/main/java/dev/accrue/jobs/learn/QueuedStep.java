@@ -1,7 +1,9 @@
 package dev.accrue.jobs.learn;
 
+import com.fasterxml.jackson.annotation.JsonInclude;
 import com.fasterxml.jackson.annotation.JsonProperty;
 import dev.accrue.jobs.kafka.Incoming;
+import dev.accrue.learner.LabelEdit;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
@@ -9,6 +11,7 @@ import org.jspecify.annotations.Nullable;
  * A step that is ready to run: a round or, with {@code restore}, a return to an earlier version.
  *
  * @param recipe every setting, so that a restart with other defaults cannot change it
+ * @param edit of the labels, in a round with no samples. Its recipe is empty until it starts.
  */
 record QueuedStep(
         @JsonProperty("target") BufferKey key,
@@ -16,7 +19,18 @@ record QueuedStep(
         Cause cause,
         Map<String, String> recipe,
         ExpertOffers.@Nullable Pending offer,
-        @Nullable Restore restore) {
+        @Nullable Restore restore,
+        @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable LabelEdit edit) {
+    QueuedStep(
+            BufferKey key,
+            SampleBuffer.Range samples,
+            Cause cause,
+            Map<String, String> recipe,
+            ExpertOffers.@Nullable Pending offer,
+            @Nullable Restore restore) {
+        this(key, samples, cause, recipe, offer, restore, null);
+    }
+
     /** What triggered the step. */
     enum Cause {
         CLOSE,
@@ -32,5 +46,9 @@ record QueuedStep(
     /** Whether more samples of its task or sample group are known to follow. */
     boolean partial() {
         return cause == Cause.BUFFER;
+    }
+
+    QueuedStep withRecipe(Map<String, String> settings) {
+        return new QueuedStep(key, samples, cause, settings, offer, restore, edit);
     }
 }

@@ -11,6 +11,7 @@ import dev.accrue.events.VersionEvent;
 import dev.accrue.formats.Json;
 import dev.accrue.jobs.Inputs;
 import dev.accrue.learner.Accuracy;
+import dev.accrue.learner.LabelEdit;
 import dev.accrue.learner.Progress;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
@@ -19,6 +20,7 @@ import dev.accrue.learner.Sample;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.settings.Names;
 import dev.accrue.settings.Setting;
+import java.util.ArrayList;
 import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Map;
@@ -82,12 +84,13 @@ record RoundEvents(
             settings.put("precision", version.precision());
         }
         ExpertOffers.Pending offer = queued.offer();
+        LabelEdit edit = queued.edit();
         return new JournalEvent(
                         model,
                         step,
                         0,
                         1,
-                        offer == null ? JournalEvent.Action.ROUND : JournalEvent.Action.MERGE,
+                        action(),
                         Setting.word(queued.cause()),
                         version == null ? null : version.version(),
                         version == null ? null : version.weightsSha256(),
@@ -100,8 +103,18 @@ record RoundEvents(
                         queued.key().groupName(),
                         offer == null ? 0 : offer.chunks(),
                         offer == null ? List.of() : offer.inputs(),
-                        now)
+                        now,
+                        edit == null ? null : edit.label(),
+                        edit == null ? null : edit.to())
                 .cut();
+    }
+
+    private JournalEvent.Action action() {
+        LabelEdit edit = queued.edit();
+        if (edit != null) {
+            return edit.to() == null ? JournalEvent.Action.DROP : JournalEvent.Action.RENAME;
+        }
+        return queued.offer() == null ? JournalEvent.Action.ROUND : JournalEvent.Action.MERGE;
     }
 
     Metric progress(Progress progress, long now) {
@@ -143,16 +156,19 @@ record RoundEvents(
                         gate -> size(gate.task()) + BYTES_BESIDE_NAME),
                 result.held(),
                 now);
-        return result.relaxed().isEmpty()
-                ? List.of(round)
-                : List.of(
-                        new Metric.Warning(
-                                model,
-                                ("Little space is free at %s, so the oldest protection there was relaxed."
-                                                + " Watch the earliest tasks' probes.")
-                                        .formatted(Names.some(result.relaxed())),
-                                now),
-                        round);
+        List<Metric> metrics = new ArrayList<>();
+        if (!result.relaxed().isEmpty()) {
+            metrics.add(new Metric.Warning(
+                    model,
+                    "Little space is free at %s, so the oldest protection there was relaxed. Watch the earliest tasks' probes."
+                            .formatted(Names.some(result.relaxed())),
+                    now));
+        }
+        if (result.moved() != null) {
+            metrics.add(new Metric.Warning(model, result.moved(), now));
+        }
+        metrics.add(round);
+        return metrics;
     }
 
     /** The version, before {@link VersionEvent#carrying} says how its weights travel. */
@@ -166,7 +182,7 @@ record RoundEvents(
                 tasks,
                 queued.key().groupName(),
                 queued.partial(),
-                Recipe.of(queued.recipe()).title(backbone),
+                queued.edit() == null ? Recipe.of(queued.recipe()).title(backbone) : Setting.word(action()),
                 queued.recipe(),
                 Setting.word(result.precision()),
                 newest(weights.labels(), RoundEvents::size),

@@ -73,7 +73,7 @@ final class RoundRunner {
                 && queued != null
                 && queued.restore() == null
                 && shared.slots().tryAcquire(model, now)) {
-            active = start(queued);
+            active = start(queued.edit() == null ? queued : queued.withRecipe(history.headSettings()));
         }
     }
 
@@ -96,10 +96,10 @@ final class RoundRunner {
         List<Sample> samples = events.stream().map(Inputs::sample).toList();
         Supplier<Backbone> own = backbone.later();
         Supplier<Offer> offer = queued.offer() == null ? null : queued.offer().read(store, own);
-        Supplier<RoundInput> input = () -> new RoundInput(samples, offer == null ? null : offer.get());
+        Supplier<RoundInput> input = () -> new RoundInput(samples, offer == null ? null : offer.get(), queued.edit());
         RunningRound.Arguments inputs = new RunningRound.Arguments(
-                own, history.state(), Recipe.of(queued.recipe()), input, store.get(SNAPSHOT), (before, after) -> {
-                    if (!Recipe.of(queued.recipe()).compresses()) {
+                own, history.state(), history.heldState(), Recipe.of(queued.recipe()), input, store.get(SNAPSHOT), (before, after) -> {
+                    if (!Recipe.of(queued.recipe()).compresses() && queued.edit() == null) {
                         checks.check(own.get(), events, queued.key().group() && !queued.partial(), before, after);
                     }
                 });
@@ -140,11 +140,13 @@ final class RoundRunner {
                                     ? learned.delta()
                                     : learned.result().state().weights().toBytes(),
                             outbox::add);
-            history.add(version, learned.state()).forEach(outbox::add);
+            Recipe recipe = Recipe.of(version.settings());
+            boolean learns = !recipe.compresses() && events.queued().edit() == null;
+            history.add(version, learned.state(), learns).forEach(outbox::add);
             announceServed(now);
             events.journal(history.nextStep(), version, now).forEach(outbox::add);
             events.finished(learned, now).forEach(output);
-            if (version.held() == null && Recipe.of(version.settings()).isFollowedByCompression(history.released())) {
+            if (version.held() == null && learns && recipe.isFollowedByCompression(history.released())) {
                 scheduler.followWithCompression();
             }
             finish(null);

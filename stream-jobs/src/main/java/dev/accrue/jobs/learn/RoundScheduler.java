@@ -1,5 +1,6 @@
 package dev.accrue.jobs.learn;
 
+import com.fasterxml.jackson.annotation.JsonInclude;
 import com.fasterxml.jackson.annotation.JsonProperty;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Maps;
@@ -9,6 +10,7 @@ import dev.accrue.formats.StoredFormat;
 import dev.accrue.jobs.Inputs;
 import dev.accrue.jobs.Store;
 import dev.accrue.jobs.settings.JobSettings;
+import dev.accrue.learner.LabelEdit;
 import dev.accrue.learner.Recipe;
 import dev.accrue.settings.InvalidInputException;
 import java.util.ArrayDeque;
@@ -63,12 +65,19 @@ final class RoundScheduler {
     record Ended(
             @JsonProperty("batch") String group, @Nullable String failure) {}
 
-    /** A close that waits for its samples. A rollback or a promote waits in the same queue, to keep its order. */
+    /** A close that waits for its samples. A restore or an edit waits in the same queue, to keep its order. */
     private record Close(
             @JsonProperty("target") BufferKey key,
             @Nullable Integer samples,
             Map<String, String> recipe,
-            QueuedStep.@Nullable Restore restore) {}
+            QueuedStep.@Nullable Restore restore,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            LabelEdit edit) {
+        boolean closes(BufferKey buffer) {
+            return restore == null && edit == null && key.equals(buffer);
+        }
+    }
 
     private record Schedule(
             @JsonProperty("pileNumbers") long nextBufferNumber,
@@ -157,8 +166,34 @@ final class RoundScheduler {
     /** Queues a rollback or a promote behind the closes that came before it. */
     void add(QueuedStep.Restore restore) {
         Limits.requireRoomForRound(roundsWaiting());
-        closes.add(new Close(BufferKey.of(null, null), null, Map.of(), restore));
+        closes.add(new Close(BufferKey.of(null, null), null, Map.of(), restore, null));
         save();
+    }
+
+    /** The same for an edit of the labels. Repeats under one sample group's name count once. */
+    void add(LabelEdit edit, @Nullable String group) {
+        BufferKey key = BufferKey.of(null, group);
+        if (key.group() && buffers.containsKey(key)) {
+            throw new InvalidInputException(
+                    "Samples wait in the %s. Give the edit another 'batch', or none.".formatted(key));
+        }
+        if (!isQueuedOrEnded(key)
+                && closes.stream().noneMatch(close -> key.group() && close.key().equals(key))) {
+            Limits.requireRoomForRound(roundsWaiting());
+            closes.add(new Close(key, null, Map.of(), null, edit));
+            save();
+        }
+    }
+
+    /** Samples that wait with the label are learned first, or else their round would bring it back. */
+    private void queueEdit(BufferKey key, LabelEdit edit) {
+        buffers.forEach((waiting, buffer) -> {
+            if (!waiting.group()
+                    && buffer.all().read(store).stream().anyMatch(sample -> edit.touches(Inputs.sample(sample)))) {
+                queueRound(waiting, buffer, buffer.distinct(), QueuedStep.Cause.CLOSE);
+            }
+        });
+        queue.add(new QueuedStep(key, NO_SAMPLES, QueuedStep.Cause.CLOSE, Map.of(), null, null, edit));
     }
 
     private void overflow(BufferKey key, SampleBuffer buffer, int kept) {
@@ -171,7 +206,7 @@ final class RoundScheduler {
     /** Queues a round that no close asked for. Its samples count towards the next close. */
     private void queueRound(BufferKey key, SampleBuffer buffer, int count, QueuedStep.Cause cause) {
         Map<String, String> recipe = closes.stream()
-                .filter(close -> close.restore() == null && close.key().equals(key))
+                .filter(close -> close.closes(key))
                 .findFirst()
                 .map(Close::recipe)
                 .orElseGet(() -> recipes.forRound(key, Map.of()));
@@ -200,7 +235,7 @@ final class RoundScheduler {
         boolean repeated = key.group() && isClosing(key);
         if (!repeated && !isQueuedOrEnded(key)) {
             Limits.requireRoomForRound(roundsWaiting());
-            closes.add(new Close(key, samples, recipe, null));
+            closes.add(new Close(key, samples, recipe, null, null));
             save();
         }
         if (!isQueuedOrEnded(key)) {
@@ -253,8 +288,7 @@ final class RoundScheduler {
     }
 
     private boolean isClosing(BufferKey key) {
-        return closes.stream()
-                .anyMatch(close -> close.restore() == null && close.key().equals(key));
+        return closes.stream().anyMatch(close -> close.closes(key));
     }
 
     private void queueDueCloses(long now) {
@@ -268,7 +302,7 @@ final class RoundScheduler {
     private boolean isDue(Close close, long now) {
         Integer wanted = close.samples();
         int arrived = arrived(close.key());
-        if (close.restore() != null || (wanted != null && arrived >= wanted)) {
+        if (close.restore() != null || close.edit() != null || (wanted != null && arrived >= wanted)) {
             return true;
         }
         long last = lastSampleAt.computeIfAbsent(close.key(), unused -> now);
@@ -285,6 +319,9 @@ final class RoundScheduler {
         BufferKey key = close.key();
         if (close.restore() != null) {
             queue.add(new QueuedStep(key, NO_SAMPLES, QueuedStep.Cause.CLOSE, Map.of(), null, close.restore()));
+            return;
+        } else if (close.edit() != null) {
+            queueEdit(key, close.edit());
             return;
         }
         int arrived = arrived(key);

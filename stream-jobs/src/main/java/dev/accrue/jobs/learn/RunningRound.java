@@ -41,12 +41,14 @@ final class RunningRound {
      * All that decides a round.
      *
      * @param state the learner's, or null before its first round
+     * @param held the state that the round before has left, if the gate has held it
      * @param snapshot of this round's work so far, or null
      * @param check looks at the states before and after, on the round's thread, and changes nothing
      */
     record Arguments(
             Supplier<Backbone> backbone,
             byte @Nullable [] state,
+            byte @Nullable [] held,
             Recipe recipe,
             Supplier<RoundInput> input,
             byte @Nullable [] snapshot,
@@ -71,7 +73,9 @@ final class RunningRound {
     private Outcome run(Arguments inputs, Duration betweenSnapshots, BooleanSupplier stopped) {
         Stopwatch whole = Stopwatch.createStarted();
         // Outside the try: state that this build cannot read must stop the job, and not cost the round.
-        LearnerState previous = inputs.state() == null ? LearnerState.empty() : LearnerState.fromBytes(inputs.state());
+        LearnerState served = inputs.state() == null ? LearnerState.empty() : LearnerState.fromBytes(inputs.state());
+        LearnerState previous =
+                inputs.held() == null ? served : served.afterHeld(LearnerState.fromBytes(inputs.held()));
         try (Round round = inputs.snapshot() == null
                 ? Round.begin(
                         inputs.backbone().get(),

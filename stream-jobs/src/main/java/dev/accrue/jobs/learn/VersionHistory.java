@@ -12,8 +12,10 @@ import dev.accrue.settings.InvalidInputException;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.NavigableMap;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.stream.IntStream;
@@ -78,6 +80,28 @@ final class VersionHistory {
         return store.get(stateName(served));
     }
 
+    /** The state after the newest version, if the gate holds that one and it was built on the served one. */
+    byte @Nullable [] heldState() {
+        Entry last = entries.get(newest());
+        return last != null && last.held() && Objects.equals(last.parent(), served)
+                ? store.get(stateName(last.version()))
+                : null;
+    }
+
+    /** The settings with which the served heads were fitted. Neither a compression nor test samples fit any. */
+    Map<String, String> headSettings() {
+        return lineage(served, false).stream()
+                .map(version -> store.get(eventName(version)))
+                .filter(Objects::nonNull)
+                .map(stored -> EventCodec.decode(stored, VersionEvent.class))
+                .filter(version ->
+                        !Recipe.of(version.settings()).compresses() && (version.trained() > 0 || version.tested() == 0))
+                .findFirst()
+                .or(() -> Optional.ofNullable(servedEvent))
+                .map(version -> Recipe.learning(version.settings()))
+                .orElse(Map.of());
+    }
+
     /** Whether the next version may travel as a delta from the served one. */
     boolean allowsDelta() {
         return served > 0 && lineage(served, true).size() < MAX_CHAIN;
@@ -96,7 +120,7 @@ final class VersionHistory {
     }
 
     /** Records a published version, and returns tombstones for the chunks that no kept version needs. */
-    List<ChunkEvent> add(VersionEvent version, byte[] state) {
+    List<ChunkEvent> add(VersionEvent version, byte[] state, boolean learns) {
         entries.put(
                 version.version(),
                 new Entry(
@@ -110,7 +134,7 @@ final class VersionHistory {
         store.put(stateName(version.version()), state);
         store.put(eventName(version.version()), EventCodec.encode(version, Wire.AVRO));
         serve(version.held() == null ? version.version() : served);
-        released += version.held() == null && !Recipe.of(version.settings()).compresses() ? 1 : 0;
+        released += version.held() == null && learns ? 1 : 0;
         Set<Integer> needed = new HashSet<>();
         for (Entry entry : List.copyOf(entries.values())) {
             if (entry.version() == served || (entry.restorable() && entry.version() > newest() - kept)) {

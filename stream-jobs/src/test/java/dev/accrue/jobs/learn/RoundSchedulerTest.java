@@ -7,6 +7,7 @@ import dev.accrue.events.SampleEvent;
 import dev.accrue.jobs.Store;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.settings.JobSettings;
+import dev.accrue.learner.LabelEdit;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -292,5 +293,25 @@ class RoundSchedulerTest {
 
         assertThat(scheduler.remove("cards", "a")).isFalse();
         assertThat(rounds(0)).containsExactly("a");
+    }
+
+    @Test
+    void anEditFollowsTheWaitingSamplesOfItsLabelAndCountsOnce() {
+        add(CARDS, 0, "a", "b");
+        scheduler.add(LabelEdit.drop("other"), null);
+        assertThat(rounds(0)).containsExactly("");
+
+        scheduler.add(LabelEdit.rename("l", "m"), "edit");
+        scheduler.add(LabelEdit.rename("l", "m"), "edit");
+        scheduler = restored();
+        scheduler.queueDueRounds(0, true);
+        scheduler = restored();
+        assertThat(scheduler.current().samples().read(store)).hasSize(2);
+        scheduler.finish(null);
+        assertThat(scheduler.current().edit()).isEqualTo(LabelEdit.rename("l", "m"));
+        scheduler.finish(null);
+
+        scheduler.add(LabelEdit.rename("l", "m"), "edit");
+        assertThat(rounds(0)).isEmpty();
     }
 }
