@@ -11,6 +11,7 @@ import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Moments;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
+import dev.accrue.merge.Mingle;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Transfer;
@@ -217,7 +218,7 @@ final class Scoring implements Stage {
         return IntStream.range(0, adapters.experts())
                 .filter(number -> !adapters.expert(number, architecture).isEmpty())
                 .mapToObj(number -> new RoundResult.Opening(
-                        context.data().catalog().taskNames().get(number),
+                        context.data().catalog().taskNames().get(Mingle.taskOf(learned.group(MEMORY), number)),
                         adapters.expert(number, architecture).stream()
                                 .mapToDouble(expert -> Math.abs(expert.opening(sums.sums()
                                         .get(expert.site().input().name())

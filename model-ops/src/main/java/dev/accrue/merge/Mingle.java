@@ -54,13 +54,18 @@ public final class Mingle implements Merger {
                 .map(number -> new Adapters(memory.group(group(number)).group(TEACHER)));
     }
 
+    /** The position of an expert's task. A task that is learned again has several experts. */
+    public static int taskOf(Tensors memory, int expert) {
+        return (int) memory.group(group(expert)).get(TASK).values()[0];
+    }
+
     static String group(int expert) {
         return MEMORY + expert;
     }
 
     private static Optional<Integer> newest(Tensors memory, int task) {
         return IntStream.iterate(0, number -> !memory.group(group(number)).isEmpty(), number -> number + 1)
-                .filter(number -> (int) memory.group(group(number)).get(TASK).values()[0] == task)
+                .filter(number -> taskOf(memory, number) == task)
                 .boxed()
                 .max(Comparator.naturalOrder());
     }

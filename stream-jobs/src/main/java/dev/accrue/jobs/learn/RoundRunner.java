@@ -98,7 +98,13 @@ final class RoundRunner {
         Supplier<Offer> offer = queued.offer() == null ? null : queued.offer().read(store, own);
         Supplier<RoundInput> input = () -> new RoundInput(samples, offer == null ? null : offer.get(), queued.edit());
         RunningRound.Arguments inputs = new RunningRound.Arguments(
-                own, history.state(), history.heldState(), Recipe.of(queued.recipe()), input, store.get(SNAPSHOT), (before, after) -> {
+                own,
+                history.state(),
+                history.heldState(),
+                Recipe.of(queued.recipe()),
+                input,
+                store.get(SNAPSHOT),
+                (before, after) -> {
                     if (!Recipe.of(queued.recipe()).compresses() && queued.edit() == null) {
                         checks.check(own.get(), events, queued.key().group() && !queued.partial(), before, after);
                     }
