@@ -31,8 +31,8 @@ public final class Generator implements AutoCloseable {
     public Generator(Encoder encoder) {
         encoder.backbone().codec();
         if (encoder.isRouted()) {
-            throw new InvalidInputException(
-                    "A model with routed experts cannot write, because its routers read a whole text. Merge with another method.");
+            throw new InvalidInputException("A model with routed experts cannot write, because its routers read a"
+                    + " whole text. Merge with another method.");
         }
         this.encoder = encoder;
     }

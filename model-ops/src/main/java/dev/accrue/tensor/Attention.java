@@ -12,7 +12,8 @@ public final class Attention {
      *
      * @param runs the number of heads, then (sequences, length, keys) for each run of equally long sequences; each may
      *     read {@code keys} rows from its start, and masks those beyond its length
-     * @param bias [1, heads, longest, longest], added to the scaled scores; a scalar stands for none, and a vector for the causal mask
+     * @param bias [1, heads, longest, longest], added to the scaled scores; a scalar stands for none, and a vector for
+     *     the causal mask
      */
     public record Layout(NDArray runs, NDArray bias) {
         public Layout(NDArray runs) {

@@ -77,7 +77,8 @@ public enum Workers {
     }
 
     /**
-     * Runs a step of each of several language models. A step is too short to be cut into pieces, so its kernels share the
+     * Runs a step of each of several language models. A step is too short to be cut into pieces, so its kernels share
+     * the
      * cores that are idle. That may change a result's last bits, and so is not for a round.
      */
     public static void write(List<Runnable> steps) {

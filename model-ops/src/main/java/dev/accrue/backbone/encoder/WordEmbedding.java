@@ -8,7 +8,10 @@ import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Tape;
 import dev.accrue.tensor.Transfer;
 
-/** Each word's embedding plus that of its position, unless positions are rotary. A text's first token has the position {@code firstPosition}. */
+/**
+ * Each word's embedding plus that of its position, unless positions are rotary. A text's first token has the position
+ * {@code firstPosition}.
+ */
 public record WordEmbedding(int firstPosition) implements Embedding {
     @Override
     public NDArray embed(Layers layers, TokenMatrix tokens, Tape tape) {

@@ -52,8 +52,8 @@ public record DecoderModel(
     public record Sizes(int layers, int width, int heads, int keyValueHeads, int mlpWidth, int positions) {
         public Sizes {
             if (width % heads != 0 || heads % keyValueHeads != 0) {
-                throw new InvalidInputException(
-                        "In config.json, the number of attention heads must divide the width, and that of key-value heads must divide it.");
+                throw new InvalidInputException("In config.json, the number of attention heads must divide the width,"
+                        + " and that of key-value heads must divide it.");
             }
         }
     }
@@ -86,8 +86,8 @@ public record DecoderModel(
             Tensors computed,
             boolean isTied) {
         if (!Files.exists(files.folder().resolve(TokenizerFiles.DEFINITION))) {
-            throw new InvalidInputException(
-                    "There is no tokenizer.json. Save the tokenizer into the folder, with AutoTokenizer's save_pretrained.");
+            throw new InvalidInputException("There is no tokenizer.json. Save the tokenizer into the folder, with"
+                    + " AutoTokenizer's save_pretrained.");
         }
         TextFiles text = TextFiles.of(files);
         TensorLayout layout = tensors.tensor(TensorNames.WORDS, wordsKey, TensorLayout.ANY, architecture.width())
@@ -99,9 +99,9 @@ public record DecoderModel(
         HostTensor output = sorted.unused().byName().get(OUTPUT_KEY);
         if (output != null && !output.equals(words)) {
             if (isTied) {
-                throw new InvalidInputException(
-                        "config.json ties the output layer to the word embeddings, but %s differs from them. Set tie_word_embeddings to false."
-                                .formatted(OUTPUT_KEY));
+                throw new InvalidInputException(("config.json ties the output layer to the word embeddings, but %s"
+                                + " differs from them. Set tie_word_embeddings to false.")
+                        .formatted(OUTPUT_KEY));
             }
             TensorLayout.requireFit(OUTPUT_KEY, output, words.shape());
             weights = weights.with(TensorNames.OUTPUT, output);

@@ -180,7 +180,8 @@ public final class TensorLayout {
                 all.put(place.key(), regrouped.get(name));
             } else if (regrouped.get(name).squaredLength() != 0) {
                 throw new InvalidInputException(
-                        "This model has learned the bias '%s', which a %s model of transformers lacks. Export it without --full."
+                        ("This model has learned the bias '%s', which a %s model of transformers"
+                                        + " lacks. Export it without --full.")
                                 .formatted(place.key(), architecture.traits().modelType()));
             }
         });

@@ -95,13 +95,13 @@ public record ChatTemplate(String source, Map<String, String> specialTokens) {
         RenderResult result = ENGINE.get().renderForResult(StringUtils.chomp(source.replace("\r\n", "\n")), values);
         for (TemplateError error : result.getErrors()) {
             if (error.getSeverity() == TemplateError.ErrorType.FATAL) {
-                throw new InvalidInputException(
-                        "The backbone's chat template fails on this chat (%s). Change the messages, or give a plain text."
-                                .formatted(
-                                        error.getException() == null
-                                                ? error.getMessage()
-                                                : Throwables.getRootCause(error.getException())
-                                                        .getMessage()));
+                throw new InvalidInputException(("The backbone's chat template fails on this chat (%s). Change the"
+                                + " messages, or give a plain text.")
+                        .formatted(
+                                error.getException() == null
+                                        ? error.getMessage()
+                                        : Throwables.getRootCause(error.getException())
+                                                .getMessage()));
             }
         }
         return result.getOutput();

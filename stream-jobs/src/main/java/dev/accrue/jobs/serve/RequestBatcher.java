@@ -31,7 +31,8 @@ import org.slf4j.LoggerFactory;
 
 /**
  * Answers requests on one thread, in micro-batches of all that arrived during the last one. Only that thread uses the
- * loaded versions, so a version is swapped between two micro-batches. It hands requests to write to the {@link GenerationLoop}.
+ * loaded versions, so a version is swapped between two micro-batches. It hands requests to write to the
+ * {@link GenerationLoop}.
  */
 final class RequestBatcher implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(RequestBatcher.class);

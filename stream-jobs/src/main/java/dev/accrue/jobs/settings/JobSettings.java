@@ -101,7 +101,8 @@ public record JobSettings(
             "serve-precision",
             Precision.AUTO,
             "Number format of the backbone's matrix products in serving; auto is the CPU's fastest,"
-                    + " but fp32 for glimpses. For writing it is fp16 where that rounds no weight, packed for a compressed model, and else fp32.");
+                    + " but fp32 for glimpses. For writing it is fp16 where that rounds no"
+                    + " weight, packed for a compressed model, and else fp32.");
     private static final Setting<Integer> LOADED_MODELS = Setting.integer(
             "loaded-models",
             8,

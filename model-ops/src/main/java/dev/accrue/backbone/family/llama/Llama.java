@@ -87,8 +87,8 @@ public final class Llama implements ModelFamily {
         Config.expect(config, "use_sliding_window", "false");
         if (config.path("layer_types").valueStream().anyMatch(type -> !type.asText()
                 .equals("full_attention"))) {
-            throw new InvalidInputException(
-                    "config.json has layer_types other than 'full_attention', which are not supported. Use another model.");
+            throw new InvalidInputException("config.json has layer_types other than 'full_attention', which are not"
+                    + " supported. Use another model.");
         }
         if (config.hasNonNull("quantization_config")) {
             throw new InvalidInputException(
@@ -133,8 +133,8 @@ public final class Llama implements ModelFamily {
         double share = rope.path("partial_rotary_factor")
                 .asDouble(config.path("partial_rotary_factor").asDouble(1));
         if (share != 1 || headWidth % 2 != 0 || !(theta > 0)) {
-            throw new InvalidInputException(
-                    "config.json must have a positive rope_theta, heads of even width and no partial_rotary_factor. Use another model.");
+            throw new InvalidInputException("config.json must have a positive rope_theta, heads of even width and no"
+                    + " partial_rotary_factor. Use another model.");
         }
         float[] frequencies = new float[headWidth / 2];
         for (int pair = 0; pair < frequencies.length; pair++) {
