@@ -1,4 +1,6 @@
-# A whole deployment on one machine: docker compose up --build. Its ports are on loopback, because nobody logs in.
+# A whole deployment on one machine: docker compose up --build. First make the monitor's two tokens:
+#   mkdir -m 700 deploy/secrets && for name in token read-token; do openssl rand -hex 32 >deploy/secrets/$name; done
+# The ports are on loopback, because only the monitor has a login:
 #   9092 Kafka, 8080 the dashboard, 8081 Flink, 9090 Prometheus, 3000 Grafana
 
 x-flink: &flink
@@ -89,7 +91,10 @@ services:
   monitor:
     <<: *command
     restart: unless-stopped
-    command: accrue monitor --kafka kafka:19092 --set partitions=2 --host 0.0.0.0 --port 8080
+    command: >
+      accrue monitor --kafka kafka:19092 --set partitions=2 --host 0.0.0.0 --port 8080 --allow-host monitor
+      --token-file /run/secrets/token --read-token-file /run/secrets/read-token
+    secrets: [token, read-token]
     ports: ["127.0.0.1:8080:8080"]
 
   prometheus:
@@ -97,6 +102,7 @@ services:
     restart: unless-stopped
     ports: ["127.0.0.1:9090:9090"]
     volumes: ["./deploy/prometheus:/etc/prometheus:ro"]
+    secrets: [read-token]
 
   grafana:
     image: grafana/grafana:12.1.0
@@ -109,6 +115,10 @@ services:
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_ANALYTICS_REPORTING_ENABLED: "false"
+
+secrets:
+  token: {file: deploy/secrets/token}
+  read-token: {file: deploy/secrets/read-token}
 
 volumes:
   kafka:

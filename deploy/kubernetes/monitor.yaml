@@ -1,4 +1,6 @@
-# The dashboard, the API and the metrics, with the secret of jobs.yaml. Nobody logs in: expose it only behind a proxy.
+# The dashboard, the API and the metrics, with the secret of jobs.yaml. Give Prometheus the read token.
+#   kubectl create secret generic accrue-monitor \
+#     --from-literal=token="$(openssl rand -hex 32)" --from-literal=read-token="$(openssl rand -hex 32)"
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -16,6 +18,11 @@ spec:
           image: accrue:latest
           command: [accrue, monitor, --kafka-config, /etc/accrue/client.properties]
           args: [--set, partitions=4, --host, 0.0.0.0, --port, "8080"]
+          env:
+            - name: ACCRUE_TOKEN
+              valueFrom: {secretKeyRef: {name: accrue-monitor, key: token}}
+            - name: ACCRUE_READ_TOKEN
+              valueFrom: {secretKeyRef: {name: accrue-monitor, key: read-token}}
           ports:
             - containerPort: 8080
           resources:

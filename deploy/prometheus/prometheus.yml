@@ -5,6 +5,8 @@ rule_files: [alerts.yml]
 
 scrape_configs:
   - job_name: accrue
+    authorization:
+      credentials_file: /run/secrets/read-token
     static_configs:
       - targets: ["monitor:8080"]
   - job_name: flink

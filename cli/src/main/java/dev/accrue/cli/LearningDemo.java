@@ -41,7 +41,10 @@ abstract class LearningDemo extends Subcommand {
         report.requireWritable();
         try (Sequence sequence = sequence();
                 Stack stack = accrue().open(StackLevel.LEARNING);
-                Monitor monitor = http.start(stack, options().spec().settings());
+                Monitor monitor = HttpOptions.start(
+                        stack,
+                        options().spec().settings(),
+                        http.access(options().spec().dir(), terminal()));
                 LearnClient client = new LearnClient(stack, wire, terminal())) {
             terminal().remark("Watch it at %s; later, 'accrue up' shows the same.".formatted(monitor.url()));
             LearnRun learning = new LearnRun(accrue(), client, sequence);

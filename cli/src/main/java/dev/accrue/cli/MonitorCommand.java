@@ -2,6 +2,7 @@ package dev.accrue.cli;
 
 import dev.accrue.cli.stack.Stack;
 import dev.accrue.cli.stack.StackLevel;
+import dev.accrue.jobs.monitor.HttpAccess;
 import dev.accrue.jobs.monitor.Monitor;
 import dev.accrue.jobs.settings.JobSettings;
 import java.io.IOException;
@@ -22,8 +23,9 @@ final class MonitorCommand extends Subcommand {
     @Override
     public Integer call() throws IOException {
         JobSettings settings = options().spec().settings();
+        HttpAccess access = http.access(options().spec().dir(), terminal());
         try (Stack stack = accrue().open(StackLevel.SERVING);
-                Monitor monitor = http.start(stack, settings)) {
+                Monitor monitor = HttpOptions.start(stack, settings, access)) {
             terminal()
                     .print("Ready: topics %s.* at %s, dashboard at %s"
                             .formatted(stack.topics().prefix(), stack.topics().bootstrapServers(), monitor.url()));

@@ -4,6 +4,7 @@ import com.google.common.util.concurrent.Uninterruptibles;
 import dev.accrue.cli.stack.EmbeddedStack;
 import dev.accrue.cli.stack.StackSpec;
 import dev.accrue.jobs.kafka.TopicSetup;
+import dev.accrue.jobs.monitor.HttpAccess;
 import dev.accrue.jobs.monitor.Monitor;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
@@ -32,8 +33,9 @@ final class UpCommand extends Subcommand {
         if (spec.kafka() != null && kafkaPort != 0) {
             throw new InvalidInputException("--kafka-port is for the embedded broker. Leave out either it or --kafka.");
         }
+        HttpAccess access = http.access(spec.dir(), terminal());
         try (EmbeddedStack host = EmbeddedStack.start(spec, kafkaPort, terminal()::remark);
-                Monitor monitor = http.start(host, spec.settings())) {
+                Monitor monitor = HttpOptions.start(host, spec.settings(), access)) {
             while (!host.isRunning()) {
                 Uninterruptibles.sleepUninterruptibly(Duration.ofMillis(100));
             }

@@ -12,6 +12,7 @@ import dev.accrue.events.GlimpseEvent;
 import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.events.View;
+import dev.accrue.jobs.monitor.HttpAccess;
 import dev.accrue.jobs.monitor.Monitor;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.Sample;
@@ -50,7 +51,7 @@ class DashboardTest {
     private static final HttpClient HTTP = HttpClient.newHttpClient();
 
     private static Monitor monitor(LiveStack stack) throws IOException {
-        return new Monitor(stack.topics, JobSettings.of(Map.of()), "127.0.0.1", 0, () -> true);
+        return new Monitor(stack.topics, JobSettings.of(Map.of()), HttpAccess.loopback(), () -> true);
     }
 
     private static <T> void eventually(Callable<T> value, Predicate<T> wanted) {

@@ -56,7 +56,7 @@ final class LiveStack implements AutoCloseable {
     private static final AtomicInteger PREFIXES = new AtomicInteger();
     static final Path SCRATCH = scratch();
     static final Path BACKBONE = backbone();
-    private static final String BROKER = TestBroker.start(SCRATCH.resolve("kafka"));
+    static final String BROKER = TestBroker.start(SCRATCH.resolve("kafka"));
 
     final Topics topics;
     private final TopicWriter writer;

@@ -11,6 +11,7 @@ import dev.accrue.events.SampleEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
+import dev.accrue.jobs.monitor.HttpAccess;
 import dev.accrue.jobs.monitor.Monitor;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.LearnerState;
@@ -90,7 +91,7 @@ public final class StateFixture {
     /** Leaves three versions, feedback, samples that wait for a close, and an expert that waits for seeds. */
     private static void use(Topics topics, Path work, Path content) throws IOException {
         try (LiveStack stack = LiveStack.of(topics);
-                Monitor monitor = new Monitor(topics, JobSettings.of(Map.of()), "127.0.0.1", 0, () -> true)) {
+                Monitor monitor = new Monitor(topics, JobSettings.of(Map.of()), HttpAccess.loopback(), () -> true)) {
             stack.teach(Event.DEFAULT, Samples.FIRST);
             stack.teach(Event.DEFAULT, Samples.SECOND);
             stack.send(

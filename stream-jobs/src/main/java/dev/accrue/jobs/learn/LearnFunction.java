@@ -15,7 +15,6 @@ import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.changes.SampleChange;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.settings.InvalidInputException;
-import io.javalin.http.Context;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.Objects;

@@ -12,7 +12,6 @@ import dev.accrue.jobs.changes.ChangeReader;
 import dev.accrue.jobs.changes.TopicMapping;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.KeyedRecord;
-import io.javalin.http.Context;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;

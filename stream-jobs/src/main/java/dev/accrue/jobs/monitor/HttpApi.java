@@ -18,19 +18,29 @@ import dev.accrue.formats.Images;
 import dev.accrue.jobs.Inputs;
 import dev.accrue.settings.InvalidInputException;
 import io.javalin.Javalin;
+import io.javalin.config.RoutesConfig;
 import io.javalin.http.Context;
-import io.javalin.http.ForbiddenResponse;
 import io.javalin.http.Handler;
 import io.javalin.http.HttpResponseException;
+import io.javalin.http.UnauthorizedResponse;
+import io.javalin.router.Endpoint;
 import io.javalin.util.JavalinException;
 import io.prometheus.metrics.expositionformats.PrometheusTextFormatWriter;
+import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BooleanSupplier;
 import java.util.stream.Stream;
+import javax.net.ssl.SSLContext;
 import org.apache.kafka.common.KafkaException;
 import org.apache.kafka.streams.errors.InvalidStateStoreException;
+import org.eclipse.jetty.server.HttpConfiguration;
+import org.eclipse.jetty.server.HttpConnectionFactory;
+import org.eclipse.jetty.server.SecureRequestCustomizer;
+import org.eclipse.jetty.server.Server;
+import org.eclipse.jetty.server.ServerConnector;
+import org.eclipse.jetty.util.ssl.SslContextFactory;
 
 /** The routes: the dashboard's files, the JSON API, OpenAI's API, metrics and health. */
 final class HttpApi implements AutoCloseable {
@@ -41,98 +51,116 @@ final class HttpApi implements AutoCloseable {
 
     private final KafkaGateway gateway;
     private final DashboardStore dashboard;
-    private final String host;
+    private final HttpAccess access;
     private final Javalin server;
 
-    HttpApi(DashboardStore dashboard, KafkaGateway gateway, BooleanSupplier healthy, String host, int port) {
+    HttpApi(DashboardStore dashboard, KafkaGateway gateway, BooleanSupplier healthy, HttpAccess access) {
         this.gateway = gateway;
         this.dashboard = dashboard;
-        OpenAiRoutes openAi = new OpenAiRoutes(dashboard, gateway);
-        this.host = host;
+        this.access = access;
         server = Javalin.create(config -> {
             config.startup.showJavalinBanner = false;
             config.startup.showOldJavalinVersionWarning = false;
             config.startup.startupWatcherEnabled = false;
-            config.http.maxRequestSize = EventCodec.LARGEST;
+            config.http.maxRequestSize = access.maxBodyBytes();
             config.http.prefer405over404 = true;
-            config.routes.before(this::checkOrigin);
-            config.routes.get("/", file("index.html"));
-            Stream.of(
-                            "dashboard.css",
-                            "dashboard.js",
-                            "panels.js",
-                            "dom.js",
-                            UPLOT + "uPlot.iife.min.js",
-                            UPLOT + "uPlot.min.css")
-                    .forEach(name -> config.routes.get("/" + name.substring(name.lastIndexOf('/') + 1), file(name)));
-            config.routes.get("/healthz", call -> {
-                boolean isHealthy = healthy.getAsBoolean();
-                call.status(isHealthy ? 200 : 503).result(isHealthy ? "ok\n" : "not running\n");
-            });
-            config.routes.get("/metrics", call -> call.contentType(PrometheusTextFormatWriter.CONTENT_TYPE)
-                    .result(PrometheusExporter.text(dashboard, healthy.getAsBoolean())));
-            config.routes.get(
-                    "/api/models",
-                    call -> HttpJson.answer(call, 200, JsonNodeFactory.instance.pojoNode(dashboard.models())));
-            config.routes.get(
-                    "/api/board",
-                    call -> HttpJson.answer(
-                            call,
-                            200,
-                            DashboardJson.of(dashboard.summary(
-                                    Objects.requireNonNullElse(call.queryParam("model"), Event.DEFAULT)))));
-            config.routes.get(
-                    "/api/rejects", call -> HttpJson.answer(call, 200, DashboardJson.of(dashboard.rejects())));
-            config.routes.get("/v1/models", call -> HttpJson.answer(call, 200, openAi.models()));
-            config.routes.post("/v1/completions", call -> openAi.complete(call, false));
-            config.routes.post("/v1/chat/completions", call -> openAi.complete(call, true));
-            config.routes.post("/api/predict", this::predict);
-            config.routes.post(
-                    "/api/feedback", call -> accept(call, EventCodec.decode(call.bodyAsBytes(), FeedbackEvent.class)));
-            config.routes.post(
-                    "/api/tasks", call -> accept(call, EventCodec.decode(call.bodyAsBytes(), TaskEvent.class)));
-            config.routes.exception(
-                    IllegalArgumentException.class,
-                    (mistake, call) -> HttpJson.refuse(call, 400, mistake.getMessage()));
-            config.routes.exception(
-                    HttpResponseException.class,
-                    (mistake, call) -> HttpJson.refuse(call, mistake.getStatus(), mistake.getMessage()));
-            config.routes.exception(
-                    InvalidStateStoreException.class,
-                    (early, call) -> HttpJson.refuse(call, 503, "The monitor is starting. Try again."));
-            config.routes.exception(
-                    RegistryException.class, (down, call) -> HttpJson.refuse(call, 503, down.getMessage()));
-            config.routes.exception(
-                    KafkaException.class, (down, call) -> HttpJson.refuse(call, 503, down.getMessage()));
+            access.tls().ifPresent(tls -> config.jetty.addConnector((jetty, http) -> connector(jetty, http, tls)));
+            addRoutes(config.routes, healthy);
+            addErrors(config.routes);
         });
         try {
-            server.start(host, port);
+            server.start(access.host(), access.port());
         } catch (JavalinException | IllegalArgumentException taken) {
             throw new InvalidInputException(
                     "Cannot listen on port %d of %s (%s). Choose another."
                             .formatted(
-                                    port, host, Throwables.getRootCause(taken).getMessage()),
+                                    access.port(),
+                                    access.host(),
+                                    Throwables.getRootCause(taken).getMessage()),
                     taken);
         }
     }
 
-    /** Nobody logs in, so no other site's page may make a visitor's browser call the API. */
-    private void checkOrigin(Context call) {
-        call.header("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'")
-                .header("X-Content-Type-Options", "nosniff")
-                .header("Cache-Control", "no-cache");
-        String named = String.valueOf(call.host());
-        String origin = call.header("Origin");
-        if (isLoopback(host) && !isLoopback(named.replaceFirst(":[0-9]+$", ""))) {
-            throw new ForbiddenResponse(
-                    "This monitor answers only as localhost. Start it with --host to reach it by another name.");
-        } else if (origin != null && !origin.replaceFirst("^https?://", "").equals(named)) {
-            throw new ForbiddenResponse("Pages of other sites may not call this API.");
-        }
+    private ServerConnector connector(Server jetty, HttpConfiguration http, SSLContext tls) {
+        SslContextFactory.Server factory = new SslContextFactory.Server();
+        factory.setSslContext(tls);
+        // The guard checks names. Jetty's own check would refuse a health probe that calls the address.
+        http.addCustomizer(new SecureRequestCustomizer(false));
+        ServerConnector connector = new ServerConnector(jetty, factory, new HttpConnectionFactory(http));
+        connector.setHost(access.host());
+        connector.setPort(access.port());
+        return connector;
     }
 
-    private static boolean isLoopback(String name) {
-        return name.matches("localhost|127(\\.[0-9]+){3}|\\[?::1]?");
+    private void addRoutes(RoutesConfig routes, BooleanSupplier healthy) {
+        HttpGuard guard = new HttpGuard(access);
+        LoginPage login = new LoginPage(access);
+        OpenAiRoutes openAi = new OpenAiRoutes(dashboard, gateway);
+        routes.before(guard::before);
+        routes.after(guard::after);
+        routes.get(LoginPage.PATH, login::show);
+        routes.post(LoginPage.PATH, login::logIn);
+
+        routes.get("/", file("index.html"));
+        Stream.of(
+                        "dashboard.css",
+                        "dashboard.js",
+                        "panels.js",
+                        "dom.js",
+                        UPLOT + "uPlot.iife.min.js",
+                        UPLOT + "uPlot.min.css")
+                .forEach(name -> routes.get("/" + name.substring(name.lastIndexOf('/') + 1), file(name)));
+        routes.get(HttpGuard.HEALTH, call -> {
+            boolean isHealthy = healthy.getAsBoolean();
+            call.status(isHealthy ? 200 : 503).result(isHealthy ? "ok\n" : "not running\n");
+        });
+        routes.get("/metrics", call -> call.contentType(PrometheusTextFormatWriter.CONTENT_TYPE)
+                .result(PrometheusExporter.text(dashboard, healthy.getAsBoolean())));
+        routes.get(
+                "/api/models",
+                call -> HttpJson.answer(call, 200, JsonNodeFactory.instance.pojoNode(dashboard.models())));
+        routes.get(
+                "/api/board",
+                call -> HttpJson.answer(
+                        call,
+                        200,
+                        DashboardJson.of(dashboard.summary(
+                                Objects.requireNonNullElse(call.queryParam("model"), Event.DEFAULT)))));
+        routes.get("/api/rejects", call -> HttpJson.answer(call, 200, DashboardJson.of(dashboard.rejects())));
+        routes.get("/v1/models", call -> HttpJson.answer(call, 200, openAi.models()));
+        routes.post("/v1/completions", call -> openAi.complete(call, false));
+        routes.post("/v1/chat/completions", call -> openAi.complete(call, true));
+        routes.post("/api/predict", this::predict);
+        routes.post("/api/feedback", call -> accept(call, EventCodec.decode(call.bodyAsBytes(), FeedbackEvent.class)));
+        routes.post("/api/tasks", call -> accept(call, EventCodec.decode(call.bodyAsBytes(), TaskEvent.class)));
+    }
+
+    private void addErrors(RoutesConfig routes) {
+        routes.exception(UnauthorizedResponse.class, (stranger, call) -> {
+            if (call.path().equals("/")) {
+                new LoginPage(access).show(call.status(stranger.getStatus()));
+            } else {
+                HttpJson.refuse(call, stranger.getStatus(), stranger.getMessage());
+            }
+        });
+        routes.exception(
+                IllegalArgumentException.class, (mistake, call) -> HttpJson.refuse(call, 400, mistake.getMessage()));
+        routes.exception(
+                HttpResponseException.class,
+                (mistake, call) -> HttpJson.refuse(call, mistake.getStatus(), mistake.getMessage()));
+        routes.exception(
+                InvalidStateStoreException.class,
+                (early, call) -> HttpJson.refuse(call, 503, "The monitor is starting. Try again."));
+        routes.exception(RegistryException.class, (down, call) -> HttpJson.refuse(call, 503, down.getMessage()));
+        routes.exception(KafkaException.class, (down, call) -> HttpJson.refuse(call, 503, down.getMessage()));
+    }
+
+    /** The router's own list. */
+    List<Endpoint> routes() {
+        return server.unsafe.internalRouter.allHttpHandlers().stream()
+                .map(parsed -> parsed.endpoint)
+                .filter(route -> route.method.isHttpMethod())
+                .toList();
     }
 
     private static Handler file(String name) {
@@ -174,7 +202,8 @@ final class HttpApi implements AutoCloseable {
     }
 
     String url() {
-        return "http://" + HostAndPort.fromParts(host, server.port()) + "/";
+        return (access.tls().isPresent() ? "https://" : "http://") + HostAndPort.fromParts(access.host(), server.port())
+                + "/";
     }
 
     @Override

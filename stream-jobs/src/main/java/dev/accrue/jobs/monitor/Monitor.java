@@ -9,6 +9,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.List;
 import java.util.Properties;
 import java.util.function.BooleanSupplier;
 import org.apache.kafka.clients.consumer.ConsumerConfig;
@@ -26,9 +27,8 @@ public final class Monitor implements AutoCloseable {
     private final KafkaStreams streams;
     private final HttpApi api;
 
-    /** Listens at {@code host} and {@code port}, or for 0 at a free one. {@code jobsRun} goes into {@code /healthz}. */
-    public Monitor(Topics topics, JobSettings settings, String host, int port, BooleanSupplier jobsRun)
-            throws IOException {
+    /** {@code jobsRun} goes into {@code /healthz}. */
+    public Monitor(Topics topics, JobSettings settings, HttpAccess access, BooleanSupplier jobsRun) throws IOException {
         try {
             // The stores are in memory and come back from their topics, so nothing here outlives the process.
             Path scratch = Files.createTempDirectory("accrue-monitor");
@@ -44,7 +44,7 @@ public final class Monitor implements AutoCloseable {
             parts.register(gateway::close);
             DashboardStore dashboard = new DashboardStore(() -> streams.store(StoreQueryParameters.fromNameAndType(
                     MonitorTopology.DASHBOARD_STORE, QueryableStoreTypes.<String, byte[]>keyValueStore())));
-            api = new HttpApi(dashboard, gateway, () -> isRunning() && jobsRun.getAsBoolean(), host, port);
+            api = new HttpApi(dashboard, gateway, () -> isRunning() && jobsRun.getAsBoolean(), access);
             parts.register(api::close);
             streams.start();
         } catch (IOException | RuntimeException failed) {
@@ -74,6 +74,13 @@ public final class Monitor implements AutoCloseable {
 
     public boolean isRunning() {
         return streams.state().isRunningOrRebalancing();
+    }
+
+    /** Each as its method, a space and its path. */
+    public List<String> routes() {
+        return api.routes().stream()
+                .map(route -> route.method.name() + " " + route.path)
+                .toList();
     }
 
     /** That of the dashboard. */

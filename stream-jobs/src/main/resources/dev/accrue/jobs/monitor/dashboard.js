@@ -7,6 +7,9 @@ const REFRESH_MILLIS = 1000;
 async function call(path, event) {
   const post = event && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(event) };
   const response = await fetch(`api/${path}`, { ...post, signal: AbortSignal.timeout(30000) });
+  if (response.status === 401) {
+    location.assign("login");
+  }
   const answer = await response.json();
   if (!response.ok) {
     throw new Error(answer.error);
