@@ -47,7 +47,7 @@ public final class Lookalikes {
         return pairs.isEmpty()
                 ? Optional.empty()
                 : Optional.of(
-                        ("The new label %s, which the model already has: their samples are alike, so it will mix them up. "
+                        ("A new label's samples are like those of one that the model has, so it will mix them up: %s. "
                                         + "If they mean the same, use one name.")
                                 .formatted(Names.some(pairs)));
     }

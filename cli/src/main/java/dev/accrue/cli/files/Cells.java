@@ -7,10 +7,13 @@ import dev.accrue.events.BadEventException;
 import dev.accrue.events.Message;
 import java.math.BigDecimal;
 import java.text.Normalizer;
+import java.util.regex.Pattern;
 
 /** Gives a value one spelling, whichever program saved it. */
 final class Cells {
-    private static final CharMatcher PADDING = CharMatcher.whitespace().or(CharMatcher.anyOf("\uFEFF\u200B\u001A"));
+    private static final CharMatcher PADDING = CharMatcher.whitespace().or(CharMatcher.anyOf("\uFEFF\u200B\u001A\0"));
+
+    private static final Pattern WHOLE = Pattern.compile("^(-?[0-9]+)\\.0$");
 
     private Cells() {}
 
@@ -32,6 +35,11 @@ final class Cells {
             return Double.isFinite(value.doubleValue()) ? number(value.decimalValue()) : "";
         }
         return value.isTextual() || value.isBoolean() || value.isBinary() ? clean(value.asText()) : "";
+    }
+
+    /** A data frame with a gap in a column of ids writes 12 as 12.0. */
+    static String id(JsonNode value) {
+        return WHOLE.matcher(text(value, ColumnRole.ID)).replaceFirst("$1");
     }
 
     /** As {@link #text(JsonNode)}, but throws a {@link BadEventException} for a list or an object. */

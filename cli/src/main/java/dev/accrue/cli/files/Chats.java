@@ -65,7 +65,7 @@ final class Chats implements Dialect {
     }
 
     private static Message message(JsonNode turn) {
-        String role = Cells.text(turn.path(turn.has("role") ? "role" : "from"));
+        String role = FileLayout.plain(Cells.text(turn.path(turn.has("role") ? "role" : "from")));
         JsonNode content = turn.path(turn.has("role") ? "content" : "value");
         if (turn.hasNonNull("tool_calls")
                 || turn.hasNonNull("function_call")

@@ -18,11 +18,18 @@ final class ColumnGuess {
                 .flatMap(item -> columns.unused(item.fields()).stream())
                 .distinct()
                 .filter(name -> !FileLayout.plain(name).isEmpty())
-                .filter(name -> values(items, name).allMatch(LabelCells::isMark))
-                .filter(name ->
-                        values(items, name).anyMatch(value -> !Cells.text(value).isEmpty()))
+                .filter(name -> isMarks(values(items, name).toList()))
                 .toList();
         return marks.size() < 2 ? List.of() : marks;
+    }
+
+    /** A stray value, or a row of totals, costs its row and not the column. */
+    private static boolean isMarks(List<JsonNode> values) {
+        long strays = values.stream().filter(value -> !LabelCells.isMark(value)).count();
+        long marks = values.stream()
+                .filter(value -> LabelCells.isMark(value) && !Cells.text(value).isEmpty())
+                .count();
+        return marks > 3 * strays && strays <= Math.max(1, marks / 50);
     }
 
     /** Among columns with no names, the text is the longest, and the label is the only other one that repeats. */

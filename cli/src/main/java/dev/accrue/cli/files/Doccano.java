@@ -25,6 +25,6 @@ final class Doccano implements Dialect {
                 Item.newFields().<ObjectNode>setAll(item.fields()).without("Comments"));
         plain = hasData(item.fields()) ? plain.withColumn(ColumnRole.TEXT, "data") : plain;
         // A project that is not shared has a copy of each example for each annotator.
-        return List.of(plain.as(Row.Kind.ANNOTATION, Cells.text(item.fields().path("id"))));
+        return List.of(plain.as(Row.Kind.ANNOTATION, Cells.id(item.fields().path("id"))));
     }
 }

@@ -7,15 +7,19 @@ import com.fasterxml.jackson.core.JsonProcessingException;
 import com.fasterxml.jackson.core.JsonToken;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
+import com.google.common.collect.Iterators;
 import com.google.common.collect.Lists;
+import com.google.common.collect.Streams;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
-import java.util.Iterator;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
 import java.util.function.Predicate;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
 
 /**
  * Finds the records of a JSON or YAML document from its outline, and then reads them as a stream. They may be the
@@ -82,47 +86,55 @@ final class Document {
         }
     }
 
-    /** As pandas' default form, and a dict of lists. */
+    /** As pandas' default form, and a dict of lists. Single values beside the columns are notes. */
     private boolean isColumns(JsonNode outline) {
-        return outline.isObject()
-                && outline.valueStream().allMatch(JsonNode::isContainerNode)
-                && outline.valueStream().map(JsonNode::size).distinct().count() == 1
-                && !mapper.isRecord(outline)
-                && (outline.valueStream().allMatch(JsonNode::isObject)
-                        ? outline.valueStream()
-                                                .map(column -> Lists.newArrayList(column.fieldNames()))
+        List<JsonNode> columns =
+                outline.valueStream().filter(JsonNode::isContainerNode).toList();
+        if (!outline.isObject()
+                || columns.isEmpty()
+                || mapper.isRecord(outline)
+                || columns.stream().flatMap(JsonNode::valueStream).noneMatch(JsonNode::isValueNode)) {
+            return false;
+        } else if (columns.stream().allMatch(JsonNode::isObject)) {
+            String row = Iterators.getNext(columns.get(0).fieldNames(), "");
+            return columns.stream().allMatch(column -> column.has(row) && !mapper.hasInput(column));
+        }
+        // Lists of unequal length are more likely each label's examples.
+        ObjectNode names = Item.named(outline.propertyStream()
+                .filter(field -> field.getValue().isArray())
+                .map(Map.Entry::getKey)
+                .toList());
+        return columns.stream().flatMap(JsonNode::valueStream).noneMatch(mapper::hasInput)
+                && (Stream.of("text", "texts", "label", "labels").anyMatch(names::has)
+                        || (mapper.isRecord(names)
+                                && columns.stream()
+                                                .map(JsonNode::size)
                                                 .distinct()
                                                 .count()
-                                        == 1
-                                && outline.valueStream().noneMatch(mapper::hasInput)
-                                && outline.valueStream()
-                                        .flatMap(JsonNode::valueStream)
-                                        .anyMatch(JsonNode::isValueNode)
-                        : outline.valueStream().flatMap(JsonNode::valueStream).anyMatch(JsonNode::isValueNode)
-                                && hasColumnName(outline));
+                                        == 1));
     }
 
-    private boolean hasColumnName(JsonNode object) {
-        ObjectNode names = Item.named(Lists.newArrayList(object.fieldNames()));
-        return names.has("label")
-                || names.has("labels")
-                || names.has("text")
-                || names.has("texts")
-                || mapper.isRecord(names);
-    }
-
-    private void readColumns(JsonNode columns) {
-        JsonNode first = columns.valueStream().findFirst().orElse(columns);
-        if (columns.valueStream().anyMatch(column -> column.size() != first.size())) {
+    private void readColumns(JsonNode frame) {
+        List<JsonNode> columns =
+                frame.valueStream().filter(JsonNode::isContainerNode).toList();
+        List<Integer> lengths = columns.stream()
+                .filter(JsonNode::isArray)
+                .map(JsonNode::size)
+                .distinct()
+                .toList();
+        if (lengths.size() > 1) {
             throw new InvalidInputException("Its columns differ in length. Give each a value for every row.");
         }
-        Iterator<String> keys = first.fieldNames();
-        for (int index = 0; index < first.size(); index++) {
-            int at = index;
-            String key = keys.hasNext() ? keys.next() : "";
+        List<String> keys = lengths.isEmpty()
+                ? columns.stream()
+                        .flatMap(column -> Streams.stream(column.fieldNames()))
+                        .distinct()
+                        .toList()
+                : IntStream.range(0, lengths.get(0)).mapToObj(String::valueOf).toList();
+        for (String key : keys) {
             ObjectNode fields = Item.newFields();
-            columns.forEachEntry(
-                    (name, column) -> fields.set(name, column.isArray() ? column.path(at) : column.path(key)));
+            frame.forEachEntry((name, column) ->
+                    fields.set(name, column.isArray() ? column.path(Integer.parseInt(key)) : column.path(key)));
             mapper.add(Item.of("item " + ++items, fields));
         }
     }

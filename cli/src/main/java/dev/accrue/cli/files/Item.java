@@ -1,5 +1,6 @@
 package dev.accrue.cli.files;
 
+import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import java.util.HashMap;
@@ -39,6 +40,23 @@ record Item(
             fields.put(free, "");
         }
         return fields;
+    }
+
+    /** The field whose name is that but for case and punctuation, as a spreadsheet may have left it. */
+    static JsonNode field(JsonNode fields, String name) {
+        String plain = FileLayout.plain(name);
+        return fields.has(name)
+                ? fields.path(name)
+                : fields.propertyStream()
+                        .filter(field -> field.getKey().length() <= name.length() + 2
+                                && FileLayout.plain(field.getKey()).equals(plain))
+                        .map(Map.Entry::getValue)
+                        .findFirst()
+                        .orElse(fields.path(name));
+    }
+
+    static boolean has(JsonNode fields, String name) {
+        return !field(fields, name).isMissingNode();
     }
 
     Item withFields(ObjectNode other) {

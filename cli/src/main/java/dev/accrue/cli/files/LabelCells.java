@@ -8,6 +8,7 @@ import com.fasterxml.jackson.databind.json.JsonMapper;
 import com.google.common.collect.Lists;
 import dev.accrue.events.BadEventException;
 import dev.accrue.jobs.changes.FieldPath;
+import java.text.Normalizer;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
@@ -18,8 +19,8 @@ import org.apache.commons.lang3.StringUtils;
 
 /** Reads labels from a list, an object or one-hot columns. */
 final class LabelCells {
-    private static final Pattern YES = Pattern.compile("(?i)1([.,]0+)?|true|yes|y|x");
-    private static final Pattern NO = Pattern.compile("(?i)0([.,]0+)?|false|no|n|");
+    private static final Pattern YES = Pattern.compile("(?i)1([.,]0+)?(e\\+?0+)?|true|yes|y|x");
+    private static final Pattern NO = Pattern.compile("(?i)0([.,]0+)?(e\\+?0+)?|false|no|n|");
 
     /** Jigsaw's test rows have it in every column. */
     private static final Pattern HIDDEN = Pattern.compile("-1([.,]0+)?");
@@ -92,8 +93,13 @@ final class LabelCells {
 
     static boolean isMark(JsonNode value) {
         return !value.isContainerNode()
-                && Stream.of(YES, NO, HIDDEN)
-                        .anyMatch(mark -> mark.matcher(Cells.text(value)).matches());
+                && Stream.of(YES, NO, HIDDEN).anyMatch(mark -> mark.matcher(narrow(Cells.text(value)))
+                        .matches());
+    }
+
+    /** Without full-width digits. */
+    private static String narrow(String mark) {
+        return Normalizer.normalize(mark, Normalizer.Form.NFKC);
     }
 
     /** The labels whose columns say yes; empty if the row's labels are hidden. */
@@ -108,7 +114,7 @@ final class LabelCells {
     private static Optional<List<String>> marked(List<String> names, List<JsonNode> marks) {
         List<String> labels = new ArrayList<>();
         for (int index = 0; index < names.size(); index++) {
-            String mark = Cells.text(marks.get(index), ColumnRole.LABEL);
+            String mark = narrow(Cells.text(marks.get(index), ColumnRole.LABEL));
             if (HIDDEN.matcher(mark).matches()) {
                 return Optional.empty();
             } else if (YES.matcher(mark).matches()) {

@@ -24,7 +24,7 @@ final class LabelStudioTable implements Dialect {
 
     @Override
     public Optional<String> recognise(ObjectNode fields) {
-        return fields.has("annotation_id") && fields.has("annotator")
+        return Item.has(fields, "annotator") && Item.has(fields, "annotation_id")
                 ? Optional.of("a Label Studio export")
                 : Optional.empty();
     }
@@ -38,15 +38,17 @@ final class LabelStudioTable implements Dialect {
             findControl(plain);
             plain = control == null ? plain : plain.withColumn(ColumnRole.LABEL, control);
         }
-        boolean annotated = !Cells.text(item.fields().path("annotation_id")).isEmpty();
-        String subject = fields.has("id") ? Cells.text(fields.path("id")) : item.place();
+        boolean annotated =
+                !Cells.text(Item.field(item.fields(), "annotation_id")).isEmpty();
+        String subject = Item.has(fields, "id") ? Cells.id(Item.field(fields, "id")) : item.place();
         return List.of(plain.as(annotated ? Row.Kind.ANNOTATION : Row.Kind.SKIPPED, subject));
     }
 
     /** Nothing marks a column as a result. It is the one with a label's name, or else the only one with no role. */
     private void findControl(Item plain) {
         List<String> named = Streams.stream(plain.fields().fieldNames())
-                .filter(name -> ColumnRole.LABEL.isCalled(name) || name.equals("choice") || name.equals(control))
+                .filter(name ->
+                        ColumnRole.LABEL.isCalled(name) || name.equalsIgnoreCase("choice") || name.equals(control))
                 .filter(name -> !layout.chosen(ColumnRole.TEXT).contains(name))
                 .toList();
         if (named.size() > 1) {

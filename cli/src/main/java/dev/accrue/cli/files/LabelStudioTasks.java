@@ -72,7 +72,7 @@ final class LabelStudioTasks implements Dialect {
         ObjectNode results = Item.newFields();
         for (JsonNode result : annotation.path("result")) {
             JsonNode value = result.path("value");
-            String control = result.path("from_name").asText("label");
+            String control = Cells.clean(result.path("from_name").asText("label"));
             // With a start or an x, it is about a span or a region.
             for (String kind : value.has("start") || value.has("x") ? List.<String>of() : LABEL_VALUES) {
                 if (value.has(kind)) {

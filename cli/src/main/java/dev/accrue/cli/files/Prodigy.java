@@ -31,27 +31,27 @@ final class Prodigy implements Dialect {
 
     @Override
     public Optional<String> recognise(ObjectNode fields) {
-        boolean hashed = fields.has("_input_hash") || fields.has("_task_hash");
-        boolean answered = ANSWERS.contains(answer(fields));
         return !answerIsChosen
-                        && (hashed ? fields.has("answer") : answered && (fields.has("label") || fields.has("accept")))
+                        && Item.has(fields, "answer")
+                        && (Item.has(fields, "_input_hash")
+                                || (ANSWERS.contains(answer(fields))
+                                        && (Item.has(fields, "label") || Item.has(fields, "accept"))))
                 ? Optional.of("a Prodigy export")
                 : Optional.empty();
     }
 
     private static String answer(JsonNode fields) {
-        return Cells.text(fields.path("answer")).toLowerCase(Locale.ROOT);
+        return FileLayout.plain(Cells.text(Item.field(fields, "answer")));
     }
 
     @Override
     public List<Item> read(Item item) {
         JsonNode task = item.fields();
-        String subject = task.has("_input_hash")
-                ? Cells.text(task.path("_input_hash"))
-                : Long.toString(Sequence.hash(Cells.text(task.path("text")), Cells.text(task.path("image"))));
-        ObjectNode fields = Item.newFields().<ObjectNode>setAll(item.fields()).without(OWN);
+        String subject = Cells.id(Item.field(task, "_input_hash"));
+        ObjectNode fields = Item.newFields().setAll(item.fields());
+        fields.properties().removeIf(field -> OWN.contains(field.getKey().toLowerCase(Locale.ROOT)));
         boolean accepted = answer(task).equals("accept");
-        JsonNode chosen = LabelCells.opened(task.path("accept"));
+        JsonNode chosen = LabelCells.opened(Item.field(task, "accept"));
         if (!chosen.isArray() && !task.has("options")) {
             Row.Kind kind =
                     accepted ? Row.Kind.ACCEPTED : answer(task).equals("reject") ? Row.Kind.REJECTED : Row.Kind.SKIPPED;

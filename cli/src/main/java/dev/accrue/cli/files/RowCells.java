@@ -42,7 +42,9 @@ final class RowCells {
             } else if (!Cells.text(value, role).isEmpty() || value.isTextual()) {
                 cells.put(
                         role,
-                        values.stream().map(part -> Cells.text(part, role)).collect(Collectors.joining("/")));
+                        values.stream()
+                                .map(part -> role == ColumnRole.ID ? Cells.id(part) : Cells.text(part, role))
+                                .collect(Collectors.joining("/")));
             }
         }
         if (!item.split().isEmpty() && cells.getOrDefault(ColumnRole.SPLIT, "").isEmpty()) {

@@ -4,6 +4,7 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import dev.accrue.events.BadEventException;
+import java.util.Locale;
 import java.util.Set;
 
 /**
@@ -37,7 +38,14 @@ public record Change(Operation operation, ObjectNode row) {
     /** Whether the record is Debezium's, inside an envelope or not. */
     public static boolean isDebezium(JsonNode record) {
         JsonNode value = payload(record);
-        return isUnflattened(value) || value.has("__op") || value.has("__deleted");
+        return isUnflattened(value)
+                || !added(value, "__op").isMissingNode()
+                || !added(value, "__deleted").isMissingNode();
+    }
+
+    /** A field that flattening adds. A warehouse may have put its name in capitals. */
+    private static JsonNode added(JsonNode row, String name) {
+        return row.path(row.has(name) ? name : name.toUpperCase(Locale.ROOT));
     }
 
     private static boolean isEnvelope(JsonNode record) {
@@ -66,9 +74,9 @@ public record Change(Operation operation, ObjectNode row) {
         if (value.isNull()) {
             return new Change(Operation.DELETE, JsonNodeFactory.instance.objectNode());
         } else if (!isUnflattened(value)) {
-            boolean deleted = value.path("__deleted").asText().equalsIgnoreCase("true");
+            boolean deleted = added(value, "__deleted").asText().equalsIgnoreCase("true");
             return new Change(
-                    deleted ? Operation.DELETE : operation(value.path("__op").asText("")), row(value));
+                    deleted ? Operation.DELETE : operation(added(value, "__op").asText("")), row(value));
         }
         Operation operation = operation(value.path("op").asText());
         // MongoDB's rows are JSON in a string.

@@ -10,6 +10,7 @@ import com.google.common.collect.Sets;
 import com.google.common.hash.Hashing;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.settings.Names;
+import java.text.Normalizer;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.LinkedHashMap;
@@ -158,7 +159,7 @@ public final class DataCheck {
 
     /** Signs and dots matter in a number. */
     private static String plain(String label) {
-        String lower = label.toLowerCase(Locale.ROOT);
+        String lower = Normalizer.normalize(label, Normalizer.Form.NFKC).toLowerCase(Locale.ROOT);
         return lower.chars().anyMatch(Character::isDigit) || lower.length() < 3
                 ? lower
                 : NOISE.matcher(lower).replaceAll("");
