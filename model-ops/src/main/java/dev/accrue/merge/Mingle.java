@@ -5,7 +5,6 @@ import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.SiteInput;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
-import dev.accrue.jobs.Inputs;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Scope;
 import dev.accrue.tensor.Transfer;

@@ -9,7 +9,7 @@ import org.jspecify.annotations.Nullable;
  * fast lane.
  *
  * @param completion what a language model wrote; the label is then empty
- * @param finishReason {@code stop} or {@code length}
+ * @param finishReason "stop" or "length"
  * @param offset only in a part of a streamed completion, which the whole answer follows: where in that the part begins
  * @param labels from a model of several labels: all that apply, best first, which may be none
  * @param novelty how far the input is from all labels; null from a model that does not measure it

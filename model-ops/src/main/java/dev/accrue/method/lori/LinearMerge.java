@@ -6,7 +6,6 @@ import dev.accrue.backbone.Site;
 import dev.accrue.backbone.Weights;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
-import dev.accrue.jobs.Inputs;
 import dev.accrue.merge.Merger;
 import dev.accrue.settings.InvalidInputException;
 import java.util.Map;
