@@ -51,7 +51,7 @@ final class TeacherOptions {
         if (teacher == null) {
             if (Stream.of(side, scenes, start, features).anyMatch(Objects::nonNull)) {
                 throw new InvalidInputException(
-                        "--scene-size, --scenes, --start and --features are for a pretrained teacher. Give --teacher too.");
+                        "--scene-size, --scenes, --start and --features need a pretrained teacher. Give --teacher.");
             }
             return null;
         }
@@ -67,7 +67,7 @@ final class TeacherOptions {
         if (wanted == Teaching.StudentStart.TEACHER && !student.fitsIn(backbone.architecture())) {
             if (start != null) {
                 throw new InvalidInputException(
-                        "The teacher is narrower than the student, which cannot start from it. Lower --width, or give --start random.");
+                        "The teacher is narrower than the student. Lower --width, or give --start random.");
             }
             terminal.remark("The teacher is narrower than the student, which starts from random weights.");
             return new Teaching(backbone, most, Teaching.StudentStart.RANDOM, features);

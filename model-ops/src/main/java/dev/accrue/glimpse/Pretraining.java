@@ -164,7 +164,9 @@ public final class Pretraining {
         }
     }
 
-    /** The linear heads are fitted on the first {@code fitted} scenes, and that many {@code cells} after each glimpse. */
+    /**
+     * The linear heads are fitted on the first {@code fitted} scenes, and that many {@code cells} after each glimpse.
+     */
     private double distil(UntrainedCanVit student, Start start, Targets targets, int stride, int fitted, int cells)
             throws IOException {
         try (Trainer<Integer> trainer = train(

@@ -9,7 +9,10 @@ public interface Scenes {
     /** In a mask, a pixel that is neither learned nor scored. */
     byte UNLABELLED = -1;
 
-    /** {@code label} is an index into the labels, and {@code mask} holds one into the regions for each pixel, or {@link #UNLABELLED}. */
+    /**
+     * {@code label} is an index into the labels, and {@code mask} holds one into the regions for each pixel, or {@link
+     * #UNLABELLED}.
+     */
     record Scene(Pixels pixels, int label, byte[] mask) {
         /** [grid², regions]: the share of each cell that each region has. */
         HostTensor shares(int grid, int regions) {

@@ -18,8 +18,8 @@ public final class CanVitCache {
     private CanVitCache() {}
 
     /**
-     * The folder under {@code parent} of the model for these scenes, which is trained unless it is there. With no {@code
-     * teaching}, a teacher is trained first.
+     * The folder under {@code parent} of the model for these scenes, which is trained unless it is there. With no
+     * {@code teaching}, a teacher is trained first.
      */
     public static Path model(
             Path parent,

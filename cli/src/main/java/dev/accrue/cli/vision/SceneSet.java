@@ -55,7 +55,10 @@ public record SceneSet(String identity, Scenes training, Scenes unseen, int unse
         return items;
     }
 
-    /** Folders named train and test with images directly in them are read as labels. If there are no others, they are the split. */
+    /**
+     * Folders named train and test with images directly in them are read as labels. If there are no others, they are
+     * the split.
+     */
     public static List<Item> withSplitsForLabels(List<Item> items) {
         return items.stream().allMatch(item -> !item.test() && SampleFile.isSplit(item.label()))
                 ? items.stream()
@@ -113,7 +116,10 @@ public record SceneSet(String identity, Scenes training, Scenes unseen, int unse
                         Item::label, TreeMap::new, Collectors.mapping(Item::pixels, Collectors.toList())));
     }
 
-    /** Each item as a scene, with its mask from the folder {@code masks} if there is one. The masks' colour {@code unlabelled} is no region. */
+    /**
+     * Each item as a scene, with its mask from the folder {@code masks} if there is one. The masks' colour {@code
+     * unlabelled} is no region.
+     */
     public static SceneSet whole(List<Item> items, @Nullable Path masks, @Nullable String unlabelled) {
         List<String> labels = items.stream()
                 .map(Item::label)

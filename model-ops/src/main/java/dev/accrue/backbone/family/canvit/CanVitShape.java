@@ -70,7 +70,10 @@ public record CanVitShape(
         }
     }
 
-    /** One that trains in minutes, with heads of 32 and a glimpse of 4 × 4 patches that has a quarter of the scene's side. */
+    /**
+     * One that trains in minutes, with heads of 32 and a glimpse of 4 × 4 patches that has a quarter of the scene's
+     * side.
+     */
     public static CanVitShape quarter(int width, int layers, int scene, int grid) {
         return small(width, layers, Math.max(1, scene / 16), scene, grid);
     }

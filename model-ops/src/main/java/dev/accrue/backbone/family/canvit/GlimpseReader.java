@@ -103,7 +103,10 @@ public final class GlimpseReader implements InputReader, SceneReader {
         return ((coordinate + 1) * side - 1) / 2;
     }
 
-    /** Fills {@code levels} with each channel's, and then the share of the neighbours that is inside. The others count as 0 once normalised. */
+    /**
+     * Fills {@code levels} with each channel's, and then the share of the neighbours that is inside. The others count
+     * as 0 once normalised.
+     */
     private static void sample(Pixels scene, double y, double x, double[] levels) {
         int top = (int) Math.floor(y);
         int left = (int) Math.floor(x);

@@ -49,7 +49,10 @@ public record UntrainedCanVit(CanVitShape shape, int teacherWidth) {
                 all.named(CanVitTensors.FREQUENCIES::equals));
     }
 
-    /** The same with the patch embedding and first blocks of an image model that {@link CanVitShape#fitsIn covers} the shape. */
+    /**
+     * The same with the patch embedding and first blocks of an image model that {@link CanVitShape#fitsIn covers} the
+     * shape.
+     */
     public Start start(Draws draws, Backbone pretrained) {
         Start random = start(draws);
         return new Start(random.trained().with(WeightSelection.of(shape, pretrained)), random.fixed());
