@@ -76,7 +76,8 @@ final class PackedBenchmark implements Callable<Integer> {
     /**
      * In megabytes, after a full collection.
      *
-     * @param blocks what resident memory falls by when the packed blocks are closed, plus their stored bytes on the heap
+     * @param blocks what resident memory falls by when the packed blocks are closed, plus their stored bytes on the
+     *     heap
      * @param floatBlocks four bytes for each of their weights
      * @param processFloat the process's resident size while it serves the float model; likewise the next two
      * @param processPacked with the output layer packed too

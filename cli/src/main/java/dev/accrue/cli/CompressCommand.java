@@ -46,7 +46,8 @@ import picocli.CommandLine.Option;
         name = "compress",
         description = {
             "Quantize the served version's backbone, and publish that as a version.",
-            "--method is gptq (the default for a language model), efficientqat (for the rest), rtn, lqer, loraq, lords, equa or qr-adaptor.",
+            "--method is gptq (the default for a language model), efficientqat (for the rest), rtn,"
+                    + " lqer, loraq, lords, equa or qr-adaptor.",
             "With --backbone, a language model needs to have learned nothing."
         },
         footer = "%nExample: accrue compress --bits 4 --data tickets.csv")
@@ -60,8 +61,8 @@ final class CompressCommand extends Subcommand {
     @Option(
             names = "--data",
             paramLabel = "FILE",
-            description =
-                    "Training rows to calibrate on, and test rows to score before and after; or plain text (.txt or .md, gzipped or not), of which a fifth is held out.")
+            description = "Training rows to calibrate on, and test rows to score before and after; or plain"
+                    + " text (.txt or .md, gzipped or not), of which a fifth is held out.")
     private @Nullable Path data;
 
     @Option(names = "--test", paramLabel = "FILE", description = "Plain text to score on, in place of that fifth.")
@@ -133,7 +134,8 @@ final class CompressCommand extends Subcommand {
             }
             if (served == null && !spec.backboneOf(status).writes()) {
                 throw new InvalidInputException(
-                        "The model '%s' has learned nothing yet, so there is nothing to compress. Learn a file first, or give a language model as --backbone."
+                        ("The model '%s' has learned nothing yet, so there is nothing to compress. "
+                                        + "Learn a file first, or give a language model as --backbone.")
                                 .formatted(status.model()));
             }
             String model = status.model();

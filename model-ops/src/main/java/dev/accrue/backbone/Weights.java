@@ -87,7 +87,9 @@ public record Weights(Backbone backbone, Adapters adapters) {
         backbone.weights().releaseFloats();
     }
 
-    /** A site's {@link #current} weight as it would be behind the norm that {@code other} has, which may be rescaled. */
+    /**
+     * A site's {@link #current} weight as it would be behind the norm that {@code other} has, which may be rescaled.
+     */
     public NDArray behindNormOf(Weights other, Site site) {
         Projection projection = site.kind().projection();
         if (!architecture().isPreNorm() || (projection != Projection.QKV && projection != Projection.MLP_IN)) {

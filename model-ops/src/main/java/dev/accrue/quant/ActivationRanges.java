@@ -66,7 +66,9 @@ record ActivationRanges(CompressionContext context, int bits) {
                         : Equa.SLICE.defaultValue();
     }
 
-    /** Whether a round on a model that EQuA has compressed first tunes its activation scales on that round's samples. */
+    /**
+     * Whether a round on a model that EQuA has compressed first tunes its activation scales on that round's samples.
+     */
     static boolean areTunedAgain(Adapters model, Settings settings) {
         return settings.get(Compression.RANGE_STEPS) > 0
                 && settings.get(Compression.STEPS) > 0

@@ -67,7 +67,9 @@ enum Codes {
                 : new Grid(NumberFormat.Kind.MX_INT, bits, OCP_BLOCK);
     }
 
-    /** As in LoRDS' paper, 3 bits are 4 in the first half of the blocks and 2 in the rest. Above 4 the steps are even. */
+    /**
+     * As in LoRDS' paper, 3 bits are 4 in the first half of the blocks and 2 in the rest. Above 4 the steps are even.
+     */
     static NumberFormat normalFloat(int bits, int layer, int layers) {
         return bits > 4
                 ? new NumberFormat(NumberFormat.Kind.SIGNED, bits)

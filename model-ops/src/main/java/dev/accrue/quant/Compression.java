@@ -61,7 +61,8 @@ public enum Compression {
             AUTOMATIC,
             2,
             65_536,
-            "The most weights that share a scale; auto is 64 for a language model, and else 32. For lords, the scales get as much storage as groups"
+            "The most weights that share a scale; auto is 64 for a language model, and else 32. For"
+                    + " lords, the scales get as much storage as groups"
                     + " of this size would take."));
     static final Setting<Codes> CODES = Setting.choice(
             "codes",
@@ -83,13 +84,13 @@ public enum Compression {
             0,
             8,
             "Quantizes a language model's output layer to this many bits; below 2 leaves it float.");
-    static final Setting<Integer> ACTIVATION_BITS = orAuto(
-            Setting.integer(
-                    "activation-bits",
-                    AUTOMATIC,
-                    0,
-                    8,
-                    "Bits of each linear layer's input; below 2 leaves the inputs float. With auto, lqer and loraq do, and equa takes the weights' bits, but at least 4."));
+    static final Setting<Integer> ACTIVATION_BITS = orAuto(Setting.integer(
+            "activation-bits",
+            AUTOMATIC,
+            0,
+            8,
+            "Bits of each linear layer's input; below 2 leaves the inputs float. With auto, lqer"
+                    + " and loraq do, and equa takes the weights' bits, but at least 4."));
     static final Setting<Switch> MX_ACTIVATIONS = Setting.choice(
             "mx-activations", Switch.ON, "Whether activation-bits applies to lqer and loraq, and not only to equa.");
     static final Setting<Switch> SMOOTHING = Setting.choice(
@@ -109,7 +110,8 @@ public enum Compression {
             0,
             0,
             65_536,
-            "The channels of each attention and MLP that equa trains while it compresses; 0 is as many as the setting slice.");
+            "The channels of each attention and MLP that equa trains while it compresses; 0 is as many"
+                    + " as the setting slice.");
     static final Setting<Integer> RANGE_STEPS = Setting.integer(
             "range-steps",
             20,
@@ -144,7 +146,8 @@ public enum Compression {
     static final Setting<QrAdaptor.Score> TRIAL_SCORE = Setting.choice(
             "trial-score",
             QrAdaptor.Score.TASK,
-            "What qr-adaptor's trials train for and are scored by in a round that learns: its task, or nearness to the float features.");
+            "What qr-adaptor's trials train for and are scored by in a round that learns: its task, or"
+                    + " nearness to the float features.");
     static final Setting<QrAdaptor.Repair> REPAIR = Setting.choice(
             "budget-repair",
             QrAdaptor.Repair.IMPORTANCE,

@@ -61,7 +61,8 @@ public final class QuantOps {
     public record OnGrid(NDArray weight, NDArray scales, NDArray zeros) {}
 
     /**
-     * Rounds the columns one by one, those with the largest inputs first, and lets the later ones make up for each error.
+     * Rounds the columns one by one, those with the largest inputs first, and lets the later ones make up for each
+     * error.
      *
      * @param moments xᵀ·x of the layer's inputs
      * @param damping the share of their median that is added to the moments' diagonal

@@ -10,7 +10,9 @@ import java.util.List;
 import java.util.Map;
 import java.util.function.Function;
 
-/** LoRaQ's Tables 3 and 5, at W4A4: a fitted 4-bit branch beats an fp16 one of equal bits, and one that is not fitted. */
+/**
+ * LoRaQ's Tables 3 and 5, at W4A4: a fitted 4-bit branch beats an fp16 one of equal bits, and one that is not fitted.
+ */
 final class LoraqClaim implements Claim {
     @Override
     public String name() {

@@ -11,7 +11,9 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 
-/** QR-Adaptor's Table 1, with 2 and 4 bits for its 4 and 8: the searched model is as good as the wider one, and smaller. */
+/**
+ * QR-Adaptor's Table 1, with 2 and 4 bits for its 4 and 8: the searched model is as good as the wider one, and smaller.
+ */
 final class QrAdaptorClaim implements Claim {
     /** @param bitsPerWeight with the adapters at 16 bits */
     record Scores(double accuracy, double bitsPerWeight) {}
