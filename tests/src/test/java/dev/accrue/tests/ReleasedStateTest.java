@@ -7,6 +7,7 @@ import static org.awaitility.Awaitility.await;
 import com.google.common.io.MoreFiles;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
+import dev.accrue.cli.stack.EmbeddedBroker;
 import dev.accrue.events.Event;
 import dev.accrue.events.RequestEvent;
 import dev.accrue.events.TaskEvent;
@@ -59,6 +60,10 @@ class ReleasedStateTest {
     @Test
     void topicsSavepointsVersionsAndARecordingOpenAndLearningGoesOn() throws Exception {
         Path backbone = unpack(folder).resolve("backbone");
+        try (EmbeddedBroker broker = new EmbeddedBroker(
+                folder.resolve("dir/kafka"), 0, settings -> settings.put("log.initial.task.delay.ms", "3600000"))) {
+            StackFixture.keepForEver(new Topics(broker.address(), "accrue"));
+        }
         try (Program up = Program.accrue(
                 folder.resolve("dir"), "up", "--backbone", backbone.toString(), "--set", "checkpoint-seconds=0.3")) {
             MatchResult ready = up.awaitPrinted("(?m)^Ready: Kafka at (\\S+), .* (http\\S+)\n");

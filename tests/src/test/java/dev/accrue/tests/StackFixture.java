@@ -87,14 +87,13 @@ public final class StackFixture {
     }
 
     /** Otherwise the broker would delete the fixture's records once they are a week old. */
-    private static void keepForEver(Topics topics) throws Exception {
+    static void keepForEver(Topics topics) throws Exception {
         Collection<AlterConfigOp> unlimited = List.of(
                 new AlterConfigOp(new ConfigEntry(TopicConfig.RETENTION_MS_CONFIG, "-1"), AlterConfigOp.OpType.SET));
         try (Admin admin = topics.admin()) {
-            admin.incrementalAlterConfigs(Stream.of(Topic.values())
+            admin.incrementalAlterConfigs(admin.listTopics().names().get().stream()
                             .collect(Collectors.toMap(
-                                    topic -> new ConfigResource(ConfigResource.Type.TOPIC, topics.name(topic)),
-                                    topic -> unlimited)))
+                                    topic -> new ConfigResource(ConfigResource.Type.TOPIC, topic), topic -> unlimited)))
                     .all()
                     .get();
         }
