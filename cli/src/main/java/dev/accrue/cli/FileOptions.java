@@ -43,8 +43,8 @@ final class FileOptions {
     @Option(
             names = "--text-column",
             paramLabel = "NAME",
-            description =
-                    "The column of the texts: a name, a dotted path or, with no header, a number from 1. Several make one text: subject,body.")
+            description = "The column of the texts: a name, a dotted path or, with no "
+                    + "header, a number from 1. Several make one text: subject,body.")
     private List<String> textColumns = new ArrayList<>();
 
     @Option(names = "--image-column", paramLabel = "NAME", description = "The column of the images: base64, or paths.")

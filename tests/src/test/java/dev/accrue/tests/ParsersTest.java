@@ -62,6 +62,7 @@ import org.junit.jupiter.params.provider.MethodSource;
 class ParsersTest {
     private static final FileLayout LAYOUT =
             new FileLayout(Set.of(ColumnRole.TEXT, ColumnRole.LABEL), Map.of(), null, null);
+    private static final Path CLI_FILES = Path.of("../cli/src/test/resources/dev/accrue/cli/files");
     private static final String CSV =
             "Tickets\ntask;label;text;split\r\na;lost;\"où, \"\"ma\"\"\ncarte\";train\nb;7;pin;test\n";
     private static final String ROW = "{\"label\":7.0,\"text\":\"où\\n\",\"tags\":[{\"a\":1}],\"id\":1e3}";
@@ -87,6 +88,13 @@ class ParsersTest {
                 Named.of("csv in UTF-16", CSV.getBytes(StandardCharsets.UTF_16)),
                 Named.of("gzip", gzipped.toByteArray()),
                 Named.of("xlsx", undated(sheet.toByteArray())),
+                Named.of(
+                        "yaml", "nlu:\n- intent: a\n  examples: |\n    - to [x](y)\n".getBytes(StandardCharsets.UTF_8)),
+                Named.of(
+                        "columns",
+                        "{\"text\":{\"0\":\"a\"},\"label\":{\"0\":[\"b\"]}}".getBytes(StandardCharsets.UTF_8)),
+                Named.of("parquet", Files.readAllBytes(CLI_FILES.resolve("snappy.parquet"))),
+                Named.of("docbin", Files.readAllBytes(CLI_FILES.resolve("docbin.spacy"))),
                 Named.of("json lines", (ROW + "\n" + ROW).getBytes(StandardCharsets.UTF_8)),
                 Named.of(
                         "json",

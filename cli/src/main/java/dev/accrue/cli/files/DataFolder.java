@@ -24,8 +24,9 @@ import java.util.stream.Collectors;
 final class DataFolder implements FileFormat {
     private static final Pattern TABLE =
             Pattern.compile("(?i).*\\.(csv|tsv|jsonl?|ndjson|parquet|xlsx|ya?ml|spacy|arrow)(\\.gz)?");
-    private static final Pattern NOTE = Pattern.compile(
-            "(?i)(readme|licen[cs]e|citation|changelog|dataset_(infos?|dict))(\\.\\w+)?|_SUCCESS|.*\\.(py|ipynb|sh|crc)");
+    private static final Pattern NOTE =
+            Pattern.compile("(?i)(readme|licen[cs]e|citation|changelog|dataset_(infos?|dict))"
+                    + "(\\.\\w+)?|_SUCCESS|.*\\.(py|ipynb|sh|crc)");
 
     static boolean isNamedLikeATable(Path file) {
         return TABLE.matcher(Source.fileName(file)).matches() && !isNote(file);

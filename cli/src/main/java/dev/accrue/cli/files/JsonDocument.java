@@ -26,7 +26,8 @@ final class JsonDocument implements FileFormat {
             new Document(source, JsonTrees.MAPPER.getFactory()).read("JSON");
         } catch (JsonProcessingException broken) {
             throw new InvalidInputException(
-                    "The JSON breaks at line %d (%s). Mend it, or save it as JSON Lines, where a bad line costs only itself."
+                    ("The JSON breaks at line %d (%s). Mend it, or save "
+                                    + "it as JSON Lines, where a bad line costs only itself.")
                             .formatted(Document.line(broken), JsonTrees.cause(broken)),
                     broken);
         }

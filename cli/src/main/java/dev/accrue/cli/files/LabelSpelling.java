@@ -147,7 +147,10 @@ final class LabelSpelling {
         });
     }
 
-    /** Whether it is a file's only label and no word, or is all that a held-out split has and hardly any other row has it. */
+    /**
+     * Whether it is a file's only label and no word, or is all that a held-out split has and hardly any other row has
+     * it.
+     */
     private boolean hidesTestLabels(String label) {
         Multiset<String> train = bySplit.getOrDefault("", HashMultiset.create());
         return (cells.elementSet().size() == 1 && Set.of("-1", "?").contains(whole(label)))

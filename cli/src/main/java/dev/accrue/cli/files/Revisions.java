@@ -23,7 +23,9 @@ import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import org.apache.commons.lang3.StringUtils;
 
-/** Decides which row counts where several speak of the same thing: a change feed's last, or the annotators' majority. */
+/**
+ * Decides which row counts where several speak of the same thing: a change feed's last, or the annotators' majority.
+ */
 final class Revisions {
     private final Consumer<String> notices;
     private final BitSet dropped = new BitSet();
@@ -150,9 +152,9 @@ final class Revisions {
                                     .collect(Collectors.joining("; "))));
         }
         if (!disputed.isEmpty()) {
-            notices.accept(
-                    "the labels of %s disagree (%s). Each counts once, with the majority's labels, and in a tie the first annotator's."
-                            .formatted(Wording.count(disputed.size(), "input"), Names.some(disputed)));
+            notices.accept(("the labels of %s disagree (%s). Each counts once, with "
+                            + "the majority's labels, and in a tie the first annotator's.")
+                    .formatted(Wording.count(disputed.size(), "input"), Names.some(disputed)));
         }
         if (!relabelled.isEmpty()) {
             notices.accept("the labels of rows with the same id and input disagree (%s). The later row counts."

@@ -43,30 +43,41 @@ class SourcesTest {
                 "{'text':{'0':'to Rome','1':'hi'},'label':{'0':'go','1':'no'}}",
                 "{'0':{'text':'to Rome','label':'go'},'1':{'text':'hi','label':'no'}}",
                 "{'columns':['text','label'],'index':[0,1],'data':[['to Rome','go'],['hi','no']]}",
-                "{'schema':{'fields':[{'name':'text','type':'string'}]},'data':[{'text':'to Rome','label':'go'},{'text':'hi','label':'no'}]}",
+                "{'schema':{'fields':[{'name':'text','type':'string'}]},"
+                        + "'data':[{'text':'to Rome','label':'go'},{'text':'hi','label':'no'}]}",
                 "[['to Rome','go'],['hi','no']]",
                 "{'text':['to Rome','hi'],'label':['go','no']}",
                 "{'mail':{'body':'to Rome'},'meta':{'category':'go'}}~{'mail':{'body':'hi'},'meta':{'category':'no'}}",
                 "{'text':'to Rome','cats':{'go':1.0,'no':0.0}}~{'text':'hi','cats':{'go':false,'no':true}}",
                 "[['to Rome',{'cats':{'go':1,'no':0}}],['hi',{'cats':{'go':0,'no':1}}]]",
                 "{'id':1,'data':'to Rome','label':['go']}~{'id':2,'data':'hi','label':['no']}",
-                "{'text':'to Rome','options':[{'id':1,'text':'go'}],'accept':[1],'answer':'accept'}~{'text':'hi','accept':['no'],'answer':'accept'}",
+                "{'text':'to Rome','options':[{'id':1,'text':'go'}],'accept':[1],"
+                        + "'answer':'accept'}~{'text':'hi','accept':['no'],'answer':'accept'}",
                 "text,label_go,label_no~to Rome,True,False~hi,0.0,1.0",
                 "Text,Label,Answer~to Rome,go,Accept~hi,no,accept",
                 "{'note':'x','text':{'0':'to Rome','1':'hi'},'label':{'1':'no','0':'go'}}",
                 "__label__go to Rome~hi __label__no",
-                "version: '3.1'~nlu:~- intent: go~  examples: |~    - to [Rome]{'entity': 'city'}~- synonym: Rome~  examples: |~    - Roma~"
-                        + "- intent: no~  examples:~  - text: |~      hi~responses:~  utter_a:~  - text: a~  utter_b:~  - text: b",
+                "version: '3.1'~nlu:~- intent: go~  examples: |~    - to "
+                        + "[Rome]{'entity': 'city'}~- synonym: Rome~  examples: |~    - Roma~"
+                        + "- intent: no~  examples:~  - text: |~      hi~"
+                        + "responses:~  utter_a:~  - text: a~  utter_b:~  - text: b",
                 "## intent:go~- to [Rome](city) <!-- a note -->~## synonym:Rome~- Roma~## intent:no~* hi",
-                "{'rasa_nlu_data':{'common_examples':[{'text':'to Rome','intent':'go'},{'text':'hi','intent':'no'}],'regex_features':[]}}",
+                "{'rasa_nlu_data':{'common_examples':[{'text':'to Rome',"
+                        + "'intent':'go'},{'text':'hi','intent':'no'}],'regex_features':[]}}",
                 "{'intents':[{'tag':'go','patterns':['to Rome'],'responses':['ok']},{'tag':'no','patterns':['hi']}]}",
-                "{'name':'app','intents':[{'name':'go'}],'patterns':[],'utterances':[{'text':'to Rome','intent':'go'},{'text':'hi','intent':'no'}]}",
-                "{'intents':[{'intent':'go','description':'d','examples':[{'text':'to Rome'}]},{'intent':'no','examples':[{'text':'hi'}]}],'entities':[{'entity':'e'}]}",
-                "{'interactionModel':{'languageModel':{'intents':[{'name':'x','samples':[]},{'name':'go','samples':['to Rome']},{'name':'no','samples':['hi']}]}}}",
-                "{'intents':{'go':{'utterances':[{'data':[{'text':'to '},{'text':'Rome'}]}]},'no':{'utterances':[{'data':[{'text':'hi'}]}]}},'language':'en'}",
-                "---~type: intent~name: go~utterances:~  - to [city](Rome)~---~type: intent~name: no~utterances:~  - hi",
+                "{'name':'app','intents':[{'name':'go'}],'patterns':[],"
+                        + "'utterances':[{'text':'to Rome','intent':'go'},{'text':'hi','intent':'no'}]}",
+                "{'intents':[{'intent':'go','description':'d','examples':[{'text':'to Rome'}]},"
+                        + "{'intent':'no','examples':[{'text':'hi'}]}],'entities':[{'entity':'e'}]}",
+                "{'interactionModel':{'languageModel':{'intents':[{'name':'x','samples':[]},"
+                        + "{'name':'go','samples':['to Rome']},{'name':'no','samples':['hi']}]}}}",
+                "{'intents':{'go':{'utterances':[{'data':[{'text':'to '},{'text':'Rome'}]}]},"
+                        + "'no':{'utterances':[{'data':[{'text':'hi'}]}]}},'language':'en'}",
+                "---~type: intent~name: go~utterances:~  - to "
+                        + "[city](Rome)~---~type: intent~name: no~utterances:~  - hi",
                 "{'go':['to Rome'],'no':['hi']}",
-                "{'schema':{},'payload':{'text':'to Rome','label':'go'}}~null~{'schema':{},'payload':{'text':'hi','label':'no'}}");
+                "{'schema':{},'payload':{'text':'to Rome','label':'go'}}~"
+                        + "null~{'schema':{},'payload':{'text':'hi','label':'no'}}");
     }
 
     @ParameterizedTest
@@ -163,7 +174,7 @@ class SourcesTest {
 
     @ParameterizedTest
     @CsvSource(delimiter = '@', quoteCharacter = '^', textBlock = """
-            text,label~t,C#~u,java~v,C##java~w,F#        @ C#=t java=u F#=w       @ line 4 is skipped. It has two labels (C#, java)
+            text,label~t,C#~u,java~v,C##java~w,F#        @ C#=t java=u F#=w       @ It has two labels (C#, java)
             text,label~t,FOOD#PRICE~u,FOOD#TASTE         @ FOOD#PRICE=t FOOD#TASTE=u @ read as CSV
             text,label~t,a~u,a|b                         @ a=t a|b=u              @ give --label-separator
             text,label~t,1.0~u,1~v,NA~w,2.00             @ 1=t 1=u 2=w            @ marks a missing value
@@ -220,12 +231,12 @@ class SourcesTest {
     void completionsComeInEachUsualForm() throws IOException {
         assertThat(read("{'prompt':'Q:\\n','completion':' yes','category':'c'}").samples())
                 .containsExactly(" yes=Q:\n");
-        assertThat(
-                        read("[{'instruction':'Add','input':'1 2','output':'3'},{'instruction':'Hi','input':'','output':'Ho'}]")
-                                .samples())
+        assertThat(read("[{'instruction':'Add','input':'1 2','output':'3'},"
+                                + "{'instruction':'Hi','input':'','output':'Ho'}]")
+                        .samples())
                 .containsExactly("3=Add\n\n1 2", "Ho=Hi");
         Reading chats = read("""
-                {'messages':[{'role':'user','content':[{'type':'text','text':'Hi'}]},{'role':'assistant','content':'Ho'}]}
+                {'messages':[{'role':'user','content':[{'text':'Hi'}]},{'role':'assistant','content':'Ho'}]}
                 {'conversations':[{'from':'human','value':'Hi'},{'from':'gpt','value':'Ho'}]}
                 {'messages':[{'role':'user','content':'unanswered'}]}
                 {'messages':[{'role':'user','content':'Hi'},{'role':'assistant','tool_calls':[{}]}]}

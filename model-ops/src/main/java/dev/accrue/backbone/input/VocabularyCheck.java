@@ -9,7 +9,10 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Optional;
 
-/** Finds texts with a script or with emoji that a backbone's vocabulary lacks, from which it would learn little and say nothing. */
+/**
+ * Finds texts with a script or with emoji that a backbone's vocabulary lacks, from which it would learn little and say
+ * nothing.
+ */
 public final class VocabularyCheck {
     private static final String MULTILINGUAL = "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2";
     /** English with some emoji or foreign names stays far below this, and Chinese or Thai on BERT is far above. */
@@ -63,7 +66,8 @@ public final class VocabularyCheck {
                 : "For emoji, or languages other than English, learn a new model with --backbone " + MULTILINGUAL + ".";
         return Optional.of(String.format(
                 Locale.ROOT,
-                "%.0f%% of the tokens, in %d of %d texts, are unknown to the backbone %s, which reads them all as the same. %s",
+                "%.0f%% of the tokens, in %d of %d texts, are unknown "
+                        + "to the backbone %s, which reads them all as the same. %s",
                 100.0 * unknown / tokens,
                 affected,
                 texts,

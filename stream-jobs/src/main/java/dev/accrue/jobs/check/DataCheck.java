@@ -201,17 +201,17 @@ public final class DataCheck {
                 .toList();
         return leaked.stream()
                 .findFirst()
-                .map(example ->
-                        "%s also trained on, such as %s, which repeats %s. The accuracy will look better than it is, so take them out of one side."
-                                .formatted(
-                                        Wording.count(
-                                                leaked.stream()
-                                                        .mapToInt(seen -> seen.tests)
-                                                        .sum(),
-                                                "test row is",
-                                                "test rows are"),
-                                        example.firstTested,
-                                        example.firstTrained));
+                .map(example -> ("%s also trained on, such as %s, which repeats %s. The accuracy "
+                                + "will look better than it is, so take them out of one side.")
+                        .formatted(
+                                Wording.count(
+                                        leaked.stream()
+                                                .mapToInt(seen -> seen.tests)
+                                                .sum(),
+                                        "test row is",
+                                        "test rows are"),
+                                example.firstTested,
+                                example.firstTrained));
     }
 
     private Optional<String> rareLabels() {
@@ -239,12 +239,10 @@ public final class DataCheck {
         List<String> shared = tasksOfNumber.keySet().stream()
                 .filter(label -> tasksOfNumber.get(label).size() > 1)
                 .toList();
-        return shared.stream()
-                .findFirst()
-                .map(first ->
-                        ("the tasks %s each use the labels %s, and a model takes a label to mean the same in every task. "
-                                        + "If the numbers mean other things in each, give them names, or set task-labels=apart.")
-                                .formatted(Names.some(tasksOfNumber.get(first)), Names.some(shared)));
+        return shared.stream().findFirst().map(first -> ("the tasks %s each use the labels %s, and a model "
+                        + "takes a label to mean the same in every task. "
+                        + "If the numbers mean other things in each, " + "give them names, or set task-labels=apart.")
+                .formatted(Names.some(tasksOfNumber.get(first)), Names.some(shared)));
     }
 
     private static String listed(List<String> findings) {

@@ -132,9 +132,8 @@ final class Learner {
     private SampleEvent withWaitingText(SampleEvent update) {
         SampleEvent waiting = Optional.ofNullable(update.id())
                 .flatMap(id -> scheduler.waiting(update.task(), id))
-                .orElseThrow(
-                        () -> new BadEventException(
-                                "The update lacks its text, and no waiting sample has it. Set the table's REPLICA IDENTITY to FULL."));
+                .orElseThrow(() -> new BadEventException("The update lacks its text, and no waiting sample "
+                        + "has it. Set the table's REPLICA IDENTITY to FULL."));
         return new SampleEvent(
                 model,
                 update.id(),
@@ -170,8 +169,8 @@ final class Learner {
     }
 
     /**
-     * What the model has learned, or else waits to learn. A stray sample of the other kind is rejected alone, so that it
-     * cannot fail a stream's round. A sample group is judged whole by its round, because it may be a compression's.
+     * What the model has learned, or else waits to learn. A stray sample of the other kind is rejected alone, so that
+     * it cannot fail a stream's round. A sample group is judged whole by its round, because it may be a compression's.
      */
     private Optional<TargetKind> targets() {
         VersionEvent served = history.served();

@@ -26,6 +26,10 @@ class ChangeReaderTest {
         return text == null ? new byte[0] : text.replace('\'', '"').getBytes(StandardCharsets.UTF_8);
     }
 
+    private static String describe(SampleChange.Remove removal) {
+        return String.join(" ", "remove", removal.model(), removal.task(), removal.id());
+    }
+
     private String read(byte[] key, String value, TopicMapping mapping) {
         return reader.read(key, json(value), mapping)
                 .map(change -> change instanceof SampleChange.Put put
@@ -36,25 +40,26 @@ class ChangeReaderTest {
                                 put.sample().id(),
                                 put.sample().label(),
                                 put.sample().text())
-                        : change.toString())
+                        : describe((SampleChange.Remove) change))
                 .orElse("nothing");
     }
 
     @ParameterizedTest
     @CsvSource(delimiter = '|', quoteCharacter = '`', textBlock = """
-                                      | {'schema':{},'payload':{'id':0,'text':'t','label':3.0}}         | put default 0 3 t
-                                      | {'schema':{},'payload':'{\\'text\\':\\'t\\',\\'label\\':\\'a\\'}'} | put default null a t
-                                      | {'text':'t','label':['a']}                                      | put default null a t
-            {'schema':{},'payload':{'no':7}} | {'op':'r','after':{'text':'t','label':'a'}}              | put default 7 a t
-            {'a':1,'b':'x'}           | {'op':'u','before':null,'after':{'text':'t','label':'a'}}       | update default 1/x a t
-            Struct{no=7}              | {'__op':'u','__deleted':'false','text':'t','label':'a'}         | update default 7 a t
-                                      | {'op':'c','after':'{\\'_id\\':{\\'$oid\\':\\'f\\'},\\'text\\':\\'t\\',\\'label\\':\\'a\\'}'} | put default f a t
-                                      | {'op':'d','before':{'id':7,'task':''},'after':null}             | Remove[model=default, task=null, id=7]
-                                      | {'__deleted':'true','id':7,'model':'m','task':'k'}              | Remove[model=m, task=k, id=7]
-                                      | {'op':'u','after':{'id':7,'text':'t','label':null}}             | Remove[model=default, task=null, id=7]
-            7                         |                                                                 | Remove[model=default, task=null, id=7]
-            {'id':7,'model':'m'}      |                                                                 | Remove[model=m, task=null, id=7]
-                                      | {'op':'m','source':{'connector':'postgresql'}}                  | nothing
+            | {'schema':{},'payload':{'id':0,'text':'t','label':3.0}} | put default 0 3 t
+            | {'schema':{},'payload':'{\\'text\\':\\'t\\',\\'label\\':\\'a\\'}'} | put default null a t
+            | {'text':'t','label':['a']} | put default null a t
+            {'schema':{},'payload':{'no':7}} | {'op':'r','after':{'text':'t','label':'a'}} | put default 7 a t
+            {'a':1,'b':'x'} | {'op':'u','before':null,'after':{'text':'t','label':'a'}} | update default 1/x a t
+            Struct{no=7} | {'__op':'u','__deleted':'false','text':'t','label':'a'} | update default 7 a t
+            | {'op':'c','after':'{\\'_id\\':{\\'$oid\\':\\'f\\'},\\'text\\':\\'t\\',\\'label\\':\\'a\\'}'} \
+                | put default f a t
+            | {'op':'d','before':{'id':7,'task':''},'after':null} | remove default null 7
+            | {'__deleted':'true','id':7,'model':'m','task':'k'} | remove m k 7
+            | {'op':'u','after':{'id':7,'text':'t','label':null}} | remove default null 7
+            7 |  | remove default null 7
+            {'id':7,'model':'m'} |  | remove m null 7
+            | {'op':'m','source':{'connector':'postgresql'}} | nothing
             """)
     void theSamplesTopicTakesEnvelopesAndChanges(String key, String value, String expected) {
         assertThat(reader.isChange(json(key), json(value))).isTrue();
@@ -71,8 +76,8 @@ class ChangeReaderTest {
 
         reader.remember(json("key"), sample);
 
-        assertThat(read(json("key"), null, null)).isEqualTo("Remove[model=m, task=k, id=s1]");
-        assertThat(read(Longs.toByteArray(300), null, null)).endsWith("id=300]");
+        assertThat(read(json("key"), null, null)).isEqualTo("remove m k s1");
+        assertThat(read(Longs.toByteArray(300), null, null)).isEqualTo("remove default null 300");
     }
 
     @Test
