@@ -191,7 +191,7 @@ final class CommonOptions {
     Map<String, String> given() {
         Map<String, String> given = fromFileAndSet();
         BackboneSetting.take(given, backbones);
-        given.remove(TARGETS.name());
+
         if (method != null) {
             given.put("method", method);
         }

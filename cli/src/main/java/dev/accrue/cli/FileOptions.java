@@ -136,21 +136,20 @@ final class FileOptions {
         InputFile.read(source, layout(ColumnRole.TEXT), terminal::remark, reader);
     }
 
-    /** The samples to send. Prints what was understood, the bad rows and the check of the data. */
-    Sequence samples(Path file, Terminal terminal) {
-        Sequence sequence = inspected(file, terminal);
+    /** As {@link #samples}, for a command that cannot use lists of labels. */
+    Sequence samplesOfOneLabel(Path file, Terminal terminal) {
+        Sequence sequence = samples(file, terminal);
         if (sequence.hasLabelLists()) {
             sequence.close();
-            throw new InvalidInputException(
-                    ("The samples of %s have several labels each, and a model learns one label for each input. "
-                                    + "Give --set targets=one to learn the rows that have exactly one.")
-                            .formatted(file));
+            throw new InvalidInputException(("The samples of %s have several labels each, but this needs one. "
+                            + "Give --set targets=one to use the rows that have exactly one.")
+                    .formatted(file));
         }
         return sequence;
     }
 
-    /** As {@link #samples}, and they may have lists of labels. */
-    Sequence inspected(Path file, Terminal terminal) {
+    /** The samples to send. Prints what was understood, the bad rows and the check of the data. */
+    Sequence samples(Path file, Terminal terminal) {
         if (Math.min(perLabel, Objects.requireNonNullElse(labelsPerTask, 1)) < 1) {
             throw new InvalidInputException("--per-label and --labels-per-task must be at least 1.");
         }
@@ -175,7 +174,8 @@ final class FileOptions {
             sequence.cutIntoTasks(labelsPerTask);
         }
         DataCheck check = new DataCheck();
-        sequence.forEachEntry(entry -> check.add(entry.place(), entry.sample(), entry.allLabels()));
+        sequence.forEachEntry(
+                entry -> check.add(entry.place(), entry.sample(), entry.sample().allLabels()));
         check.ofWholeSet().forEach(warning -> terminal.remark("Warning: " + warning));
         return sequence;
     }

@@ -33,7 +33,7 @@ final class InspectCommand extends Subcommand {
 
     @Override
     public Integer call() throws IOException {
-        try (Sequence sequence = reading.inspected(file, terminal())) {
+        try (Sequence sequence = reading.samples(file, terminal())) {
             sequence.forEachEntry(entry -> terminal().print(json(entry)));
             checkVocabulary(sequence);
             terminal()
@@ -65,10 +65,7 @@ final class InspectCommand extends Subcommand {
         if (entry.sample().messages().isEmpty()) {
             json.remove("messages");
         }
-        if (entry.labels() != null) {
-            json.remove("label");
-            entry.allLabels().forEach(json.putArray("labels")::add);
-        }
+
         return json;
     }
 }

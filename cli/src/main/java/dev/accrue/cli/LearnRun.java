@@ -34,7 +34,9 @@ record LearnRun(Accrue accrue, LearnClient client, Sequence sequence) {
                             .formatted(model, newest.backbone(), status.backbone()));
         }
         requireKind(status, sequence.hasImages());
-        TargetKind targets = sequence.hasCompletions() ? TargetKind.COMPLETION : TargetKind.LABEL;
+        TargetKind targets = sequence.hasCompletions()
+                ? TargetKind.COMPLETION
+                : sequence.hasLabelLists() ? TargetKind.SEVERAL : TargetKind.LABEL;
         targets.requireLearnableOn(status.backbone(), status.writes());
         if (newest != null) {
             Inputs.targetKind(newest).requireSame(targets);

@@ -200,7 +200,7 @@ final class PretrainCanVitCommand extends Subcommand {
             throw new InvalidInputException("Scattered items make their own masks. Leave out --masks or --scatter.");
         }
         List<SceneSet.Item> items = new ArrayList<>();
-        try (Sequence sequence = reading.samples(file, terminal())) {
+        try (Sequence sequence = reading.samplesOfOneLabel(file, terminal())) {
             items.addAll(SceneSet.items(sequence, scatter ? side / 4 : side));
         } catch (InvalidInputException noLabels) {
             if (teacher == null || scatter) {

@@ -109,7 +109,7 @@ final class PretrainVitCommand extends Subcommand {
                 imageSide, Objects.requireNonNullElse(patchSide, imageSide / 4), width, layers, heads);
         Export.requireUnused(out);
         report.requireWritable();
-        try (Sequence sequence = reading.samples(file, terminal())) {
+        try (Sequence sequence = reading.samplesOfOneLabel(file, terminal())) {
             List<String> labels = sequence.labels();
             if (!sequence.hasImages() || labels.size() < 2) {
                 throw new InvalidInputException(

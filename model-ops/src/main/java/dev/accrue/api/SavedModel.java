@@ -15,6 +15,7 @@ import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
 import java.nio.file.StandardOpenOption;
 import java.util.Collection;
+import java.util.Comparator;
 import java.util.Map;
 import java.util.Objects;
 import java.util.TreeMap;
@@ -57,7 +58,10 @@ record SavedModel(String backbone, Map<String, String> chosen, Recipe recipe, lo
         if (!state.weights().isEmpty() || samples.isEmpty()) {
             return this;
         }
-        TargetKind kind = samples.iterator().next().target().kind();
+        TargetKind kind = samples.stream()
+                .map(sample -> sample.target().kind())
+                .max(Comparator.naturalOrder())
+                .orElseThrow();
         if (kind == recipe.targets()) {
             return this;
         }

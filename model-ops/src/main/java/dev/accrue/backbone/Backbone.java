@@ -1,5 +1,6 @@
 package dev.accrue.backbone;
 
+import com.google.common.base.Utf8;
 import dev.accrue.backbone.family.Checkpoint;
 import dev.accrue.backbone.family.Definition;
 import dev.accrue.backbone.input.ImageReader;
@@ -56,6 +57,20 @@ public final class Backbone {
     @Internal
     public Tokens tokenize(Input input, InputOptions options) {
         return definition.reader().read(input, options.cutTo(architecture().positions()));
+    }
+
+    /** Whether the input is a text with more tokens than {@link #tokenize} keeps. */
+    @Internal
+    public boolean cuts(Input input, InputOptions options) {
+        int limit = options.cutTo(architecture().positions()).maxTokens();
+        // Beside two special ones, each token covers a byte or more.
+        return input instanceof Input.Text
+                && input.bytes().length + Utf8.encodedLength(options.textPrefix()) + 2 > limit
+                && definition
+                                .reader()
+                                .read(input, new InputOptions(limit + 1, 0, options.textPrefix(), options.rounding()))
+                                .length()
+                        > limit;
     }
 
     /** Fails with {@link InvalidInputException} if this backbone cannot read its inputs so. */

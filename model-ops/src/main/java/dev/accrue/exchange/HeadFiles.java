@@ -6,7 +6,9 @@ import dev.accrue.formats.Safetensors;
 import dev.accrue.merge.Expert;
 import dev.accrue.serving.Catalog;
 import dev.accrue.serving.ModelWeights;
+import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.InvalidInputException;
+import dev.accrue.settings.Setting;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -30,6 +32,8 @@ final class HeadFiles {
                 Map.of(
                         "format",
                         1,
+                        "targets",
+                        weights.targets() == TargetKind.LABEL ? "one" : Setting.word(weights.targets()),
                         "backbone_sha256",
                         weights.backboneSha256(),
                         "max_tokens",
@@ -67,6 +71,9 @@ final class HeadFiles {
         JsonNode description = Json.read(folder.resolve(DESCRIPTION));
         if (description.path("format").asInt() != 1) {
             throw new InvalidInputException("%s is not of format 1. Upgrade Accrue.".formatted(DESCRIPTION));
+        } else if (description.path("targets").asText().equals(Setting.word(TargetKind.SEVERAL))) {
+            throw new InvalidInputException(
+                    "It has learned lists of labels, but an expert picks one. Send its samples to the model instead.");
         }
         List<String> labels =
                 description.path("labels").valueStream().map(JsonNode::asText).toList();

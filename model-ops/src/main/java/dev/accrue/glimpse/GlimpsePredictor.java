@@ -20,6 +20,8 @@ import dev.accrue.head.Logits;
 import dev.accrue.serving.Classifier;
 import dev.accrue.serving.LabelScore;
 import dev.accrue.serving.ModelWeights;
+import dev.accrue.serving.TargetKind;
+import dev.accrue.settings.InvalidInputException;
 import dev.accrue.tensor.Ops;
 import dev.accrue.tensor.Precision;
 import dev.accrue.tensor.Tape;
@@ -54,6 +56,10 @@ public final class GlimpsePredictor implements AutoCloseable {
     /** With empty weights, the backbone's own linear head names the scenes. {@link Precision#AUTO} is fp32. */
     public GlimpsePredictor(Backbone backbone, ModelWeights weights, Precision precision) {
         weights.requireBackbone(backbone);
+        if (weights.targets() == TargetKind.SEVERAL) {
+            throw new InvalidInputException(
+                    "A rollout names one label, but this model has learned lists of labels. Ask it for predictions, or name another model.");
+        }
         scenes = GlimpseReader.of(backbone);
         LinearHeads.Head head = scenes.heads().scene();
         classifier = weights.labels().isEmpty() ? null : weights.classifier();

@@ -10,6 +10,7 @@ import dev.accrue.tensor.Tape;
 import dev.accrue.tensor.Transfer;
 import java.util.List;
 import java.util.function.Function;
+import java.util.function.UnaryOperator;
 
 /**
  * The head that a round trains through: logits = scale·(f − centre)·directionsᵀ + bias, over the round's own labels.
@@ -33,15 +34,18 @@ public record TrainingHead(HeadKind kind, double temperature) {
          * The summed cross-entropy of {@code features} [samples, features] against the label indices {@code targets}.
          */
         public NDArray loss(Tape tape, NDArray features, NDArray targets) {
+            return loss(tape, features, logits -> Ops.crossEntropySum(logits, targets));
+        }
+
+        /** What {@code loss} makes of the logits [samples, labels] of {@code features}. */
+        public NDArray loss(Tape tape, NDArray features, UnaryOperator<NDArray> loss) {
             return tape.applyToAll(
                     List.of(features, directions, bias),
-                    in -> Ops.crossEntropySum(
-                            in.get(0)
-                                    .sub(centre)
-                                    .matMul(in.get(1).transpose())
-                                    .mul(Transfer.scalar(scale))
-                                    .add(in.get(2)),
-                            targets));
+                    in -> loss.apply(in.get(0)
+                            .sub(centre)
+                            .matMul(in.get(1).transpose())
+                            .mul(Transfer.scalar(scale))
+                            .add(in.get(2))));
         }
 
         /** The same logits from a head that can be kept. Needs an open scope. */
@@ -66,6 +70,16 @@ public record TrainingHead(HeadKind kind, double temperature) {
                     : Tensors.NONE.with(PROTOTYPES, directions);
             return new Start(trained, Tensors.NONE.with(CENTRE, Transfer.download(centre)));
         });
+    }
+
+    /** The first tensors of a {@link HeadKind#LINEAR} head that starts with the logits of {@code first}. */
+    public Start start(LinearHead first) {
+        int width = first.weight().columns();
+        return new Start(
+                Tensors.NONE
+                        .with(PROTOTYPES, first.weight().times(1 / linearScale(width)))
+                        .with(BIAS, first.bias().times((float) temperature)),
+                Tensors.NONE.with(CENTRE, HostTensor.zeros(1, width)));
     }
 
     /** The tensors of a {@link HeadKind#ZERO_SHOT} head with these weights [labels, features]. */

@@ -79,7 +79,8 @@ record CompletionScorer(Prompts prompts) implements ProblemType.Scorer {
                     exact,
                     exact,
                     new WrittenScores.Row(
-                            reading.loss(), reading.example().answer().length, (float) RougeL.f1(text, wanted))));
+                            reading.loss(), reading.example().answer().length, (float) RougeL.f1(text, wanted)),
+                    null));
         }
         return new ProblemType.Scores(scores, noEvidence());
     }

@@ -52,7 +52,8 @@ final class Completions implements ProblemType {
     }
 
     @Override
-    public Loss<Sample> loss(List<String> labels, InputOptions inputOptions) {
+    public Loss<Sample> loss(RoundContext context, List<String> labels) {
+        InputOptions inputOptions = context.inputOptions();
         return new CompletionLoss<>(sample -> join(sample, inputOptions));
     }
 

@@ -73,7 +73,7 @@ final class Compressing implements Stage {
         return new CompressionContext.Purpose(
                 writes,
                 learns,
-                learns && !writes
+                learns && context.recipe().targets() == TargetKind.LABEL
                         ? plan.calibration().stream()
                                 .map(sample -> context.labels().indexOf(sample.label()))
                                 .toList()

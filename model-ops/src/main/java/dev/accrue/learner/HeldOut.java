@@ -38,7 +38,8 @@ record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> 
     private static final int IMAGE = 1;
     private static final int CHAT = 2;
     private static final int KINDS = 16;
-    private static final List<TargetKind> TARGETS = List.of(TargetKind.LABEL, TargetKind.COMPLETION);
+    private static final List<TargetKind> TARGETS =
+            List.of(TargetKind.LABEL, TargetKind.COMPLETION, TargetKind.SEVERAL);
 
     enum Kind {
         PROBE,

@@ -47,6 +47,7 @@ public final class IgnoredSettings {
             Recipe.GATE_MARGIN,
             Recipe.GATE_MARGIN_NEW,
             TargetSettings.GATE_MARGIN_LOSS,
+            Answers.DETAIL,
             TargetSettings.TARGETS);
 
     private static final Set<String> OF_LABELS = Sets.union(
@@ -61,7 +62,18 @@ public final class IgnoredSettings {
                     Drift.CONFIRM_ROUNDS,
                     Recipe.GATE_MARGIN,
                     Recipe.GATE_MARGIN_NEW,
+                    SeveralLabels.RIDGE,
+                    Answers.DETAIL,
                     MergingMethods.ADAPTATION_INPUTS));
+
+    private static final Set<String> OF_ONE_LABEL = names(
+            Recipe.HEAD,
+            Recipe.TEMPERATURE,
+            Recipe.SHRINKAGE,
+            Recipe.LABEL_COVARIANCE,
+            Drift.CONFIRM_ROUNDS,
+            ConfidenceFit.UNKNOWN_SHARE,
+            ConfidenceFit.TEMPERATURE_PRIOR);
 
     private IgnoredSettings() {}
 
@@ -116,6 +128,13 @@ public final class IgnoredSettings {
                     name.startsWith(Recipe.GATE.name())
                             ? "set " + TargetSettings.GATE_MARGIN_LOSS.name()
                             : "give it to a model that classifies"));
+        } else if (recipe.targets() == TargetKind.SEVERAL && OF_ONE_LABEL.contains(name)) {
+            return Optional.of(new Reason(
+                    TargetSettings.TARGETS,
+                    "the model learns several labels, with a head of their own",
+                    "give it to a model of one label"));
+        } else if (recipe.targets() == TargetKind.LABEL && name.equals(SeveralLabels.RIDGE.name())) {
+            return Optional.of(new Reason(TargetSettings.TARGETS, "it is for several labels", "set targets=several"));
         } else if (Compression.SETTINGS.stream()
                 .anyMatch(setting -> setting.name().equals(name))) {
             return byCompression(recipe, name);

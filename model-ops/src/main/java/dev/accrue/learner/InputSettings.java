@@ -17,8 +17,18 @@ final class InputSettings {
     private static final String AUTO = "auto";
     private static final String NONE = "none";
 
-    static final Setting<Integer> MAX_TOKENS = Setting.integer(
-            "max-tokens", 64, 3, 8192, "Texts are cut to this many tokens, or to the backbone's own limit.");
+    private static final int MOST_TOKENS = 8192;
+    private static final Setting<Integer> GIVEN_TOKENS = Setting.integer("max-tokens", MOST_TOKENS, 3, MOST_TOKENS, "");
+
+    /** 0 stands for auto. */
+    static final Setting<Integer> MAX_TOKENS = new Setting<>(
+            GIVEN_TOKENS.name(),
+            0,
+            "Texts are cut to this many tokens, or to the backbone's own limit; auto is that limit.",
+            "auto or " + GIVEN_TOKENS.expected(),
+            text -> text.equals(AUTO) ? 0 : GIVEN_TOKENS.parser().apply(text),
+            tokens -> tokens == 0 ? AUTO : String.valueOf(tokens));
+
     static final Setting<Integer> IMAGE_SIZE = Setting.integer(
             "image-size",
             0,
@@ -52,8 +62,9 @@ final class InputSettings {
                 learned ? model.header().inputOptions() : new InputOptions(0, 0, backbone.textPrefix(), rounding);
         int size = settings.get(IMAGE_SIZE);
         String prefix = settings.get(TEXT_PREFIX);
+        int tokens = settings.get(MAX_TOKENS);
         InputOptions wanted = new InputOptions(
-                settings.get(MAX_TOKENS),
+                tokens == 0 ? Math.min(MOST_TOKENS, backbone.architecture().positions()) : tokens,
                 size == 0 ? before.imageSize() : size,
                 switch (prefix) {
                     case AUTO -> before.textPrefix();

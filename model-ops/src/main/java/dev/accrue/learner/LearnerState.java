@@ -7,6 +7,7 @@ import dev.accrue.formats.StoredFormat;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.ClassStatistics;
 import dev.accrue.serving.ModelWeights;
+import dev.accrue.serving.TargetKind;
 import java.util.List;
 import java.util.Objects;
 import java.util.function.UnaryOperator;
@@ -167,7 +168,9 @@ public final class LearnerState {
     }
 
     ClassStatistics statistics(int width) {
-        return statistics.isEmpty() ? ClassStatistics.zero(0, width) : ClassStatistics.from(statistics);
+        return statistics.isEmpty() || weights.targets() != TargetKind.LABEL
+                ? ClassStatistics.zero(0, width)
+                : ClassStatistics.from(statistics);
     }
 
     Tensors memory() {

@@ -1,6 +1,7 @@
 package dev.accrue.learner;
 
 import dev.accrue.head.ClassStatistics;
+import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.Names;
 import java.util.ArrayList;
 import java.util.List;
@@ -27,6 +28,7 @@ public final class Lookalikes {
         if (known == 0
                 || labels.size() <= known
                 || after.statistics().isEmpty()
+                || after.weights().targets() != TargetKind.LABEL
                 || (long) known * (labels.size() - known) > MOST_PAIRS) {
             return Optional.empty();
         }

@@ -4,6 +4,7 @@ import com.google.common.base.Suppliers;
 import com.google.common.collect.HashMultiset;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Multiset;
+import com.google.common.collect.Streams;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
@@ -18,9 +19,11 @@ import dev.accrue.head.HeadKind;
 import dev.accrue.head.Logits;
 import dev.accrue.head.Novelty;
 import dev.accrue.head.QuadraticStatistics;
+import dev.accrue.serving.Catalog;
 import dev.accrue.serving.Classifier;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.serving.NewLabels;
+import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.Settings;
 import dev.accrue.settings.Switch;
 import dev.accrue.tensor.Workers;
@@ -99,7 +102,18 @@ public final class Preview implements AutoCloseable {
         }
         Readings readings = read(Workers.LEARNING, Lists.transform(samples, Sample::input));
         Classifier classifier = weights.classifier();
-        int[] all = weights.header().catalog().allLabels();
+        Catalog catalog = weights.header().catalog();
+        if (weights.targets() == TargetKind.SEVERAL) {
+            return Streams.mapWithIndex(
+                            samples.stream(),
+                            (sample, row) -> !SeveralLabels.isExact(
+                                    classifier.logits(readings, (int) row, null),
+                                    SeveralLabels.judged(catalog, sample.task()),
+                                    catalog,
+                                    sample.target().labels()))
+                    .toList();
+        }
+        int[] all = catalog.allLabels();
         return IntStream.range(0, samples.size())
                 .mapToObj(row -> !weights.labels()
                         .get(classifier.logits(readings, row, null).best(all))
@@ -109,6 +123,9 @@ public final class Preview implements AutoCloseable {
 
     /** Rows of the head for those of the samples' labels that are new, and do not take the place of a known one. */
     public NewLabels newLabels(List<Sample> given) {
+        if (weights.targets() == TargetKind.SEVERAL) {
+            return NewLabels.NONE;
+        }
         Set<String> known = Set.copyOf(weights.labels());
         List<Sample> samples = named(given).stream()
                 .filter(sample -> !known.contains(sample.label()))

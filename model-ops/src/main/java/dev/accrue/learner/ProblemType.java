@@ -26,10 +26,11 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>A head's <i>statistics</i> sum up samples. The stages only {@link #add} and store them.
  */
-sealed interface ProblemType permits SingleLabel, Completions {
+sealed interface ProblemType permits SingleLabel, SeveralLabels, Completions {
     static ProblemType of(Backbone backbone, Recipe recipe) {
         return switch (recipe.targets()) {
             case LABEL -> new SingleLabel(backbone, recipe.settings());
+            case SEVERAL -> new SeveralLabels(backbone, recipe.settings());
             case COMPLETION -> new Completions(backbone);
         };
     }
@@ -38,6 +39,11 @@ sealed interface ProblemType permits SingleLabel, Completions {
 
     /** The labels that a training sample adds to the model's catalog. */
     List<String> labelsOf(Sample sample);
+
+    /** Whether a probe takes the same share of each new label. */
+    default boolean drawsProbeByLabel() {
+        return true;
+    }
 
     /** The first {@code count} samples of each label, in their order. */
     List<Sample> firstOfEachLabel(List<Sample> samples, int count);
@@ -48,7 +54,7 @@ sealed interface ProblemType permits SingleLabel, Completions {
     boolean hasGradient(List<String> labels);
 
     /** The loss of a round with these labels. */
-    Loss<Sample> loss(List<String> labels, InputOptions inputOptions);
+    Loss<Sample> loss(RoundContext context, List<String> labels);
 
     /** The mean loss of a model that guesses. */
     double chanceLoss(List<String> labels);
@@ -152,9 +158,9 @@ sealed interface ProblemType permits SingleLabel, Completions {
 
     /** Whether a row is right among all labels, among those of its task, and among those known before the round. */
     record RowScore(
-            boolean right, boolean rightInTask, boolean rightAmongEarlier, WrittenScores.@Nullable Row written) {
-        RowScore(boolean right, boolean rightInTask, boolean rightAmongEarlier) {
-            this(right, rightInTask, rightAmongEarlier, null);
-        }
-    }
+            boolean right,
+            boolean rightInTask,
+            boolean rightAmongEarlier,
+            WrittenScores.@Nullable Row written,
+            Answers.@Nullable Answer answer) {}
 }

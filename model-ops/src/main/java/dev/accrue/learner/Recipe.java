@@ -149,6 +149,7 @@ public final class Recipe {
             TEMPERATURE,
             SHRINKAGE,
             LABEL_COVARIANCE,
+            SeveralLabels.RIDGE,
             SHIFT_SAMPLES,
             SHIFT_RIDGE,
             TaskLabels.SETTING,
@@ -163,6 +164,7 @@ public final class Recipe {
             TargetSettings.GATE_MARGIN_LOSS,
             LEAST_FREE,
             TEST_SIZE,
+            Answers.DETAIL,
             PRECISION);
 
     /** Only a whole recipe, as {@link #asMap} gives it, has all of these. Every release has had them. */
@@ -277,9 +279,13 @@ public final class Recipe {
     /** What it is for; labels, until {@link #forTargets} or the setting {@code targets} says otherwise. */
     @Internal
     public TargetKind targets() {
-        return settings.get(TargetSettings.TARGETS) == TargetSettings.Targets.COMPLETION
-                ? TargetKind.COMPLETION
-                : TargetKind.LABEL;
+        return settings.get(TargetSettings.TARGETS).kind;
+    }
+
+    /** The {@link #targets} of a recipe with those settings. */
+    @Internal
+    public static TargetKind targetsIn(Map<String, String> settings) {
+        return valueIn(settings, TargetSettings.TARGETS).kind;
     }
 
     /** Those settings for samples of that kind, unless they name a kind. */

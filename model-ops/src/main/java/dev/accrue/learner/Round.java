@@ -10,15 +10,19 @@ import dev.accrue.formats.StoredFormat;
 import dev.accrue.formats.Tensors;
 import dev.accrue.merge.Expert;
 import dev.accrue.method.frozen.Frozen;
+import dev.accrue.serving.Catalog;
 import dev.accrue.serving.ModelWeights;
+import dev.accrue.serving.Prediction;
 import dev.accrue.serving.Predictor;
 import dev.accrue.serving.Query;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.tensor.Precision;
 import java.time.Duration;
+import java.util.Arrays;
 import java.util.Collection;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.function.BooleanSupplier;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
@@ -223,13 +227,25 @@ public final class Round implements AutoCloseable {
                                                             1)
                                                     .stream(),
                                             (sample, prediction) ->
-                                                    sample.label().equals(prediction.label()))
+                                                    isRight(weights.header().catalog(), sample, prediction))
                                     .filter(right -> right)
                                     .count()
                             / task.size())
                     .average()
                     .orElse(Double.NaN);
         }
+    }
+
+    /** A list of labels must be exact among those of the sample's task. */
+    private static boolean isRight(Catalog catalog, Sample sample, Prediction prediction) {
+        List<String> given = prediction.labels();
+        return given == null
+                ? sample.label().equals(prediction.label())
+                : Arrays.stream(SeveralLabels.judged(catalog, sample.task()))
+                        .mapToObj(catalog.labels()::get)
+                        .filter(given::contains)
+                        .collect(Collectors.toSet())
+                        .equals(Set.copyOf(sample.target().labels()));
     }
 
     /** Those of the samples that a round would use: of several with one id, only one. */

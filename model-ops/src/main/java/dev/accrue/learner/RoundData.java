@@ -141,10 +141,13 @@ record RoundData(
         record Candidate(int turn, HashedSample hashed) {}
         Map<List<String>, Integer> seen = new HashMap<>();
         List<Candidate> candidates = new ArrayList<>();
+        Set<String> met = new HashSet<>(known);
         for (HashedSample hashed : train) {
             List<String> labels = problem.labelsOf(hashed.sample());
-            int count = seen.merge(known.containsAll(labels) ? List.of("") : labels, 1, Integer::sum);
-            if (count % SAMPLES_PER_PROBE_ROW == 0) {
+            int count = seen.merge(
+                    known.containsAll(labels) || !problem.drawsProbeByLabel() ? List.of("") : labels, 1, Integer::sum);
+            // The first sample of a label may be its only one.
+            if (!met.addAll(labels) && count % SAMPLES_PER_PROBE_ROW == 0) {
                 candidates.add(new Candidate(count, hashed));
             }
         }

@@ -2,6 +2,7 @@ package dev.accrue.learner;
 
 import dev.accrue.backbone.Input;
 import dev.accrue.settings.InvalidInputException;
+import java.util.List;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
@@ -32,6 +33,16 @@ public record Sample(@Nullable String id, String task, Target target, Input inpu
         return new Sample(null, DEFAULT_TASK, label, input, Split.TRAIN);
     }
 
+    /** A text and all labels that apply to it, which may be none, with no id, in the task {@code default}. */
+    public static Sample ofLabels(String text, List<String> labels) {
+        return ofLabels(new Input.Text(Objects.requireNonNull(text, "text")), labels);
+    }
+
+    /** The same for a text or an image. */
+    public static Sample ofLabels(Input input, List<String> labels) {
+        return new Sample(null, DEFAULT_TASK, new Target.Labels(labels), input, Split.TRAIN);
+    }
+
     /** A prompt and what a language model is to write after it, with no id, in the task {@code default}. */
     public static Sample ofCompletion(String prompt, String completion) {
         return ofCompletion(new Input.Text(Objects.requireNonNull(prompt, "prompt")), completion);
@@ -54,7 +65,7 @@ public record Sample(@Nullable String id, String task, Target target, Input inpu
         if (target instanceof Target.Label label) {
             return label.name();
         }
-        throw new InvalidInputException("This needs samples with labels, but these have %s."
+        throw new InvalidInputException("This needs samples with one label each, but these have %s."
                 .formatted(target.kind().plural()));
     }
 

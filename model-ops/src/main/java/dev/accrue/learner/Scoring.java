@@ -1,8 +1,10 @@
 package dev.accrue.learner;
 
+import com.google.common.collect.HashMultiset;
 import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Maps;
+import com.google.common.collect.Multiset;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Architecture;
@@ -38,6 +40,8 @@ final class Scoring implements Stage {
     private static final String EVIDENCE = "calibration";
     private static final String VERDICTS = "verdicts";
     private static final String WRITTEN = "written";
+    private static final String ANSWERS = "answers";
+    private static final String TESTS = "tests";
 
     // The bits of a verdict.
     private static final int AMONG_ALL = 1;
@@ -49,6 +53,12 @@ final class Scoring implements Stage {
     private final ProblemType.Scorer scorer;
     private final Adapters adapters;
     private final ResumablePass<Chunk> pass;
+
+    /** Where errors are counted, the test rows wait for the probes, and are scored with the confidences that those give. */
+    private final ResumablePass<Chunk> tests;
+
+    private final boolean countsErrors;
+    private final Answers answers;
     // One count for each of the round's held-out sets.
     private final float[] right;
     private final float[] rightInTask;
@@ -76,13 +86,17 @@ final class Scoring implements Stage {
         verdicts = new ArrayList<>(Floats.asList(saved.get(VERDICTS).values()));
         written = saved.has(WRITTEN) ? WrittenScores.from(saved.get(WRITTEN)) : WrittenScores.NONE;
         List<HeldOut> sets = context.data().heldOut();
+        countsErrors = Answers.areWanted(context);
+        answers = new Answers(saved.has(ANSWERS) ? saved.get(ANSWERS) : HostTensor.zeros(0));
         List<Chunk> chunks = new ArrayList<>();
+        List<Chunk> later = new ArrayList<>();
         for (int set = 0; set < sets.size(); set++) {
             for (List<HeldOut.Row> rows : Lists.partition(sets.get(set).rows(), ResumablePass.CHUNK_SIZE)) {
-                chunks.add(new Chunk(set, rows));
+                (countsErrors && sets.get(set).kind() == HeldOut.Kind.TEST ? later : chunks).add(new Chunk(set, rows));
             }
         }
         pass = new ResumablePass<>(chunks, chunk -> chunk.rows().size(), saved);
+        tests = new ResumablePass<>(later, chunk -> chunk.rows().size(), saved.group(TESTS));
     }
 
     static Scoring start(Plan plan, ModelUpdate update, ProblemType.Heads heads, Tensors memory) {
@@ -108,15 +122,23 @@ final class Scoring implements Stage {
     public int advance(BooleanSupplier more) {
         Encoder encoder = context.encoders().get(adapters);
         List<HeldOut> sets = context.data().heldOut();
-        return pass.advance(
-                chunk -> new Scored(chunk.set(), scorer.score(encoder, sets.get(chunk.set()), chunk.rows())),
-                this::add,
-                more);
+        boolean probed = countsErrors && pass.fraction() == 1;
+        ProblemType.Scorer current = probed && context.changesModel()
+                ? context.problem().scorer(context, scorer.servedHeads(evidence))
+                : scorer;
+        return (probed ? tests : pass)
+                .advance(
+                        chunk -> new Scored(chunk.set(), current.score(encoder, sets.get(chunk.set()), chunk.rows())),
+                        this::add,
+                        more);
     }
 
     private void add(Scored scored) {
         evidence = evidence.plus(scored.scores().evidence(), 1);
         written = written.plus(scored.scores());
+        if (countsErrors) {
+            answers.add(scored.set(), scored.scores());
+        }
         for (ProblemType.RowScore row : scored.scores().rows()) {
             right[scored.set()] += row.right() ? 1f : 0f;
             rightInTask[scored.set()] += row.rightInTask() ? 1f : 0f;
@@ -128,13 +150,20 @@ final class Scoring implements Stage {
 
     @Override
     public double fraction() {
-        return pass.fraction();
+        double probes = pass.samples();
+        return tests.samples() == 0
+                ? pass.fraction()
+                : (probes * pass.fraction() + tests.samples() * tests.fraction()) / (probes + tests.samples());
     }
 
     @Override
     public Tensors save() {
         return (context.writes() ? learned.with(WRITTEN, written.toTensor()) : learned)
                 .with(pass.save())
+                .with(
+                        countsErrors
+                                ? Tensors.NONE.with(ANSWERS, answers.toTensor()).withGroup(TESTS, tests.save())
+                                : Tensors.NONE)
                 .with(VERDICTS, HostTensor.vector(Floats.toArray(verdicts)))
                 .with(RIGHT, HostTensor.vector(right.clone()))
                 .with(RIGHT_IN_TASK, HostTensor.vector(rightInTask.clone()))
@@ -146,6 +175,7 @@ final class Scoring implements Stage {
         Map<String, TaskScore> scores = new LinkedHashMap<>();
         Iterator<Float> unread = verdicts.iterator();
         List<String> objections = new ArrayList<>();
+        Multiset<String> cut = countsErrors ? CutTexts.tasks(context) : HashMultiset.create();
         for (HeldOut set : context.data().heldOut()) {
             Map<HeldOut.Row, Integer> found =
                     Maps.toMap(set.kind() == HeldOut.Kind.PROBE ? set.rows() : List.of(), row -> unread.next()
@@ -166,8 +196,8 @@ final class Scoring implements Stage {
             scores.put(
                     set.task(),
                     set.kind() == HeldOut.Kind.TEST
-                            ? new TaskScore(set.task(), accuracy, other.probe())
-                            : new TaskScore(set.task(), other.test(), accuracy));
+                            ? new TaskScore(set.task(), accuracy, other.probe(), cut.count(set.task()))
+                            : new TaskScore(set.task(), other.test(), accuracy, cut.count(set.task())));
         }
         LearnerState state = nextState(heldOut);
         return new RoundResult(
@@ -186,17 +216,21 @@ final class Scoring implements Stage {
     }
 
     private Optional<String> objection(HeldOut set, Map<HeldOut.Row, Integer> found) {
+        Set<String> trained = Set.copyOf(plan.training().labels());
         List<Gate.Verdict> earlier = context.previous().heldOut().stream()
                 .filter(before -> before.task().equals(set.task()) && before.kind() == set.kind())
                 .flatMap(before -> before.rows().stream())
                 .filter(found::containsKey)
                 .map(row -> new Gate.Verdict(
-                        row.label(),
+                        row.target().labels().stream()
+                                .filter(trained::contains)
+                                .findFirst()
+                                .orElse(""),
                         set.right().contains(row.key()),
                         (found.getOrDefault(row, 0) & AMONG_ALL) != 0,
                         (found.getOrDefault(row, 0) & AMONG_EARLIER) != 0))
                 .toList();
-        return Gate.judge(set.task(), earlier, Set.copyOf(plan.training().labels()), context.settings());
+        return Gate.judge(set.task(), earlier, trained, context.settings());
     }
 
     /** For each of MINGLE's experts, the mean size of its routing weights on this round's adaptation inputs. */
@@ -269,6 +303,7 @@ final class Scoring implements Stage {
                 100.0 * rightInTask[index] / rows,
                 Math.max(0, set.best() - percent),
                 own.perplexity(),
-                set.kind() == HeldOut.Kind.TEST ? own.rougeL() : null);
+                set.kind() == HeldOut.Kind.TEST ? own.rougeL() : null,
+                countsErrors ? answers.errors(context, index) : null);
     }
 }

@@ -5,7 +5,6 @@ import com.google.common.collect.Lists;
 import com.google.common.collect.Streams;
 import com.google.common.primitives.Ints;
 import dev.accrue.backbone.Backbone;
-import dev.accrue.backbone.InputOptions;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Pass;
@@ -80,8 +79,9 @@ final class SingleLabel implements ProblemType {
     }
 
     @Override
-    public Loss<Sample> loss(List<String> labels, InputOptions inputOptions) {
-        return new CrossEntropy<>(head, sample -> backbone.tokenize(sample.input(), inputOptions), indexIn(labels));
+    public Loss<Sample> loss(RoundContext context, List<String> labels) {
+        return new CrossEntropy<>(
+                head, sample -> backbone.tokenize(sample.input(), context.inputOptions()), indexIn(labels));
     }
 
     @Override
@@ -286,10 +286,14 @@ final class SingleLabel implements ProblemType {
             for (int row = 0; row < rows.size(); row++) {
                 int target = targets[row];
                 Logits logits = classifier.logits(readings, row, null);
+                int best = logits.best(all);
+                float confidence = (float) StrictMath.exp(logits.logProbabilities(all, 1)[best]);
                 scores.add(new RowScore(
-                        logits.best(all) == target,
+                        best == target,
                         classifier.logits(readings, row, task).best(own) == target,
-                        logits.best(earlier) == target));
+                        logits.best(earlier) == target,
+                        null,
+                        new Answers.Answer(List.of(best), best, confidence)));
             }
             return new Scores(
                     scores, set.kind() == HeldOut.Kind.PROBE ? fit.evidence(readings, targets) : fit.noEvidence());

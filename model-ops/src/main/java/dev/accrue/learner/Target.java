@@ -1,6 +1,10 @@
 package dev.accrue.learner;
 
+import dev.accrue.formats.Json;
 import dev.accrue.serving.TargetKind;
+import dev.accrue.settings.InvalidInputException;
+import java.nio.charset.StandardCharsets;
+import java.util.List;
 import java.util.Optional;
 import java.util.function.Function;
 
@@ -22,6 +26,39 @@ public sealed interface Target {
         public Optional<Target> relabelled(Function<String, Optional<String>> naming) {
             return naming.apply(name).map(Label::new);
         }
+
+        @Override
+        public List<String> labels() {
+            return List.of(name);
+        }
+    }
+
+    /** All labels that apply to the input, which may be none. They are kept in name order, each once. */
+    record Labels(List<String> labels) implements Target {
+        public Labels {
+            if (labels.stream().anyMatch(String::isBlank)) {
+                throw new InvalidInputException("One of a sample's labels is blank. Leave it out of the list.");
+            }
+            labels = labels.stream().distinct().sorted().toList();
+        }
+
+        @Override
+        public TargetKind kind() {
+            return TargetKind.SEVERAL;
+        }
+
+        /** A JSON list. */
+        @Override
+        public String text() {
+            return Json.write(labels);
+        }
+
+        @Override
+        public Optional<Target> relabelled(Function<String, Optional<String>> naming) {
+            return Optional.of(new Labels(labels.stream()
+                    .flatMap(label -> naming.apply(label).stream())
+                    .toList()));
+        }
     }
 
     /** What a language model is to write after the input. */
@@ -33,6 +70,11 @@ public sealed interface Target {
     }
 
     TargetKind kind();
+
+    /** Its one label or its list; empty for a completion. */
+    default List<String> labels() {
+        return List.of();
+    }
 
     /** The target as one string, in which form it is hashed and stored. */
     String text();
@@ -46,6 +88,7 @@ public sealed interface Target {
     static Target of(TargetKind kind, String text) {
         return switch (kind) {
             case LABEL -> new Label(text);
+            case SEVERAL -> new Labels(List.of(Json.read(text.getBytes(StandardCharsets.UTF_8), String[].class)));
             case COMPLETION -> new Completion(text);
         };
     }

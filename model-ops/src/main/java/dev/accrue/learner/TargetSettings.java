@@ -24,8 +24,8 @@ final class TargetSettings {
     static final Setting<Targets> TARGETS = Setting.choice(
             "targets",
             Targets.AUTO,
-            "What the model answers with; auto is what its samples have. Completions have defaults of their own. "
-                    + "A model keeps that of its first round.");
+            "What the model answers with: one label, several or a completion; auto is what its samples have. "
+                    + "Completions have defaults of their own. " + "A model keeps that of its first round.");
     static final Setting<Integer> LEAST_STEPS = Setting.integer(
             "least-steps",
             0,
@@ -50,9 +50,17 @@ final class TargetSettings {
             Map.of("nullspace", LORA + " free-energy=0.04", "lora", LORA, "joint", LORA);
 
     enum Targets {
-        AUTO,
-        LABEL,
-        COMPLETION
+        AUTO(TargetKind.LABEL),
+        ONE(TargetKind.LABEL),
+        SEVERAL(TargetKind.SEVERAL),
+        COMPLETION(TargetKind.COMPLETION);
+
+        /** For auto, until the samples say otherwise. */
+        final TargetKind kind;
+
+        Targets(TargetKind kind) {
+            this.kind = kind;
+        }
     }
 
     private TargetSettings() {}
@@ -94,6 +102,14 @@ final class TargetSettings {
         if (offer != null && offer.expert() != null) {
             given.add(offer.expert().writes() ? TargetKind.COMPLETION : TargetKind.LABEL);
         }
+        if (given.contains(TargetKind.LABEL)
+                && (given.contains(TargetKind.SEVERAL)
+                        || recipe.targets() == TargetKind.SEVERAL
+                        || model.targets() == TargetKind.SEVERAL)) {
+            // One label is a list of one.
+            given.remove(TargetKind.LABEL);
+            given.add(TargetKind.SEVERAL);
+        }
         if (given.size() > 1) {
             throw new InvalidInputException(
                     "The round has both labels and completions, but a model learns one kind. Give each kind a model "
@@ -109,6 +125,9 @@ final class TargetSettings {
                     .formatted(Setting.word(chosen), kind.plural()));
         }
         kind.requireLearnableOn(backbone.name(), backbone.writes());
+        if (kind == TargetKind.SEVERAL && !recipe.compresses()) {
+            SeveralLabels.requireLearnable(model, input.samples());
+        }
         Recipe resolved = recipe.forTargets(kind);
         requireFitMethod(resolved);
         return resolved;
@@ -116,7 +135,12 @@ final class TargetSettings {
 
     static void requireFitMethod(Recipe recipe) {
         Function<Settings, Merger> merger = recipe.method().merger();
-        if (recipe.targets() == TargetKind.COMPLETION
+        if (recipe.targets() == TargetKind.SEVERAL && !recipe.compresses() && merger != null) {
+            throw new InvalidInputException(
+                    "The method '%s' merges experts, each of which picks one label, so it cannot learn lists of labels. "
+                                    .formatted(recipe.method().name())
+                            + "Choose a method that does not merge, such as the default.");
+        } else if (recipe.targets() == TargetKind.COMPLETION
                 && !recipe.compresses()
                 && merger != null
                 && merger.apply(recipe.settings()) instanceof Mingle) {

@@ -130,7 +130,7 @@ final class TrainingPlan {
         return new RoundObjective<>(
                 encoder(),
                 own,
-                context.problem().loss(labels, context.inputOptions()),
+                context.problem().loss(context, labels),
                 context.settings().get(Recipe.HEAD_RATE));
     }
 }

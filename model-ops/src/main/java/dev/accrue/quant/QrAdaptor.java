@@ -199,7 +199,7 @@ record QrAdaptor(CompressionContext context) {
         Adapters model = quantized(state, genes);
         int count = context.samples().size();
         int trained = count - Ints.constrainToRange(count / 4, 1, MAX_HELD_OUT);
-        boolean labelled = scoresTask() && !context.purpose().writes();
+        boolean labelled = scoresTask() && !context.purpose().labels().isEmpty();
         Goal goal = labelled
                 ? Goal.labels(
                         CompressionContext.teacher(state), context.purpose().labels(), trained)

@@ -10,6 +10,7 @@ import dev.accrue.head.LinearHead;
 import dev.accrue.head.Logits;
 import dev.accrue.head.Novelty;
 import dev.accrue.head.QuadraticHead;
+import dev.accrue.head.SeveralHead;
 import dev.accrue.head.TaskHead;
 import java.util.Arrays;
 import java.util.Collections;
@@ -29,6 +30,7 @@ public final class Classifier {
 
     private final LinearHead shared;
     private final Optional<QuadraticHead> quadratic;
+    private final Optional<SeveralHead> several;
     private final Optional<Novelty> novelty;
     private final int[] allLabels;
     private final Map<String, int[]> labelsByTask;
@@ -38,6 +40,7 @@ public final class Classifier {
     public Classifier(Catalog catalog, Tensors heads) {
         shared = LinearHead.from(heads);
         quadratic = QuadraticHead.in(heads);
+        several = SeveralHead.in(heads);
         novelty = Novelty.in(heads);
         allLabels = catalog.allLabels();
         labelsByTask = Maps.toMap(catalog.taskNames(), catalog::labelsOf);
@@ -82,6 +85,12 @@ public final class Classifier {
         return novelty.map(measure -> measure.score(readings.twoLayers(), row, label, head));
     }
 
+    /** Whether each logit is that of a yes or no of its own, and not one of a softmax. */
+    @Internal
+    public boolean picksSeveral() {
+        return several.isPresent();
+    }
+
     /** By task. */
     public Map<String, TaskHead> own() {
         return Collections.unmodifiableMap(own);
@@ -104,6 +113,7 @@ public final class Classifier {
         int[] among = task == null ? allLabels : Objects.requireNonNull(labelsByTask.get(task), task);
         return quadratic
                 .map(head -> head.logits(readings.twoLayers(), row, among))
+                .or(() -> several.map(head -> head.linear().logits(readings.twoLayers(), row)))
                 .orElseGet(() -> shared.logits(readings.last(), row));
     }
 

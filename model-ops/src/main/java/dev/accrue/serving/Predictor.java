@@ -14,6 +14,7 @@ import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.head.LinearHead;
 import dev.accrue.head.Logits;
+import dev.accrue.head.SeveralHead;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.tensor.Precision;
 import dev.accrue.tensor.Workers;
@@ -101,8 +102,9 @@ public final class Predictor implements AutoCloseable {
             throw new InvalidInputException(
                     "This model has learned nothing yet. Train a round first, or give the labels to choose among.");
         } else if (query.task() != null && catalog.labelsOf(query.task()).length == 0) {
-            throw new InvalidInputException("All labels of the task '%s' have been dropped. Name another task, or none."
-                    .formatted(query.task()));
+            throw new InvalidInputException(
+                    "The task '%s' has no labels, or all have been dropped. Name another task, or none."
+                            .formatted(query.task()));
         }
     }
 
@@ -160,7 +162,9 @@ public final class Predictor implements AutoCloseable {
                 ? new LinearHead(encoder.backbone().textTower().weights(labels), HostTensor.zeros(labels.size()))
                         .logits(readings.last(), row)
                 : Objects.requireNonNull(classifier).logits(readings, row, task);
-        double[] logProbabilities = logits.logProbabilities(among, 1);
+        boolean several = !named && Objects.requireNonNull(classifier).picksSeveral();
+        double[] logProbabilities =
+                several ? SeveralHead.logProbabilities(logits, among) : logits.logProbabilities(among, 1);
         Comparator<Integer> likeliestFirst = Comparator.comparingDouble((Integer i) -> -logProbabilities[i])
                 .thenComparing(Comparator.naturalOrder());
         List<LabelScore> ranked = IntStream.range(0, among.length)
@@ -174,7 +178,17 @@ public final class Predictor implements AutoCloseable {
                 .orElse(null);
         boolean unknown = novelty != null
                 && learned.flatMap(Classifier::novelty).orElseThrow().threshold() < novelty;
-        return new Prediction(ranked.get(0).label(), ranked.get(0).confidence(), ranked, novelty, unknown);
+        return new Prediction(
+                ranked.get(0).label(),
+                ranked.get(0).confidence(),
+                ranked,
+                novelty,
+                unknown,
+                several
+                        ? SeveralHead.applying(logits, among).stream()
+                                .map(labels::get)
+                                .toList()
+                        : null);
     }
 
     @Override

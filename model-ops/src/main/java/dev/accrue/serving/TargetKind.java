@@ -7,17 +7,23 @@ import dev.accrue.settings.Setting;
 /** What a model answers with.  */
 public enum TargetKind {
     LABEL,
-    COMPLETION;
+    COMPLETION,
+    /** Any number of labels. */
+    SEVERAL;
 
     /** For messages, such as "labels". */
     public String plural() {
-        return Setting.word(this) + "s";
+        return this == SEVERAL ? "lists of labels" : Setting.word(this) + "s";
     }
 
-    /** Refuses targets of another kind for a model that learns these. */
+    /** Refuses targets of another kind for a model that learns these. One label counts as a list of one. */
     @Internal
     public void requireSame(TargetKind given) {
-        if (given != this) {
+        if (this == LABEL && given == SEVERAL) {
+            throw new InvalidInputException(
+                    "This model learns one label for each input, and cannot also learn lists of labels. Send them to a "
+                            + "model of another name, or give one 'label' (for a file, --set targets=one).");
+        } else if (given != this && !(this == SEVERAL && given == LABEL)) {
             throw new InvalidInputException(
                     "This model learns %s, and cannot also learn %s. Send them to a model of another name."
                             .formatted(plural(), given.plural()));

@@ -117,6 +117,11 @@ public final class Ops {
         return SCRIPT.call("cross_entropy_sum", logits, targets);
     }
 
+    /** The sum of log(1 + exp(−sign·logit)) over the elements whose sign is not 0. */
+    public static NDArray logisticLossSum(NDArray logits, NDArray signs) {
+        return SCRIPT.call("logistic_loss_sum", logits, signs);
+    }
+
     /** Adds (x·downᵀ)·upᵀ in place to the {@code slot}-th block of columns of y, in y's number format. */
     public static LowRankPass addLowRank(NDArray y, NDArray x, NDArray down, NDArray up, NDArray slot) {
         NDList kept = SCRIPT.callForAll("add_low_rank", y, x, down, up, slot);

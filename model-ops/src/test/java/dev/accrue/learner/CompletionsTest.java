@@ -183,7 +183,7 @@ class CompletionsTest {
                 .hasMessageContaining("learns labels, and cannot also learn completions");
         assertThatThrownBy(() -> Writing.run(LearnerState.empty(), List.of(labelled.get(0), FIRST.get(0)), "epochs=1"))
                 .hasMessageContaining("both labels and completions");
-        assertThatThrownBy(() -> Writing.run(LearnerState.empty(), FIRST, "targets=label"))
+        assertThatThrownBy(() -> Writing.run(LearnerState.empty(), FIRST, "targets=one"))
                 .hasMessageContaining("targets is 'label'");
         assertThatThrownBy(() -> Rounds.first(FIRST)).hasMessageContaining("cannot write");
         assertThatThrownBy(() -> Predictor.open(BACKBONE, LEARNED.state().weights(), Precision.FP32))

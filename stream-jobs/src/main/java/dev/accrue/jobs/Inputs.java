@@ -68,19 +68,23 @@ public final class Inputs {
     }
 
     public static TargetKind targetKind(SampleEvent event) {
-        return event.completion() == null ? TargetKind.LABEL : TargetKind.COMPLETION;
+        return event.labels() != null
+                ? TargetKind.SEVERAL
+                : event.completion() == null ? TargetKind.LABEL : TargetKind.COMPLETION;
     }
 
     /** Only a model that writes has versions with no labels. */
     public static TargetKind targetKind(VersionEvent version) {
-        return version.labels().isEmpty() ? TargetKind.COMPLETION : TargetKind.LABEL;
+        return version.labels().isEmpty() ? TargetKind.COMPLETION : Recipe.targetsIn(version.settings());
     }
 
     public static Sample sample(SampleEvent event) {
         return new Sample(
                 event.id(),
                 event.task(),
-                Target.of(targetKind(event), event.target()),
+                event.labels() == null
+                        ? Target.of(targetKind(event), event.target())
+                        : new Target.Labels(event.labels()),
                 of(event),
                 event.split() == SampleEvent.Split.TEST ? Split.TEST : Split.TRAIN);
     }

@@ -16,12 +16,13 @@ public final class Events {
                 model,
                 sample.id(),
                 sample.task(),
-                writes ? null : sample.label(),
+                sample.target() instanceof Target.Label label ? label.name() : null,
                 sample.input() instanceof Input.Text text ? text.text() : null,
                 sample.input() instanceof Input.Image image ? image.bytes() : null,
                 SampleEvent.Split.valueOf(sample.split().name()),
                 null,
                 writes ? sample.target().text() : null,
-                List.of());
+                List.of(),
+                sample.target() instanceof Target.Labels several ? several.labels() : null);
     }
 }

@@ -3,6 +3,7 @@ package dev.accrue.cli.client;
 import com.fasterxml.jackson.annotation.JsonIgnore;
 import com.fasterxml.jackson.annotation.JsonInclude;
 import com.fasterxml.jackson.annotation.JsonProperty;
+import com.fasterxml.jackson.annotation.JsonUnwrapped;
 import com.google.common.collect.Lists;
 import dev.accrue.cli.console.Terminal;
 import dev.accrue.cli.console.TextTable;
@@ -31,6 +32,8 @@ import org.jspecify.annotations.Nullable;
  * @param exactMatch for a model that writes, the same as {@code accuracy}. This and the next two are left out for labels.
  * @param perplexity the geometric mean of the tasks'
  * @param taskScores for a model that writes, each task's scores after the last round
+ * @param errors its fields stand among these
+ * @param cut the texts that were longer than the model reads
  * @param backwardTransfer how far, on average, a task has moved since its own round; below 0 is forgetting
  * @param forgetting how far, on average, the tasks before the last round end below their best
  * @param trainableParameters the most that a round could move, beside the head
@@ -51,12 +54,14 @@ public record Report(
         Double rougeL,
 
         @JsonInclude(JsonInclude.Include.NON_EMPTY) List<WrittenTask> taskScores,
+        @JsonUnwrapped ErrorReport errors,
         @Nullable Double backwardTransfer,
         @Nullable Double backwardTransferTaskAware,
         @Nullable Double forgetting,
         List<Score> earlierTasks,
         int trained,
         int rejected,
+        int cut,
         int discardedRounds,
         int heldRounds,
         String precision,
@@ -111,6 +116,9 @@ public record Report(
                 logPerplexity == null ? null : Math.exp(logPerplexity),
                 mean(Lists.transform(written, WrittenTask::rougeL)),
                 written,
+                ErrorReport.of(last.scores().stream()
+                        .filter(score -> tasks.contains(score.task()))
+                        .toList()),
                 transfer(rows.values(), last, Score.Accuracy::accuracy),
                 transfer(rows.values(), last, Score.Accuracy::accuracyTaskAware),
                 earlier.isEmpty() ? Double.valueOf(0) : mean(row(last, earlier, Score.Accuracy::forgetting)),
@@ -119,6 +127,10 @@ public record Report(
                         .toList(),
                 outcome.versions().stream().mapToInt(VersionEvent::trained).sum(),
                 rejected,
+                outcome.versions().stream()
+                        .flatMap(version -> version.scores().stream())
+                        .mapToInt(Score::cut)
+                        .sum(),
                 outcome.failures().size(),
                 outcome.held().size(),
                 last.precision(),
@@ -179,7 +191,17 @@ public record Report(
     }
 
     private void printMeans(Terminal terminal) {
-        if (taskScores.isEmpty()) {
+        errors.printWorst(terminal);
+        if (errors.microF1() != null) {
+            errors.printF1(terminal);
+            terminal.print("Micro F1 %s, macro F1 %s; exact lists %s, backward transfer %s"
+                    .formatted(
+                            TextTable.percent(errors.microF1()),
+                            TextTable.percent(errors.macroF1()),
+                            TextTable.percent(accuracy),
+                            TextTable.percent(backwardTransfer)));
+            return;
+        } else if (taskScores.isEmpty()) {
             terminal.print("Accuracy %s, backward transfer %s; with the task given %s and %s"
                     .formatted(
                             TextTable.percent(accuracy),
@@ -211,9 +233,11 @@ public record Report(
             terminal.print("There are no test rows, so no accuracy was measured.");
         } else {
             terminal.print(
-                    taskScores.isEmpty()
-                            ? "Accuracy in percent on each task's test rows, among all labels so far:"
-                            : "Exact match in percent on each task's test rows:");
+                    errors.microF1() != null
+                            ? "Exact lists in percent on each task's test rows, among its own labels:"
+                            : taskScores.isEmpty()
+                                    ? "Accuracy in percent on each task's test rows, among all labels so far:"
+                                    : "Exact match in percent on each task's test rows:");
             TextTable table = new TextTable(
                     Stream.concat(Stream.of("after"), tasks.stream()).toList());
             for (int row = 0; row < matrix.size(); row++) {
@@ -225,6 +249,12 @@ public record Report(
             table.print(terminal);
             terminal.print("");
             printMeans(terminal);
+        }
+        if (errors.calibrationError() != null) {
+            terminal.print(String.format(Locale.ROOT, "Calibration error %.3f", errors.calibrationError()));
+        }
+        if (cut > 0) {
+            terminal.print("Texts that were cut, at max-tokens or at the backbone's limit: " + cut);
         }
         String earlier = earlierTasks.stream()
                 .map(score -> score.test() == null

@@ -15,11 +15,12 @@ public record LabelOptions(
         @Nullable String separator,
         @Nullable Set<String> missing,
         int perLabel) {
-    /** How many labels a sample has. */
+    /** How many labels a sample has, in the words of the round setting {@code targets}. */
     public enum Targets {
         AUTO,
         ONE,
-        SEVERAL
+        SEVERAL,
+        COMPLETION
     }
 
     static LabelOptions firstOfEach(int perLabel) {

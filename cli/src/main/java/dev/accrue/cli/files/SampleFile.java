@@ -266,13 +266,14 @@ public final class SampleFile extends BadRowReporter {
                             content.messages(),
                             row.cell(ColumnRole.COMPLETION),
                             side),
-                    null,
                     row.place());
         }
-        String label = several ? Sequence.Entry.standIn(labels) : labels.get(0);
+
         return new Sequence.Entry(
-                new SampleEvent(Event.DEFAULT, id, task, label, content.text(), content.image(), side, null),
-                several ? labels : null,
+                several
+                        ? SampleEvent.ofLabels(Event.DEFAULT, id, task, labels, content.text(), content.image(), side)
+                        : new SampleEvent(
+                                Event.DEFAULT, id, task, labels.get(0), content.text(), content.image(), side, null),
                 row.place());
     }
 }

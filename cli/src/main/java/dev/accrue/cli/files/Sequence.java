@@ -1,6 +1,5 @@
 package dev.accrue.cli.files;
 
-import com.google.common.base.Preconditions;
 import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import com.google.common.hash.Hasher;
@@ -19,7 +18,6 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
 import java.util.function.Consumer;
-import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -46,30 +44,15 @@ public final class Sequence implements AutoCloseable {
     /** The completions of a task are one group, and so are its lists of labels. */
     private record Group(String task, @Nullable String label) {}
 
-    /**
-     * A sample of a file.
-     *
-     * @param sample with a {@link #standIn} for its label, if it has a list
-     * @param labels null unless the file's samples have lists of labels
-     * @param place where the file has it
-     */
-    public record Entry(SampleEvent sample, @Nullable List<String> labels, String place) {
-        static String standIn(List<String> labels) {
-            return Long.toString(hash(labels.stream().sorted().toArray(String[]::new)));
-        }
-
-        /** Its one label or its list; empty for a completion. */
-        public List<String> allLabels() {
-            return labels != null ? labels : Stream.ofNullable(sample.label()).toList();
-        }
-
+    /** A sample, and where the file has it. */
+    public record Entry(SampleEvent sample, String place) {
         private Group group() {
-            return new Group(sample.task(), labels == null ? sample.label() : null);
+            return new Group(sample.task(), sample.label());
         }
     }
 
     /** An entry in the spool. */
-    private record Stored(byte[] sample, @Nullable List<String> labels, String place) {}
+    private record Stored(byte[] sample, String place) {}
 
     /**
      * A hash that is the same on every machine and in every release, because ids and sample groups are made from it.
@@ -88,7 +71,7 @@ public final class Sequence implements AutoCloseable {
      * @throws BadEventException if another sample has its id, or its input or target is of another kind than theirs
      */
     public void add(SampleEvent sample, boolean saysSplit) {
-        add(new Entry(sample, null, "sample " + (size() + 1)), saysSplit);
+        add(new Entry(sample, "sample " + (size() + 1)), saysSplit);
     }
 
     void add(Entry entry, boolean saysSplit) {
@@ -118,15 +101,15 @@ public final class Sequence implements AutoCloseable {
             }
         }
         tasks.add(sample.task());
-        labels.addAll(entry.allLabels());
-        lists = entry.labels() != null;
+        labels.addAll(sample.allLabels());
+        lists = sample.labels() != null;
         splitGiven |= saysSplit;
         tested |= sample.split() == SampleEvent.Split.TEST;
         if (!tested) {
             texts.computeIfAbsent(entry.group(), unused -> new TreeSet<>()).add(hash(sample.content()));
         }
         byte[] bytes = EventCodec.encode(sample, Wire.AVRO);
-        spool.add(new Stored(bytes, entry.labels(), entry.place()));
+        spool.add(new Stored(bytes, entry.place()));
         contentSum += Hashing.murmur3_128().hashBytes(bytes).asLong();
     }
 
@@ -201,11 +184,11 @@ public final class Sequence implements AutoCloseable {
 
     /** Each sample with its split, in the order given. */
     public void forEach(Consumer<SampleEvent> reader) {
-        Preconditions.checkState(!lists, "An event holds one label");
+
         forEachEntry(entry -> reader.accept(entry.sample()));
     }
 
-    /** As {@link #forEach}, with each sample's place and its list of labels. */
+    /** As {@link #forEach}, with each sample's place. */
     public void forEachEntry(Consumer<Entry> reader) {
         // By the text's hash, so that copies of one text stay on one side.
         Map<Group, Long> firstTrained = new HashMap<>();
@@ -213,13 +196,13 @@ public final class Sequence implements AutoCloseable {
                 group, Iterables.get(hashes, (hashes.size() + SAMPLES_PER_TEST_ROW / 2) / SAMPLES_PER_TEST_ROW)));
         spool.forEach((stored, index) -> {
             SampleEvent sample = EventCodec.decode(stored.sample(), SampleEvent.class);
-            Group group = new Entry(sample, stored.labels(), stored.place()).group();
+            Group group = new Entry(sample, stored.place()).group();
             boolean heldOut = !splitGiven && hash(sample.content()) < firstTrained.getOrDefault(group, Long.MIN_VALUE);
             SampleEvent filed = sample.filed(
                     sample.id(),
                     taskOfLabel.getOrDefault(sample.label(), sample.task()),
                     heldOut ? SampleEvent.Split.TEST : sample.split());
-            reader.accept(new Entry(filed, stored.labels(), stored.place()));
+            reader.accept(new Entry(filed, stored.place()));
         });
     }
 

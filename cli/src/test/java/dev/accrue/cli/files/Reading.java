@@ -28,7 +28,9 @@ record Reading(List<Sequence.Entry> entries, String said) {
     /** As "label=text", or "[a, b]=text" with a list. An image goes by its place. */
     List<String> samples() {
         return entries.stream()
-                .map(entry -> (entry.labels() == null ? entry.sample().target() : entry.labels()) + "="
+                .map(entry -> (entry.sample().labels() == null
+                                ? entry.sample().target()
+                                : entry.sample().labels()) + "="
                         + (entry.sample().image() != null
                                 ? entry.place()
                                 : entry.sample().text() == null

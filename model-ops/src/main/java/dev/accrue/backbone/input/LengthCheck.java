@@ -11,28 +11,16 @@ public final class LengthCheck {
     /** A few long texts among many short ones change little. */
     private static final double MOST_CUT = 0.02;
 
-    /** A token covers a byte or more, and a character has at most this many. */
-    private static final int BYTES_PER_CHARACTER = 3;
-
-    private static final int SPECIAL_TOKENS = 2;
-
     private LengthCheck() {}
 
     /** A warning for the user; empty if nearly all are read whole. */
     public static Optional<String> warning(Backbone backbone, InputOptions options, List<Input> inputs) {
-        if (!(backbone.definition().reader() instanceof TextReader reader) || backbone.writes()) {
+        if (backbone.writes()) {
             return Optional.empty();
         }
-        int limit = options.maxTokens();
-        long cut = inputs.stream()
-                .filter(input -> input instanceof Input.Text text
-                        && BYTES_PER_CHARACTER
-                                                * (options.textPrefix().length()
-                                                        + text.text().length())
-                                        + SPECIAL_TOKENS
-                                > limit
-                        && reader.count(options.textPrefix() + text.text(), limit + 1) > limit)
-                .count();
+        int limit = Math.min(options.maxTokens(), backbone.architecture().positions());
+        long cut =
+                inputs.stream().filter(input -> backbone.cuts(input, options)).count();
         return cut <= MOST_CUT * inputs.size()
                 ? Optional.empty()
                 : Optional.of(

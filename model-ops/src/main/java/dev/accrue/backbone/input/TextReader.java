@@ -76,11 +76,6 @@ public final class TextReader implements InputReader {
                 .asInt(vocabulary().path(model.path("unk_token").asText("")).asInt(-1));
     }
 
-    /** The number of tokens in the text, up to {@code most}. */
-    int count(String text, int most) {
-        return tokenizer.get().encode(text, most).length;
-    }
-
     private JsonNode vocabulary() {
         return definition.at("/model/vocab");
     }

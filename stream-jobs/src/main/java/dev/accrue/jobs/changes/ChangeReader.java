@@ -105,6 +105,7 @@ public final class ChangeReader {
         // A table's rows wait for their label for a while, and that is no mistake.
         JsonNode target = fields.path(fields.has("completion") && !fields.hasNonNull("label") ? "completion" : "label");
         if ((mapping != null || Change.isDebezium(record))
+                && !fields.hasNonNull("labels")
                 && (target.isNull() || (target.isTextual() && target.asText().isBlank()))) {
             return fields.hasNonNull("id") ? Optional.of(removal(key, fields, mapping)) : Optional.empty();
         }
@@ -119,7 +120,8 @@ public final class ChangeReader {
         if (value.isArray() && field.equals("label")) {
             if (value.size() > 1) {
                 throw new BadEventException(
-                        "The record has %d labels, and a sample has one. Keep one.".formatted(value.size()));
+                        "The record has %d labels, and a sample has one. Keep one, or send the list as 'labels'."
+                                .formatted(value.size()));
             }
             value = value.isEmpty() ? fields.nullNode() : value.get(0);
             fields.set(field, value);

@@ -144,7 +144,8 @@ final class Learner {
                 update.split(),
                 update.batch(),
                 update.completion(),
-                List.of());
+                List.of(),
+                update.labels());
     }
 
     /** Removes a sample that no round has taken yet. */
@@ -158,8 +159,11 @@ final class Learner {
         Backbone own = backbone.get();
         Inputs.targetKind(sample).requireLearnableOn(own.name(), own.writes());
         own.requireReadable(Inputs.of(sample));
-        if (own.writes() && sample.batch() == null) {
-            targets().ifPresent(kind -> kind.requireSame(Inputs.targetKind(sample)));
+        if ((own.writes() || sample.labels() != null) && sample.batch() == null) {
+            // Until there is a version, a list among single labels makes them all lists.
+            targets()
+                    .filter(kind -> kind != TargetKind.LABEL || sample.labels() == null || history.served() != null)
+                    .ifPresent(kind -> kind.requireSame(Inputs.targetKind(sample)));
         }
         if (scheduler.add(sample, now)) {
             // The sample that it replaced may have been the last of a provisional label.

@@ -41,8 +41,7 @@ final class RoundChecks {
                     .ifPresent(warning -> say(whole ? warning : "length", warning));
         }
         DataCheck check = new DataCheck();
-        samples.forEach(sample -> check.add(
-                place(sample), sample, Stream.ofNullable(sample.label()).toList()));
+        samples.forEach(sample -> check.add(place(sample), sample, sample.allLabels()));
         Stream.concat(
                         (whole ? check.ofWholeSet() : check.ofPart()).stream(),
                         Stream.concat(

@@ -9,22 +9,29 @@ import dev.accrue.events.SampleEvent;
 import dev.accrue.events.Score;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.formats.Json;
+import dev.accrue.jobs.ErrorEvents;
 import dev.accrue.jobs.Inputs;
 import dev.accrue.learner.Accuracy;
+import dev.accrue.learner.Errors;
 import dev.accrue.learner.LabelEdit;
 import dev.accrue.learner.Progress;
 import dev.accrue.learner.Recipe;
 import dev.accrue.learner.Round;
 import dev.accrue.learner.RoundResult;
 import dev.accrue.learner.Sample;
+import dev.accrue.learner.TaskScore;
 import dev.accrue.serving.ModelWeights;
+import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.Names;
 import dev.accrue.settings.Setting;
+import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.Deque;
 import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.TreeMap;
 import java.util.function.ToIntFunction;
 import org.jspecify.annotations.Nullable;
@@ -183,7 +190,10 @@ record RoundEvents(
                 queued.key().groupName(),
                 queued.partial(),
                 queued.edit() == null ? Recipe.of(queued.recipe()).title(backbone) : Setting.word(action()),
-                queued.recipe(),
+                // A round whose last sample had one label was queued before it was known to have lists.
+                weights.targets() == TargetKind.SEVERAL
+                        ? Recipe.forTargets(queued.recipe(), TargetKind.SEVERAL)
+                        : queued.recipe(),
                 Setting.word(result.precision()),
                 newest(weights.labels(), RoundEvents::size),
                 backbone.name(),
@@ -204,22 +214,51 @@ record RoundEvents(
     }
 
     private static List<Score> scores(RoundResult result) {
-        List<Score> all = result.scores().stream()
-                .map(score -> new Score(score.task(), accuracy(score.test()), accuracy(score.probe())))
-                .toList();
-        return newest(all, score -> size(score.task()) + BYTES_BESIDE_NAME);
+        return scores(result.scores(), result.state().weights().targets() == TargetKind.SEVERAL);
     }
 
-    private static Score.@Nullable Accuracy accuracy(@Nullable Accuracy found) {
-        return found == null
-                ? null
-                : new Score.Accuracy(
-                        found.rows(),
-                        found.percent(),
-                        found.taskAwarePercent(),
-                        found.forgetting(),
-                        found.perplexity(),
-                        found.rougeL());
+    /** The newest tasks' errors come first for the room that the scores leave. */
+    static List<Score> scores(List<TaskScore> all, boolean several) {
+        ToIntFunction<TaskScore> bare =
+                score -> size(score.task()) + (errors(score).isPresent() ? 2 : 1) * BYTES_BESIDE_NAME;
+        List<TaskScore> kept = newest(all, bare);
+        int room = LIST_BYTES - kept.stream().mapToInt(bare).sum();
+        Deque<Score> scores = new ArrayDeque<>();
+        for (TaskScore score : Lists.reverse(kept)) {
+            Score.Errors errors = errors(score).map(ErrorEvents::of).orElse(null);
+            room -= errors == null ? 0 : Utf8.encodedLength(Json.write(errors));
+            Score.Errors shown = room >= 0 ? errors : null;
+            scores.addFirst(new Score(
+                    score.task(),
+                    accuracy(score.test(), several, shown),
+                    accuracy(score.probe(), several, score.test() == null ? shown : null),
+                    score.cut()));
+        }
+        return List.copyOf(scores);
+    }
+
+    private static Optional<Errors> errors(TaskScore score) {
+        return Optional.ofNullable(score.test() == null ? score.probe() : score.test())
+                .map(Accuracy::errors);
+    }
+
+    private static Score.@Nullable Accuracy accuracy(
+            @Nullable Accuracy found, boolean several, Score.@Nullable Errors shown) {
+        if (found == null) {
+            return null;
+        }
+        Optional<Errors> errors = Optional.ofNullable(found.errors());
+        return new Score.Accuracy(
+                found.rows(),
+                found.percent(),
+                found.taskAwarePercent(),
+                found.forgetting(),
+                found.perplexity(),
+                found.rougeL(),
+                several ? errors.map(Errors::microF1).orElse(null) : null,
+                several ? errors.map(Errors::macroF1).orElse(null) : null,
+                errors.map(Errors::calibrationError).orElse(null),
+                shown);
     }
 
     /** As many of the last items as fit. */

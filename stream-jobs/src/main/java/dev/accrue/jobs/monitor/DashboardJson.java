@@ -37,6 +37,10 @@ final class DashboardJson {
                     version.version() > versions.get(versions.size() - 1).version() - SCORED
                             ? List.of("settings")
                             : List.of("settings", "scores"));
+            // Errors are by far the largest part, and the page asks often.
+            if (version.version() != summary.served()) {
+                shown.findParents("errors").forEach(accuracy -> ((ObjectNode) accuracy).remove("errors"));
+            }
             json.withArrayProperty("versions").add(shown);
         }
         json.withArrayProperty("versions");

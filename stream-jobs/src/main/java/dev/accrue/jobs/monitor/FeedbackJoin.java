@@ -1,6 +1,7 @@
 package dev.accrue.jobs.monitor;
 
 import com.fasterxml.jackson.annotation.JsonInclude;
+import com.google.common.collect.Ordering;
 import com.google.common.collect.Streams;
 import com.google.common.hash.Hashing;
 import dev.accrue.events.ChunkEvent;
@@ -12,6 +13,7 @@ import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.RequestEvent;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.events.Wire;
+import dev.accrue.formats.Json;
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.formats.Tensors;
 import java.nio.charset.StandardCharsets;
@@ -19,6 +21,7 @@ import java.time.Duration;
 import java.util.Arrays;
 import java.util.Comparator;
 import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
@@ -65,7 +68,9 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
                             .mapToLong(one -> BYTES_PER_ID
                                     + (one.truth() == null
                                             ? 0
-                                            : one.truth().label().length())
+                                            : one.truth().allLabels().stream()
+                                                    .mapToInt(String::length)
+                                                    .sum())
                                     + (one.asked() == null || one.returned()
                                             ? 0
                                             : one.asked().size()))
@@ -85,23 +90,37 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
 
     private record Request(long time, int hash, int size) {}
 
-    /** The hash of a completion stands in the {@code label}. */
+    /** The hash of a completion or of a list of labels stands in the {@code label}. */
     private record Answer(
             long time,
             String label,
             int version,
 
             @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
-            Boolean written) {
+            Boolean written,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Boolean several) {
         static Answer of(long time, PredictionEvent prediction) {
             String completion = prediction.completion();
+            List<String> labels = prediction.labels();
+            if (labels != null) {
+                return new Answer(time, hash(labels), prediction.version(), null, true);
+            }
             return completion == null
-                    ? new Answer(time, prediction.label(), prediction.version(), null)
-                    : new Answer(time, hash(completion), prediction.version(), true);
+                    ? new Answer(time, prediction.label(), prediction.version(), null, null)
+                    : new Answer(time, hash(completion), prediction.version(), true, null);
         }
 
         boolean agrees(Feedback truth) {
-            return label.equals(written == null ? truth.label() : hash(truth.label()));
+            if (several != null) {
+                return label.equals(hash(truth.allLabels()));
+            }
+            return written == null ? truth.allLabels().equals(List.of(label)) : label.equals(hash(truth.label()));
+        }
+
+        private static String hash(List<String> labels) {
+            return hash(Json.write(Ordering.natural().sortedCopy(labels)));
         }
 
         private static String hash(String completion) {
@@ -111,13 +130,20 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
         }
     }
 
-    /** A completion stands in the {@code label}. */
+    /** A completion stands in the {@code label}, which is empty beside a list. */
     private record Feedback(
             String label,
             @Nullable String task,
 
             @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
-            Boolean written) {}
+            Boolean written,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            List<String> labels) {
+        List<String> allLabels() {
+            return labels == null ? List.of(label) : labels;
+        }
+    }
 
     private record Usage(long touched, long bytes) {}
 
@@ -195,7 +221,10 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
                             old.asked(),
                             old.answer(),
                             new Feedback(
-                                    feedback.target(), feedback.task(), feedback.completion() == null ? null : true),
+                                    feedback.target(),
+                                    feedback.task(),
+                                    feedback.completion() == null ? null : true,
+                                    feedback.labels()),
                             old.timed(),
                             old.judged(),
                             old.returned()));
@@ -244,9 +273,13 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
                 ? null
                 : store(REQUESTS).delete(DashboardEntry.prefix(model) + id);
         RequestEvent request = returned == null ? null : EventCodec.decode(returned, RequestEvent.class);
-        // No model writes about an image, so such feedback makes no sample.
-        if (truth != null && request != null && (request.image() == null || truth.written() == null)) {
+        // No model writes about an image, and no chat has labels, so such feedback makes no sample.
+        if (truth != null
+                && request != null
+                && (request.image() == null || truth.written() == null)
+                && (request.messages().isEmpty() || truth.labels() == null)) {
             boolean writes = request.image() == null
+                    && truth.labels() == null
                     && (truth.written() != null
                             || request.asksToWrite()
                             || (answer != null && answer.written() != null));
@@ -254,13 +287,14 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
                     model,
                     id,
                     Objects.requireNonNullElse(truth.task(), Objects.requireNonNullElse(request.task(), Event.DEFAULT)),
-                    writes ? null : truth.label(),
+                    writes || truth.labels() != null ? null : truth.label(),
                     request.text(),
                     request.image(),
                     SampleEvent.Split.TRAIN,
                     null,
                     writes ? truth.label() : null,
-                    request.messages()));
+                    request.messages(),
+                    truth.labels()));
         }
         return new Case(
                 asked,

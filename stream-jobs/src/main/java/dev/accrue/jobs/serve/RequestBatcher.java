@@ -208,13 +208,14 @@ final class RequestBatcher implements AutoCloseable {
                 .map(score -> new PredictionEvent.Candidate(score.label(), score.confidence()))
                 .toList();
         PredictionEvent event = new PredictionEvent(
-                pending.request().model(),
-                pending.id(),
-                prediction.label(),
-                prediction.confidence(),
-                top,
-                version,
-                provisional);
+                        pending.request().model(),
+                        pending.id(),
+                        prediction.label(),
+                        prediction.confidence(),
+                        top,
+                        version,
+                        provisional)
+                .withLabels(prediction.labels());
         Double novelty = prediction.novelty();
         return novelty == null ? event : event.withNovelty(novelty, prediction.unknown());
     }

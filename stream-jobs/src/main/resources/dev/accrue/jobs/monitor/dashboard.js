@@ -51,9 +51,10 @@ async function follow() {
 async function predict(content) {
   byId("answer").replaceChildren(faint("Asking…"));
   try {
-    const { top, completion, version, provisional } = await call("predict", { model: model(), top: 5, ...content });
+    const { top, labels, completion, version, provisional } = await call("predict", { model: model(), top: 5, ...content });
     const shown = top ? top.map((one) => bar(one.label, one.confidence)) : [el("pre", {}, completion)];
-    byId("answer").replaceChildren(...shown,
+    const applying = labels ? [el("p", {}, labels.length ? `Applies: ${labels.join(", ")}` : "No label applies.")] : [];
+    byId("answer").replaceChildren(...applying, ...shown,
       faint(`Version ${version}${provisional ? ", with a label from the fast lane" : ""}`));
   } catch (failure) {
     byId("answer").replaceChildren(el("p", { className: "error" }, failure.message));

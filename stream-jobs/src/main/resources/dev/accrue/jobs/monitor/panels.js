@@ -28,7 +28,9 @@ export function figures({ served, versions, live, periods, backlog }) {
   show("figures", [
     ["Served version", served || "–"],
     writes ? ["Perplexity", Number.isFinite(perplexity) ? perplexity.toFixed(2) : "–"] : ["Labels", version?.labels ?? "–"],
-    [writes ? "Held-out exact match" : "Held-out accuracy", percent(total(scores, "accuracy"), 100 * scores.length)],
+    scores.some((one) => "micro_f1" in one)
+      ? ["Held-out micro F1", percent(total(scores, "micro_f1"), 100 * scores.length)]
+      : [writes ? "Held-out exact match" : "Held-out accuracy", percent(total(scores, "accuracy"), 100 * scores.length)],
     ["Its live accuracy", percent(total(own, "right"), total(own, "judged"))],
     ["Predictions", total(live, "predictions").toLocaleString()],
     ["Answer time", total(recent, "timed") ? `${Math.round(total(recent, "millis") / total(recent, "timed"))} ms` : "–"],
