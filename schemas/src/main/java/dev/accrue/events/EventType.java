@@ -30,6 +30,7 @@ record EventType(String name, Class<? extends Event> javaType, List<Revision> re
             load("progress", Metric.Progress.class),
             load("round", Metric.Round.class),
             load("discarded", Metric.Discarded.class),
+            load("review", Metric.Review.class),
             load("warning", Metric.Warning.class),
             load("status", Metric.Status.class),
             load("feedback", FeedbackEvent.class),

@@ -76,6 +76,26 @@ public sealed interface Metric extends Event {
         }
     }
 
+    /**
+     * A request that the model was unsure of, in the monitor's review queue.
+     *
+     * @param text its start; empty for an image
+     * @param image a small copy, in base64
+     * @param guesses the likeliest labels, best first
+     * @param open false once it has got its label, or is too old for one
+     */
+    record Review(
+            String model,
+            String id,
+            String text,
+            @Nullable String image,
+            List<String> guesses,
+            double confidence,
+            boolean unknown,
+            boolean open,
+            long time)
+            implements Metric {}
+
     /** Something that the sender should know. */
     record Warning(String model, String message, long time) implements Metric {}
 

@@ -81,6 +81,7 @@ class EventCodecTest {
                         "why",
                         3),
                 new Metric.Discarded("m", List.of("cards"), "b", "why", 3),
+                new Metric.Review("m", "r", "my cat", null, List.of("login"), 0.4, true, true, 3),
                 new Metric.Warning("m", "mind", 3),
                 new Metric.Status("m", "p", 2, 2, 1, "lora", "tiny", "aa", true, 10, 3));
     }

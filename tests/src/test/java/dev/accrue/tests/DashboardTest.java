@@ -10,6 +10,7 @@ import dev.accrue.events.Event;
 import dev.accrue.events.FeedbackEvent;
 import dev.accrue.events.GlimpseEvent;
 import dev.accrue.events.PredictionEvent;
+import dev.accrue.events.RequestEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.events.View;
 import dev.accrue.jobs.monitor.HttpAccess;
@@ -150,6 +151,8 @@ class DashboardTest {
             assertThat(text.apply("space").call()).contains("layer.0.qkv");
             assertThat(browser.findElements(By.cssSelector("#live canvas, #lag canvas, #throughput canvas")))
                     .hasSize(3);
+            eventually(text.apply("labels"), shown -> shown.contains(MARKUP) && shown.contains("Precision"));
+            labelAGroupOfUnknownRequests(browser, stack);
             Files.write(LiveStack.SCRATCH.resolve("dashboard-busy.png"), browser.getScreenshotAs(OutputType.BYTES));
 
             browser.findElement(By.cssSelector("#version-1 button")).click();
@@ -165,6 +168,25 @@ class DashboardTest {
         } finally {
             browser.quit();
         }
+    }
+
+    private static void labelAGroupOfUnknownRequests(ChromeDriver browser, LiveStack stack) throws Exception {
+        for (String id : List.of("odd1", "odd2")) {
+            // The tiny backbone reads every unknown word alike, so an answer of our own supplies the doubt.
+            stack.send(new PredictionEvent(MARKUP, id, MARKUP, 0.4, List.of(), 2, false).withNovelty(4, true));
+            stack.send(RequestEvent.ofText(MARKUP, id, MARKUP + " " + id, null, null, null));
+        }
+        Callable<String> queue = () -> browser.findElement(By.id("review")).getDomProperty("textContent");
+        eventually(queue, shown -> shown.contains("All 2 of these") && shown.contains(MARKUP + " odd2"));
+        browser.findElement(By.id("review-label")).sendKeys("markup");
+        Files.write(LiveStack.SCRATCH.resolve("dashboard-review.png"), browser.getScreenshotAs(OutputType.BYTES));
+        browser.findElement(By.cssSelector("#review .all .typed")).click();
+
+        eventually(queue, shown -> !shown.contains("odd"));
+        assertThat(stack.await(Topic.FEEDBACK, FeedbackEvent.class, 3))
+                .filteredOn(feedback -> "markup".equals(feedback.label()))
+                .extracting(FeedbackEvent::id)
+                .containsExactlyInAnyOrder("odd1", "odd2");
     }
 
     @Test

@@ -39,7 +39,8 @@ record DashboardEntry(String model, Kind kind, long number, Event event) {
         /** The same for each five seconds. */
         PERIOD(360),
         GLIMPSE(SCENES * STEPS),
-        REJECT(24);
+        REJECT(24),
+        REVIEW(200);
 
         private final int capacity;
 
@@ -109,6 +110,8 @@ record DashboardEntry(String model, Kind kind, long number, Event event) {
                                     live.timed(),
                                     live.millis(),
                                     live.time() / PERIOD_MILLIS * PERIOD_MILLIS)));
+        } else if (metric instanceof Metric.Review review) {
+            return List.of(new DashboardEntry(model, Kind.REVIEW, review.id().hashCode(), review));
         } else if (metric instanceof Metric.Round round) {
             return List.of(new DashboardEntry(model, Kind.ROUND, round.version(), round));
         } else if (metric instanceof Metric.Progress || metric instanceof Metric.Backlog) {
@@ -144,7 +147,14 @@ record DashboardEntry(String model, Kind kind, long number, Event event) {
 
     /** Counts of the same version or period add up. Otherwise the later event replaces the earlier. */
     static byte[] merge(byte[] earlier, byte[] later) {
-        if (EventCodec.decode(later, Event.class) instanceof Metric.Live added
+        Event next = EventCodec.decode(later, Event.class);
+        if (next instanceof Metric.Review review
+                && !review.open()
+                && EventCodec.decode(earlier, Event.class) instanceof Metric.Review shown
+                && !shown.id().equals(review.id())) {
+            // Another request has taken its place in the queue.
+            return earlier;
+        } else if (next instanceof Metric.Live added
                 && EventCodec.decode(earlier, Event.class) instanceof Metric.Live sum) {
             if (sum.version() == added.version() && (sum.version() >= 0 || sum.time() == added.time())) {
                 return EventCodec.encode(sum.plus(added), Wire.AVRO);

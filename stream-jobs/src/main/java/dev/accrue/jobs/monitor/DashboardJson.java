@@ -3,6 +3,7 @@ package dev.accrue.jobs.monitor;
 import com.fasterxml.jackson.databind.node.ArrayNode;
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.fasterxml.jackson.databind.node.ObjectNode;
+import com.google.common.collect.Lists;
 import dev.accrue.events.Event;
 import dev.accrue.events.EventCodec;
 import dev.accrue.events.GlimpseEvent;
@@ -57,6 +58,20 @@ final class DashboardJson {
         json.set("periods", events(summary.metrics(DashboardEntry.Kind.PERIOD, Metric.Live.class), "version"));
         json.set("notices", events(summary.metrics(DashboardEntry.Kind.NOTICE, Metric.class)));
         json.set("glimpses", events(summary.all(DashboardEntry.Kind.GLIMPSE, GlimpseEvent.class, GlimpseEvent::step)));
+        return json;
+    }
+
+    /** The open requests in groups, and the labels of the served version. */
+    static ObjectNode review(DashboardStore.ModelSummary summary) {
+        List<Metric.Review> open = summary.metrics(DashboardEntry.Kind.REVIEW, Metric.Review.class).stream()
+                .filter(Metric.Review::open)
+                .toList();
+        ObjectNode json = JsonNodeFactory.instance.objectNode();
+        json.putArray("groups").addAll(Lists.transform(ReviewGroups.of(open), group -> events(group, "type", "open")));
+        ArrayNode labels = json.putArray("labels");
+        summary.versions().stream()
+                .filter(version -> version.version() == summary.served())
+                .forEach(version -> version.labels().forEach(labels::add));
         return json;
     }
 

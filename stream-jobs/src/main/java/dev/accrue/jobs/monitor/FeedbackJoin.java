@@ -37,7 +37,7 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Brings together the request, the prediction and the feedback that share an id, in whatever order they come. It emits
- * counts, and each request that has got its label as a sample.
+ * counts, the entries of the review queue, and each request that has got its label as a sample.
  */
 final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Event> {
     static final String CASES = "cases";
@@ -100,16 +100,21 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
             Boolean written,
 
             @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
-            Boolean several) {
-        static Answer of(long time, PredictionEvent prediction) {
+            Boolean several,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Doubt doubt) {
+        /** A request may be answered twice, and the review queue still shows the {@code earlier} doubt. */
+        static Answer of(long time, PredictionEvent prediction, @Nullable Answer earlier) {
+            Doubt doubt = earlier == null || earlier.doubt == null ? Doubt.of(prediction) : earlier.doubt;
             String completion = prediction.completion();
             List<String> labels = prediction.labels();
             if (labels != null) {
-                return new Answer(time, hash(labels), prediction.version(), null, true);
+                return new Answer(time, hash(labels), prediction.version(), null, true, null);
             }
             return completion == null
-                    ? new Answer(time, prediction.label(), prediction.version(), null, null)
-                    : new Answer(time, hash(completion), prediction.version(), true, null);
+                    ? new Answer(time, prediction.label(), prediction.version(), null, null, doubt)
+                    : new Answer(time, hash(completion), prediction.version(), true, null, null);
         }
 
         boolean agrees(Feedback truth) {
@@ -199,6 +204,7 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
                 return;
             } else if (old.asked() != null) {
                 // The id has been given to another request, so what was said of the first does not apply.
+                closeReview(id, model, old);
                 old = Case.NONE;
                 cases.remove(DashboardEntry.NO_MODEL);
             }
@@ -209,7 +215,7 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
                     model,
                     new Case(
                             old.asked(),
-                            Answer.of(record.timestamp(), prediction),
+                            Answer.of(record.timestamp(), prediction, old.answer()),
                             old.truth(),
                             old.timed(),
                             old.judged(),
@@ -269,6 +275,14 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
                     times && asked != null ? Math.max(0, answer.time() - asked.time()) : 0,
                     now));
         }
+        Doubt doubt = answer == null ? null : answer.doubt();
+        byte[] waiting =
+                doubt != null && times && truth == null ? store(REQUESTS).get(DashboardEntry.prefix(model) + id) : null;
+        if (doubt != null && waiting != null) {
+            out.accept(doubt.opened(id, EventCodec.decode(waiting, RequestEvent.class), now));
+        } else if (doubt != null && judges) {
+            out.accept(doubt.closed(model, id, now));
+        }
         byte[] returned = truth == null || asked == null || one.returned()
                 ? null
                 : store(REQUESTS).delete(DashboardEntry.prefix(model) + id);
@@ -322,9 +336,24 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
     }
 
     private void evict(String id) {
-        read(id).keySet().forEach(model -> store(REQUESTS).delete(DashboardEntry.prefix(model) + id));
+        read(id).forEach((model, one) -> {
+            store(REQUESTS).delete(DashboardEntry.prefix(model) + id);
+            closeReview(id, model, one);
+        });
         store(CASES).delete(id);
         bytes -= Objects.requireNonNull(usage.remove(id)).bytes();
+    }
+
+    /** Feedback could no longer reach the request that the review queue shows. */
+    private void closeReview(String id, String model, Case one) {
+        Answer answer = one.answer();
+        Doubt doubt = answer == null || one.judged() ? null : answer.doubt();
+        if (doubt != null) {
+            long now = context().currentSystemTimeMs();
+            context()
+                    .forward(
+                            new org.apache.kafka.streams.processor.api.Record<>(id, doubt.closed(model, id, now), now));
+        }
     }
 
     private Map<String, Case> read(String id) {

@@ -106,6 +106,8 @@ final class HttpApi implements AutoCloseable {
                         "dashboard.css",
                         "dashboard.js",
                         "panels.js",
+                        "errors.js",
+                        "review.js",
                         "dom.js",
                         UPLOT + "uPlot.iife.min.js",
                         UPLOT + "uPlot.min.css")
@@ -119,13 +121,8 @@ final class HttpApi implements AutoCloseable {
         routes.get(
                 "/api/models",
                 call -> HttpJson.answer(call, 200, JsonNodeFactory.instance.pojoNode(dashboard.models())));
-        routes.get(
-                "/api/board",
-                call -> HttpJson.answer(
-                        call,
-                        200,
-                        DashboardJson.of(dashboard.summary(
-                                Objects.requireNonNullElse(call.queryParam("model"), Event.DEFAULT)))));
+        routes.get("/api/board", call -> HttpJson.answer(call, 200, DashboardJson.of(summary(call))));
+        routes.get("/api/review", call -> HttpJson.answer(call, 200, DashboardJson.review(summary(call))));
         routes.get("/api/rejects", call -> HttpJson.answer(call, 200, DashboardJson.of(dashboard.rejects())));
         routes.get("/v1/models", call -> HttpJson.answer(call, 200, openAi.models()));
         routes.post("/v1/completions", call -> openAi.complete(call, false));
@@ -166,6 +163,10 @@ final class HttpApi implements AutoCloseable {
     private static Handler file(String name) {
         return call -> call.contentType(TYPES.get(name.substring(name.lastIndexOf('.') + 1)) + "; charset=utf-8")
                 .result(Resources.toByteArray(Resources.getResource(HttpApi.class, name)));
+    }
+
+    private DashboardStore.ModelSummary summary(Context call) {
+        return dashboard.summary(Objects.requireNonNullElse(call.queryParam("model"), Event.DEFAULT));
     }
 
     private void predict(Context call) {

@@ -1,6 +1,8 @@
 // Follows the chosen model through the API, and sends what the operator asks for.
 import { bar, byId, el, faint, show } from "./dom.js";
+import { errors } from "./errors.js";
 import * as panels from "./panels.js";
+import { review } from "./review.js";
 
 const REFRESH_MILLIS = 1000;
 
@@ -26,12 +28,18 @@ async function restore(action, version) {
   }
 }
 
+async function give(ids, label) {
+  await Promise.all(ids.map((id) => call("feedback", { model: model(), id, label })))
+    .catch((failure) => alert(failure.message));
+}
+
 async function refresh() {
   const models = await call("models");
   const wanted = [chosen(), "default", models[0]].find((name) => models.includes(name)) ?? "default";
   show("model", { models, wanted }, () => (models.length ? models : [wanted])
     .map((name) => el("option", { value: name, selected: name === wanted }, name)));
-  const [board, rejects] = await Promise.all([call(`board?${new URLSearchParams({ model: wanted })}`), call("rejects")]);
+  const query = new URLSearchParams({ model: wanted });
+  const [board, queue, rejects] = await Promise.all([call(`board?${query}`), call(`review?${query}`), call("rejects")]);
   byId("welcome").hidden = models.length > 0;
   document.title = `${wanted} · Accrue`;
   for (const name of ["activity", "figures", "matrix", "charts", "space", "gates", "glimpses"]) {
@@ -39,6 +47,8 @@ async function refresh() {
   }
   panels.versions(board, restore);
   panels.notices(board, rejects);
+  errors(board);
+  review(wanted, queue, give);
 }
 
 async function follow() {
@@ -51,10 +61,12 @@ async function follow() {
 async function predict(content) {
   byId("answer").replaceChildren(faint("Asking…"));
   try {
-    const { top, labels, completion, version, provisional } = await call("predict", { model: model(), top: 5, ...content });
+    const { top, labels, completion, version, provisional, unknown } =
+      await call("predict", { model: model(), top: 5, ...content });
     const shown = top ? top.map((one) => bar(one.label, one.confidence)) : [el("pre", {}, completion)];
     const applying = labels ? [el("p", {}, labels.length ? `Applies: ${labels.join(", ")}` : "No label applies.")] : [];
     byId("answer").replaceChildren(...applying, ...shown,
+      ...(unknown ? [el("p", { className: "warning" }, "It seems to have none of these labels.")] : []),
       faint(`Version ${version}${provisional ? ", with a label from the fast lane" : ""}`));
   } catch (failure) {
     byId("answer").replaceChildren(el("p", { className: "error" }, failure.message));

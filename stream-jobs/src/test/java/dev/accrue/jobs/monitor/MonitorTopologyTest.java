@@ -87,6 +87,35 @@ class MonitorTopologyTest {
         assertThat(samples()).containsExactly(new SampleEvent("m", "r", "cards", "lost", "my card", null, null, null));
     }
 
+    private void ask(String id, String text, double confidence, boolean unknown) {
+        send(
+                RequestEvent.ofText("m", id, text, null, null, null),
+                new PredictionEvent("m", id, "lost", confidence, List.of(), 2, false).withNovelty(1, unknown));
+    }
+
+    private List<List<String>> queue() {
+        return DashboardJson.review(dashboard.summary("m"))
+                .get("groups")
+                .valueStream()
+                .map(group -> group.findValuesAsText("id").stream().sorted().toList())
+                .toList();
+    }
+
+    @Test
+    void theReviewQueueGroupsDoubtfulRequestsUntilTheyAreLabelledOrTooOld() {
+        ask("sure", "my card is gone", 0.9, false);
+        ask("a", "what is the mortgage rate", 0.9, true);
+        ask("b", "my cat sleeps on the radiator", 0.4, false);
+        ask("c", "current rates for mortgages", 0.5, false);
+        assertThat(queue()).containsExactly(List.of("a", "c"), List.of("b"));
+
+        send(new FeedbackEvent(null, "a", "loans", null));
+        assertThat(queue()).containsExactlyInAnyOrder(List.of("c"), List.of("b"));
+
+        driver.advanceWallClockTime(Duration.ofSeconds(61));
+        assertThat(queue()).isEmpty();
+    }
+
     @Test
     void feedbackThatNamesAModelIsForThatOneAlone() {
         send(
