@@ -104,7 +104,7 @@ class DashboardTest {
                         .usingDriverExecutable(driver.get())
                         .build(),
                 options);
-        browser.manage().window().setSize(new Dimension(1400, 1150));
+        browser.manage().window().setSize(new Dimension(1400, 1600));
         return browser;
     }
 

@@ -65,7 +65,8 @@ export function chart(id, series, emptyText, { stepped = false, most = 0 } = {})
       cursor: { drag: { x: false } },
       padding: [8, 24, 0, 0],
       scales: {
-        x: { range: (plot, first, last) => [Math.min(first, last - 30), last + 1] },
+        // From the data, because uPlot widens the range of a single point to years.
+        x: { range: ({ data: [times] }) => [Math.min(times[0], times.at(-1) - 30), times.at(-1) + 1] },
         y: { range: (plot, low, high) => [0, most || 1.1 * high || 1] },
       },
       axes: [{ ...axis, size: 26, space: 80, values: (plot, times) => times.map((time) => clock(1000 * time)) },
