@@ -86,6 +86,10 @@ final class DriftBenchmark extends Benchmark {
                 warnings += result.moved() == null ? 0 : 1;
                 if (round >= rounds.size() - scored) {
                     accuracy.add(Round.accuracy(Backbones.builtIn(), state.weights(), Precision.AUTO, test));
+                    Bench.TERMINAL.remark("%.1f%s"
+                            .formatted(
+                                    Iterables.getLast(accuracy),
+                                    result.held() == null ? "" : ", held. " + result.held()));
                 }
             }
             return new Stretch(accuracy, held, warnings);

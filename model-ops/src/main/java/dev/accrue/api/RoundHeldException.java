@@ -1,6 +1,6 @@
 package dev.accrue.api;
 
-/** The release gate has refused a round, because it harmed what the model had learned before. It has learned nothing. */
+/** The release gate has refused a round, because it harmed what the model had learned before. Nothing was learned. */
 public final class RoundHeldException extends RuntimeException {
     private static final long serialVersionUID = 1L;
 

@@ -30,7 +30,7 @@ final class Checking implements Stage {
     /** Fewer cannot lead by that much. */
     private static final int LEAST_SAMPLES = 5;
     /**
-     * How far the samples' mean must lie on the way from their label's mean to the rival's. Corrections are all taken for
+     * How far the samples' mean must lie on the way from their label's mean to the rival's. Corrections are taken for
      * a rival too, but they lie near the boundary, which is half way.
      */
     private static final double LEAST_DISTANCE = 0.75;

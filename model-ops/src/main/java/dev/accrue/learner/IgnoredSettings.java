@@ -71,6 +71,7 @@ public final class IgnoredSettings {
             Recipe.TEMPERATURE,
             Recipe.SHRINKAGE,
             Recipe.LABEL_COVARIANCE,
+            Drift.HALF_LIFE,
             Drift.CONFIRM_ROUNDS,
             ConfidenceFit.UNKNOWN_SHARE,
             ConfidenceFit.TEMPERATURE_PRIOR);

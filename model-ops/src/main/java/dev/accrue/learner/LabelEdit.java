@@ -13,8 +13,8 @@ import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A change to a model's labels: {@link #rename} or {@link #drop}. Run it as a round, with {@link RoundInput#of(LabelEdit)}
- * and the recipe that the model last learned with.
+ * A change to a model's labels: {@link #rename} or {@link #drop}. Run it as a round, with
+ * {@link RoundInput#of(LabelEdit)} and the recipe that the model last learned with.
  *
  * @param to the label's new name; null drops it
  */

@@ -50,7 +50,7 @@ public final class Lookalikes {
                 ? Optional.empty()
                 : Optional.of(
                         ("A new label's samples are like those of one that the model has, so it will mix them up: %s. "
-                                        + "If they mean the same, use one name.")
+                                        + "If they mean the same, merge them with 'accrue labels rename'.")
                                 .formatted(Names.some(pairs)));
     }
 

@@ -22,7 +22,7 @@ sealed interface Plan {
 
     TrainingPlan training();
 
-    /** Trains the model on the samples. With none to train on, it only scores the model, or fits its heads to an edit. */
+    /** Trains the model on the samples. With none, it only scores the model, or fits its heads to an edit. */
     record Learn(RoundContext context, TrainingPlan training) implements Plan {}
 
     /**

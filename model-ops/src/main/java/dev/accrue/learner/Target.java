@@ -79,7 +79,7 @@ public sealed interface Target {
     /** The target as one string, in which form it is hashed and stored. */
     String text();
 
-    /** With the name that {@code naming} gives each label. Empty if it drops a label that the target cannot do without. */
+    /** With the name that {@code naming} gives each label. Empty if it drops a label that the target needs. */
     default Optional<Target> relabelled(Function<String, Optional<String>> naming) {
         return Optional.of(this);
     }

@@ -72,8 +72,8 @@ public record TaskEvent(
         if ((label != null && !edits) || (to != null && action != Action.RENAME)) {
             throw new BadEventException("Only a rename has 'label' and 'to', and a drop 'label'. Check the 'action'.");
         } else if (edits && (task != null || samples != null || method != null || !settings.isEmpty())) {
-            throw new BadEventException(
-                    "A rename or a drop applies to all tasks, and learns nothing. Leave out 'task', 'samples', 'method' and 'settings'.");
+            throw new BadEventException("A rename or a drop applies to all tasks, and learns nothing. "
+                    + "Leave out 'task', 'samples', 'method' and 'settings'.");
         }
         label = edits ? Fields.name("label", label) : null;
         to = action == Action.RENAME ? Fields.name("to", to) : null;

@@ -239,10 +239,9 @@ public final class DataCheck {
         List<String> shared = tasksOfNumber.keySet().stream()
                 .filter(label -> tasksOfNumber.get(label).size() > 1)
                 .toList();
-        return shared.stream().findFirst().map(first -> ("the tasks %s each use the labels %s, and a model "
-                        + "takes a label to mean the same in every task. "
-                        + "If the numbers mean other things in each, " + "give them names, or set task-labels=apart.")
-                .formatted(Names.some(tasksOfNumber.get(first)), Names.some(shared)));
+        String advice = "If the numbers mean other things in each, learn with --set task-labels=apart.";
+        return shared.stream().findFirst().map(first -> "the tasks %s each use the labels %s. %s"
+                .formatted(Names.some(tasksOfNumber.get(first)), Names.some(shared), advice));
     }
 
     private static String listed(List<String> findings) {

@@ -167,7 +167,8 @@ record RoundEvents(
         if (!result.relaxed().isEmpty()) {
             metrics.add(new Metric.Warning(
                     model,
-                    "Little space is free at %s, so the oldest protection there was relaxed. Watch the earliest tasks' probes."
+                    ("Little space is free at %s, so the oldest protection there was relaxed. "
+                                    + "Watch the earliest tasks' probes.")
                             .formatted(Names.some(result.relaxed())),
                     now));
         }
