@@ -91,7 +91,7 @@ public final class Generator implements AutoCloseable {
         Scope.run(() -> {
             NDArray states = encoder.advance(next);
             // Only the last may still be in its prompt.
-            int writing = stepping.size() - (Iterables.getLast(stepping).unread() > 0 ? 1 : 0);
+            int writing = stepping.size() - (stepping.get(stepping.size() - 1).unread() > 0 ? 1 : 0);
             if (writing > 0) {
                 HostTensor logits = Transfer.download(encoder.logits(states, Tape.none()));
                 for (int row = 0; row < writing; row++) {

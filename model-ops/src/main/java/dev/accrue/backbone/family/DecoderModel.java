@@ -75,6 +75,8 @@ public record DecoderModel(
     }
 
     /**
+     * Reads the weights and the tokenizer.
+     *
      * @param tensors the family's own, outside the blocks
      * @param computed further weights, which its config implies
      * @param isTied whether the word embeddings are the output layer too

@@ -78,6 +78,7 @@ public record ChatTemplate(String source, Map<String, String> specialTokens) {
     }
 
     /** What a template calls to refuse a chat. */
+    @SuppressWarnings("DoNotCallSuggester") // Only templates call it.
     public static String raise(String reason) {
         throw new InvalidInputException(reason);
     }
