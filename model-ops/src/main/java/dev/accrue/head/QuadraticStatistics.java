@@ -94,10 +94,9 @@ public record QuadraticStatistics(ClassStatistics pooled, Map<Integer, HostTenso
 
     /** See {@link ClassStatistics#weighted}. */
     public QuadraticStatistics weighted(float[] weights) {
-        return new QuadraticStatistics(
-                pooled.weighted(weights),
-                new TreeMap<>(Maps.transformEntries(
-                        sketches, (label, rows) -> rows.times((float) Math.sqrt(weights[label])))));
+        Map<Integer, HostTensor> scaled = new TreeMap<>(sketches);
+        scaled.replaceAll((label, rows) -> rows.times((float) Math.sqrt(weights[label])));
+        return new QuadraticStatistics(pooled.weighted(weights), scaled);
     }
 
     /** See {@link ClassStatistics#relabelled}. The scatter of merged labels is joined as in {@link #plus}. */

@@ -105,7 +105,8 @@ public record SeveralStatistics(SortedMap<String, ClassStatistics> byTask) {
      * label. A sample stands in several labels' sums, so these cannot fade apart. 0 fades nothing.
      */
     public SeveralStatistics faded(SeveralStatistics newer, int halfLife) {
-        return new SeveralStatistics(new TreeMap<>(Maps.transformEntries(byTask, (key, task) -> {
+        SortedMap<String, ClassStatistics> faded = new TreeMap<>(byTask);
+        faded.replaceAll((key, task) -> {
             ClassStatistics added = newer.byTask.get(key);
             if (added == null || halfLife == 0) {
                 return task;
@@ -120,7 +121,8 @@ public record SeveralStatistics(SortedMap<String, ClassStatistics> byTask) {
                     task.counts().times(weight),
                     task.sums().times(weight),
                     task.outer().times(weight));
-        })));
+        });
+        return new SeveralStatistics(faded);
     }
 
     /**

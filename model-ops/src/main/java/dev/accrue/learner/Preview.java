@@ -4,7 +4,6 @@ import com.google.common.base.Suppliers;
 import com.google.common.collect.HashMultiset;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Multiset;
-import com.google.common.collect.Streams;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
@@ -104,13 +103,12 @@ public final class Preview implements AutoCloseable {
         Classifier classifier = weights.classifier();
         Catalog catalog = weights.header().catalog();
         if (weights.targets() == TargetKind.SEVERAL) {
-            return Streams.mapWithIndex(
-                            samples.stream(),
-                            (sample, row) -> !SeveralLabels.isExact(
-                                    classifier.logits(readings, (int) row, null),
-                                    SeveralLabels.judged(catalog, sample.task()),
-                                    catalog,
-                                    sample.target().labels()))
+            return IntStream.range(0, samples.size())
+                    .mapToObj(row -> !SeveralLabels.isExact(
+                            classifier.logits(readings, row, null),
+                            SeveralLabels.judged(catalog, samples.get(row).task()),
+                            catalog,
+                            samples.get(row).target().labels()))
                     .toList();
         }
         int[] all = catalog.allLabels();

@@ -1,6 +1,7 @@
 package dev.accrue.learner;
 
 import ai.djl.ndarray.NDArray;
+import com.google.common.base.Functions;
 import com.google.common.collect.HashMultiset;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Maps;
@@ -152,7 +153,7 @@ final class SeveralLabels implements ProblemType {
                         Lists.transform(
                                 samples,
                                 sample -> new SeveralStatistics.Row(
-                                        sample.task(), Lists.transform(labelsOf(sample), index::get))),
+                                        sample.task(), Lists.transform(labelsOf(sample), Functions.forMap(index)))),
                         labels.size())
                 .toTensors();
     }

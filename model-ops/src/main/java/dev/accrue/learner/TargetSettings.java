@@ -1,7 +1,6 @@
 package dev.accrue.learner;
 
 import com.google.common.base.Splitter;
-import com.google.common.collect.Iterables;
 import com.google.common.math.IntMath;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.merge.Merger;
@@ -115,7 +114,7 @@ final class TargetSettings {
                     "The round has both labels and completions, but a model learns one kind. Give each kind a model "
                             + "of its own.");
         }
-        TargetKind kind = Iterables.getFirst(given, model.isEmpty() ? recipe.targets() : model.targets());
+        TargetKind kind = given.stream().findFirst().orElse(model.isEmpty() ? recipe.targets() : model.targets());
         if (!model.isEmpty()) {
             model.targets().requireSame(kind);
         }
