@@ -15,7 +15,8 @@ final class Instructions implements Dialect {
         // Some intent data sets have a canned response beside each request.
         return named(fields, "instruction").isPresent()
                         && named(fields, "label", "intent").isEmpty()
-                        && named(fields, "output", "response", "completion").isPresent()
+                        && named(fields, "output", "response", "completion", "input", "context")
+                                .isPresent()
                 ? Optional.of("Alpaca's instructions")
                 : Optional.empty();
     }
@@ -32,9 +33,10 @@ final class Instructions implements Dialect {
         String[] prompt = Stream.of(named(fields, "instruction"), named(fields, "input", "context"))
                 .flatMap(Optional::stream)
                 .toArray(String[]::new);
-        return List.of(item.withColumn(ColumnRole.TEXT, prompt)
-                .withColumn(
-                        ColumnRole.COMPLETION,
-                        named(fields, "output", "response", "completion").orElseThrow()));
+        Item asked = item.withColumn(ColumnRole.TEXT, prompt);
+        // Rows to answer have the same prompt, and no output.
+        return List.of(named(fields, "output", "response", "completion")
+                .map(output -> asked.withColumn(ColumnRole.COMPLETION, output))
+                .orElse(asked));
     }
 }

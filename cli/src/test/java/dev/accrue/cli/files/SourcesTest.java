@@ -9,6 +9,7 @@ import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
@@ -257,5 +258,18 @@ class SourcesTest {
         assertThatThrownBy(() -> read(content))
                 .isInstanceOf(InvalidInputException.class)
                 .hasMessageContaining(cause);
+    }
+
+    @Test
+    void rowsToAnswerHaveTheTextThatRowsToLearnHave() throws IOException {
+        List<String> texts = new ArrayList<>();
+        for (String content : List.of("{'instruction':'Add','input':'1 2'}", "subject,body~Add,1 2")) {
+            InputFile.read(
+                    write(content),
+                    Reading.PLAIN.requiring(ColumnRole.TEXT),
+                    remark -> {},
+                    (cells, input) -> texts.add(input.text()));
+        }
+        assertThat(texts).containsExactly("Add\n\n1 2", "Add\n\n1 2");
     }
 }
