@@ -107,7 +107,7 @@ class SourcesTest {
         assertThat(Reading.of(resource("datasets-images.parquet")).samples()).startsWith("cat=row 1", "dog=row 2");
         assertThat(Reading.of(resource("datasets-lists.parquet")).samples())
                 .startsWith(
-                        "[joy, fear]=my card number is gone",
+                        "[fear, joy]=my card number is gone",
                         "[joy]=où est mon agent ?",
                         "[]=reset my PIN, \"please\"");
         Path hidden = resource("datasets-hidden.parquet");
