@@ -7,7 +7,9 @@ import com.google.common.collect.Streams;
 import com.google.common.math.IntMath;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.MiddleLayer;
 import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.encoder.Readings;
 import dev.accrue.backbone.family.canvit.Canvas;
 import dev.accrue.backbone.family.canvit.CanvasNet;
 import dev.accrue.backbone.family.canvit.Glimpse;
@@ -95,10 +97,17 @@ public final class GlimpsePredictor implements AutoCloseable {
         CanvasNet net = CanvasNet.of(encoder);
         Canvas before = new Canvas(
                 stacked(requests, Rollout.CELLS, Canvas::cells), stacked(requests, Rollout.SUMMARY, Canvas::summary));
-        Canvas after = net.see(before, Lists.transform(requests, Request::glimpse), Pass.plain());
+        MiddleLayer middle = new MiddleLayer(
+                encoder.backbone().architecture(),
+                rows -> rows.reshape(requests.size(), -1, rows.size(1)).mean(new int[] {1}),
+                Pass.plain().observer());
+        Canvas after = net.see(
+                before,
+                Lists.transform(requests, Request::glimpse),
+                classifier == null ? Pass.plain() : Pass.observed(middle));
         HostTensor cells = Transfer.download(after.cells());
         HostTensor summaries = Transfer.download(after.summary());
-        List<@Nullable LabelScore> named = name(net.sceneFeatures(after, Tape.none()), requests);
+        List<@Nullable LabelScore> named = name(net.sceneFeatures(after, Tape.none()), middle, requests);
         LinearHeads.Head head = scenes.heads().cells();
         HostTensor maps = head == null ? cells : Transfer.download(head.logits(net.cellFeatures(after)));
         return IntStream.range(0, requests.size())
@@ -120,13 +129,14 @@ public final class GlimpsePredictor implements AutoCloseable {
                 .toList()));
     }
 
-    private List<@Nullable LabelScore> name(NDArray features, List<Request> requests) {
+    private List<@Nullable LabelScore> name(NDArray features, MiddleLayer middle, List<Request> requests) {
         int count = (int) features.size(0);
         LinearHeads.Head head = scenes.heads().scene();
         IntFunction<Logits> logits;
         if (classifier != null) {
             Classifier heads = classifier;
-            HostTensor readings = Transfer.download(Ops.unitRows(features).concat(features, 1));
+            HostTensor unit = Transfer.download(Ops.unitRows(features));
+            Readings readings = new Readings(unit.beside(Transfer.download(features)), unit.beside(middle.features()));
             logits = row -> heads.logits(readings, row, null);
         } else if (head != null) {
             HostTensor all = Transfer.download(head.logits(features));

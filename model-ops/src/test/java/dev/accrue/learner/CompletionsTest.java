@@ -184,7 +184,7 @@ class CompletionsTest {
         assertThatThrownBy(() -> Writing.run(LearnerState.empty(), List.of(labelled.get(0), FIRST.get(0)), "epochs=1"))
                 .hasMessageContaining("both labels and completions");
         assertThatThrownBy(() -> Writing.run(LearnerState.empty(), FIRST, "targets=one"))
-                .hasMessageContaining("targets is 'label'");
+                .hasMessageContaining("targets is 'one'");
         assertThatThrownBy(() -> Rounds.first(FIRST)).hasMessageContaining("cannot write");
         assertThatThrownBy(() -> Predictor.open(BACKBONE, LEARNED.state().weights(), Precision.FP32))
                 .hasMessageContaining("has no labels");

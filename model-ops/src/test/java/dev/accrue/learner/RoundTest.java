@@ -69,7 +69,7 @@ class RoundTest {
     @Test
     void aProbeIsNeverTrainedOnEvenWhenItIsSentAgain() {
         RoundResult once = Rounds.first(TRAIN, "probe-size=6");
-        RoundResult twice = Rounds.run(once.state(), TRAIN, "probe-size=6");
+        RoundResult twice = Rounds.run(once.state(), TRAIN, "probe-size=6", "half-life=0");
 
         // Twice 40 of each label, less the six of the probe, and the one that the second round has added to it.
         assertThat(twice.scores().get(0).probe().rows()).isEqualTo(7);

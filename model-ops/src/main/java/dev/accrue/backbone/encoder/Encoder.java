@@ -236,7 +236,12 @@ public final class Encoder implements AutoCloseable {
     }
 
     private NDArray withMiddleLayer(TokenMatrix matrix, Pass pass) {
-        MiddleLayer middle = new MiddleLayer(backbone.architecture(), matrix, pass.observer());
+        // Glimpses pass through the blocks without the matrix's filler rows.
+        MiddleLayer middle = new MiddleLayer(
+                backbone.architecture(),
+                rows -> Transfer.upload(matrix.poolingMatrix(Pooling.MEAN).columns(0, (int) rows.size(0)))
+                        .matMul(rows),
+                pass.observer());
         NDArray last = readings(matrix, pass.seenBy(middle));
         return last.concat(Transfer.upload(middle.features()), 1);
     }
