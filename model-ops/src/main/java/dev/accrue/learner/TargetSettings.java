@@ -46,7 +46,7 @@ final class TargetSettings {
     private static final String WRITING_STEPS = "60";
     private static final String LORA = "learning-rate=0.002 rank=16 sites=query,key,value,attention-out,mlp-in";
     private static final Map<String, String> WRITING_BY_METHOD =
-            Map.of("nullspace", LORA + " free-energy=0.04", "lora", LORA, "joint", LORA);
+            Map.of("nullspace", LORA + " free-energy=0.03", "lora", LORA, "joint", LORA);
 
     enum Targets {
         AUTO(TargetKind.LABEL),
