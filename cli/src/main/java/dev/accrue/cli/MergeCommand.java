@@ -35,8 +35,8 @@ import picocli.CommandLine.Parameters;
         name = "merge",
         description = {
             "Offer a PEFT LoRA or a fine-tuned model as an expert for one task.",
-            "It is merged with mingle, or with opcm if it writes, unless --method names another merging method. With no DIR, the "
-                    + "router of --task is fitted again."
+            "It is merged with mingle, or with opcm if it writes, unless --method names another merging "
+                    + "method. With no DIR, the " + "router of --task is fitted again."
         },
         footer = "%nExample: accrue merge refunds-lora --seeds refunds.txt")
 final class MergeCommand extends Subcommand {

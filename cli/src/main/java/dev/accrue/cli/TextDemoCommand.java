@@ -115,7 +115,8 @@ final class TextDemoCommand extends LearningDemo {
 
     @Override
     String nextStep(Report figures) {
-        return "accrue predict --model %s \"We met on 4 May 2011. Date:\", or accrue learn FILE --model NAME --backbone %s"
+        return ("accrue predict --model %s \"We met on 4 May 2011. Date:\", "
+                        + "or accrue learn FILE --model NAME --backbone %s")
                 .formatted(figures.model(), BACKBONE);
     }
 }

@@ -27,8 +27,8 @@ import java.util.concurrent.locks.ReentrantReadWriteLock;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A classifier or a language model that keeps learning: each {@link #learn} adds labels, or what to write, with no need for the
- * earlier samples. {@link Accrue} creates one.
+ * A classifier or a language model that keeps learning: each {@link #learn} adds labels, or what to write, with
+ * no need for the earlier samples. {@link Accrue} creates one.
  *
  * <p>Safe to share between threads. Calls of {@code learn} run one at a time, and until one ends, predictions come from
  * the model as it was. Close it to free its native memory.
@@ -126,8 +126,8 @@ public final class Model implements AutoCloseable {
     }
 
     /**
-     * Returns the likeliest completion of a prompt, in at most 256 tokens. Until the model has learned completions, it is
-     * the pretrained backbone that writes.
+     * Returns the likeliest completion of a prompt, in at most 256 tokens. Until the model has learned completions,
+     * it is the pretrained backbone that writes.
      *
      * @throws InvalidInputException if the backbone is no language model, or the model has learned labels
      */

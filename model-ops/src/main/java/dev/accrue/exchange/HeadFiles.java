@@ -15,7 +15,10 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
 
-/** The two files that an export puts beside the weights, because neither Hugging Face format has a place for them. A model that writes has only the description. */
+/**
+ * The two files that an export puts beside the weights, because neither Hugging Face format has a place for them. A
+ * model that writes has only the description.
+ */
 final class HeadFiles {
     static final String TENSORS = "head.safetensors";
     private static final String DESCRIPTION = "accrue.json";

@@ -55,7 +55,8 @@ final class Gate {
                 ? Optional.empty()
                 : Optional.of(String.format(
                         Locale.ROOT,
-                        "The loss on the probe of the task '%s' rises by %.2f for each token (%d rows), which is more than the margin of %.2f and its noise of %.2f.",
+                        "The loss on the probe of the task '%s' rises by %.2f for each token (%d rows), "
+                                + "which is more than the margin of %.2f and its noise of %.2f.",
                         task,
                         rises.mean(),
                         rises.count(),

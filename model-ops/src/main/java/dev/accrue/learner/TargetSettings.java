@@ -30,7 +30,8 @@ final class TargetSettings {
             0,
             0,
             100_000,
-            "A round with few samples takes more epochs, up to 10, to make this many steps. It is 0 if epochs is given.");
+            "A round with few samples takes more epochs, up to 10, to make this many steps. "
+                    + "It is 0 if epochs is given.");
     static final Setting<Double> GATE_MARGIN_LOSS = Setting.decimal(
             "gate-margin-loss",
             0.1,

@@ -138,8 +138,8 @@ public record SampleEvent(
     private static String lastAnswer(List<Message> chat) {
         Message last = chat.get(chat.size() - 1);
         if (chat.size() < 2 || !last.role().equals(Message.ASSISTANT)) {
-            throw new BadEventException(
-                    "The 'messages' do not end with the assistant's answer to an earlier turn. Add it, or give a 'completion'.");
+            throw new BadEventException("The 'messages' do not end with the assistant's answer to an earlier turn. "
+                    + "Add it, or give a 'completion'.");
         }
         return last.content();
     }

@@ -29,7 +29,8 @@ import org.jspecify.annotations.Nullable;
  * some.
  *
  * @param matrix a row after each task, a column for each task; null for one that is not learned yet or has no test rows
- * @param exactMatch for a model that writes, the same as {@code accuracy}. This and the next two are left out for labels.
+ * @param exactMatch for a model that writes, the same as {@code accuracy}. Like the next two, it is left out for
+ *     labels.
  * @param perplexity the geometric mean of the tasks'
  * @param taskScores for a model that writes, each task's scores after the last round
  * @param errors its fields stand among these

@@ -19,7 +19,8 @@ import java.util.function.Function;
 public final class DenseTuning extends SiteMethod {
     public static final MethodType TYPE = new MethodType(
                     "dense",
-                    "Fine-tunes every weight of the adapted layers, with no defence against forgetting. Versions hold full matrices.",
+                    "Fine-tunes every weight of the adapted layers, with no defence against forgetting. "
+                            + "Versions hold full matrices.",
                     List.of(SITES),
                     DenseTuning::new)
             .presets("learning-rate=0.0001", "");

@@ -11,8 +11,8 @@ import dev.accrue.settings.InvalidInputException;
 import java.util.Map;
 
 /**
- * LoRI's linear merge (Eq. 8): the experts' first factors are summed, and so are their second. The update is w·(ΣB)·(ΣA),
- * as in PEFT, which has each expert's B·A and every cross term.
+ * LoRI's linear merge (Eq. 8): the experts' first factors are summed, and so are their second. The update is
+ * w·(ΣB)·(ΣA), as in PEFT, which has each expert's B·A and every cross term.
  */
 record LinearMerge(float weight) implements Merger {
     private static final String SUMS = "lori.sums";

@@ -41,7 +41,8 @@ record Retention(Rule rule, double share, int plannedTasks, double least, double
             0.25,
             1e-6,
             1,
-            "Under adaptive retention, all layers count as equally important if the mean cosine of their inputs and outputs is below this.");
+            "Under adaptive retention, all layers count as equally important if the mean cosine of their "
+                    + "inputs and outputs is below this.");
 
     static final List<Setting<?>> SETTINGS = List.of(RULE, SHARE, LEAST, LEAST_COSINE, TASKS);
 

@@ -67,7 +67,7 @@ final class RecipeStore {
         return Recipe.layered(Recipe.of(chosen).sameDefaults(), chosen);
     }
 
-    /** With mingle, or opcm for a model that writes, unless {@code given} or the model's settings name another method that merges. */
+    /** With the default merging method, unless {@code given} or the model's settings name another. */
     Map<String, String> forOffer(Map<String, String> given) {
         boolean merges = Recipe.of(modelDefaults()).method().merger() != null;
         TargetKind targets = Recipe.of(inherit(modelDefaults(), given)).targets();

@@ -63,7 +63,7 @@ final class RoundRunner {
         this.onFinished = onFinished;
     }
 
-    /** Collects what the running round has left, and starts the next. A finished one waits until it {@code mayPublish}. */
+    /** Collects what the running round has left, and starts the next. A finished one waits for {@code mayPublish}. */
     void tick(boolean mayPublish, long now) {
         if (active != null) {
             collect(active, mayPublish, now);
