@@ -1,4 +1,7 @@
-"""The experiment of `bin/bench claims lqer` in plain PyTorch, on the same tokens. Usage: lqer.py DATA_DIR"""
+"""The experiment of `bin/bench claims lqer` in plain PyTorch, on the same tokens.
+
+Usage: lqer.py DATA_DIR [float] [mxint] [lqer] [l2qer]
+"""
 
 import gzip
 import hashlib
@@ -7,11 +10,13 @@ from pathlib import Path
 
 import torch
 from torch import Tensor
+from torch.nn.functional import cross_entropy
 from transformers import AutoModelForCausalLM, AutoTokenizer
 
 MODEL = "distilbert/distilgpt2"
 PASSAGE = 500
 RANK = 32
+ARMS = ["float", "mxint", "lqer", "l2qer"]
 
 
 def texts(file: Path, count: int) -> list[Tensor]:
@@ -53,7 +58,7 @@ def lqer(weight: Tensor, sizes: Tensor) -> Tensor:
     return rounded + mxint(left[:, :RANK] * values[:RANK], 8) @ mxint(right[:RANK] / scale, 8)
 
 
-def main(data: Path) -> None:
+def main(data: Path, arms: list[str]) -> None:
     torch.set_grad_enabled(False)
     model = AutoModelForCausalLM.from_pretrained(MODEL).eval()
     layers = [module for module in model.modules() if type(module).__name__ == "Conv1D"]
@@ -70,26 +75,23 @@ def main(data: Path) -> None:
         hook.remove()
 
     test = texts(data / "wikitext2-test.txt.gz", 3072)
-    targets = torch.cat([text[0, 1:] for text in test])
-
-    def log_probabilities() -> Tensor:
-        return torch.cat([model(text).logits[0, :-1].log_softmax(1) for text in test])
-
-    exact = log_probabilities()
-    print(f"float: perplexity {torch.nn.functional.nll_loss(exact, targets).exp():.2f}")
-    for layer in layers:
-        layer.register_forward_pre_hook(lambda _, inputs: mxint(inputs[0], 8))
-    for arm in ("mxint", "lqer", "l2qer"):
+    for arm in arms:
+        hooks = []
         for layer, weight in zip(layers, weights, strict=True):
-            channels = sizes[layer] if arm == "l2qer" else torch.ones_like(sizes[layer])
-            # Query, key and value are rounded as three layers.
-            parts = weight.chunk(3 if len(weight) == 3 * weight.shape[1] else 1)
-            layer.weight.copy_(torch.cat([mxint(w, 4) if arm == "mxint" else lqer(w, channels) for w in parts]).T)
-        found = log_probabilities()
-        divergence = torch.nn.functional.kl_div(found, exact, reduction="batchmean", log_target=True)
-        perplexity = torch.nn.functional.nll_loss(found, targets).exp()
-        print(f"{arm}: perplexity {perplexity:.2f}, KL divergence from float {divergence:.4f}", flush=True)
+            if arm != "float":
+                channels = sizes[layer] if arm == "l2qer" else torch.ones_like(sizes[layer])
+                # Query, key and value are rounded as three layers.
+                parts = weight.chunk(3 if len(weight) == 3 * weight.shape[1] else 1)
+                weight = torch.cat([mxint(w, 4) if arm == "mxint" else lqer(w, channels) for w in parts])
+                hooks.append(layer.register_forward_pre_hook(lambda _, inputs: mxint(inputs[0], 8)))
+            layer.weight.copy_(weight.T)
+        losses = [cross_entropy(model(text).logits[0, :-1], text[0, 1:], reduction="none") for text in test]
+        print(f"{arm}: perplexity {torch.cat(losses).mean().exp():.2f}", flush=True)
+        for hook in hooks:
+            hook.remove()
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(ARMS):
+        sys.exit(__doc__)
+    main(Path(sys.argv[1]), sys.argv[2:] or ARMS)
