@@ -138,10 +138,12 @@ class GradientTest {
                     head,
                     sample -> medium.backbone().tokenize(sample.input(), 64),
                     sample -> sample.label().charAt(5) - '0');
+            // CNSP's penalty has a kink at the earlier spread, which a finite difference must not cross.
+            Tensors fixed = start.fixed().map((name, tensor) -> name.startsWith("spread") ? tensor.times(0) : tensor);
             return new Point(
                     new RoundObjective<>(encoder, method, loss, 1),
                     batch,
-                    new Start(Medium.moved(start.trained(), 0.3), start.fixed()));
+                    new Start(Medium.moved(start.trained(), 0.3), fixed));
         }
 
         Tensors gradients() {
