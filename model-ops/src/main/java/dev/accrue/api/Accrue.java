@@ -90,7 +90,7 @@ public final class Accrue {
             return set("learning-rate", String.valueOf(rate));
         }
 
-        /** Texts are cut to this many tokens, in learning and in predicting. */
+        /** Texts are cut to this many tokens, in learning and in predicting; by default, to the backbone's limit. */
         public Builder maxTokens(int tokens) {
             return set("max-tokens", String.valueOf(tokens));
         }

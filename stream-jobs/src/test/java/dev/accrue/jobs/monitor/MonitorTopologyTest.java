@@ -179,6 +179,18 @@ class MonitorTopologyTest {
     }
 
     @Test
+    void aListOfLabelsIsRightInAnyOrderAndReturnsAsAList() {
+        List<String> labels = List.of("card", "lost");
+        send(
+                REQUEST,
+                new PredictionEvent("m", "r", "lost", 0.9, List.of(), 2, false).withLabels(Lists.reverse(labels)),
+                new FeedbackEvent(null, "r", null, null, null, labels));
+
+        assertThat(live("m")).containsExactly(List.of(2L, 1L, 1L, 1L, 1L));
+        assertThat(samples()).containsExactly(SampleEvent.ofLabels("m", "r", "cards", labels, "my card", null, null));
+    }
+
+    @Test
     void feedbackMayHaveACompletionThatIsLongerThanAnyLabel() {
         String text = "lost ".repeat(100).strip();
         send(
