@@ -17,7 +17,7 @@ class BackbonesCommandTest {
                 .isZero();
 
         assertThat(out.toString().lines().skip(1).findFirst().orElseThrow()).startsWith(Backbones.BUILT_IN_NAME);
-        assertThat(out.toString()).contains("facebook/dinov2-small", "50 languages", "mpnet, roberta");
+        assertThat(out.toString()).contains("facebook/dinov2-small", "50 languages", "mpnet", "llama");
         assertThat(TriedBackbone.all())
                 .allMatch(tried -> tried.millionParameters() > 0 && tried.perSecond() > 0 && tried.accuracy() > 0);
     }

@@ -59,8 +59,8 @@ public final class GlimpsePredictor implements AutoCloseable {
     public GlimpsePredictor(Backbone backbone, ModelWeights weights, Precision precision) {
         weights.requireBackbone(backbone);
         if (weights.targets() == TargetKind.SEVERAL) {
-            throw new InvalidInputException(
-                    "A rollout names one label, but this model has learned lists of labels. Ask it for predictions, or name another model.");
+            throw new InvalidInputException("A rollout names one label, but this model has learned lists of labels. "
+                    + "Ask it for predictions, or name another model.");
         }
         scenes = GlimpseReader.of(backbone);
         LinearHeads.Head head = scenes.heads().scene();

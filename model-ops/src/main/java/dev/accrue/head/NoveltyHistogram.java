@@ -7,7 +7,9 @@ import java.util.List;
 
 /** The {@link Novelty} of held-out samples of known labels, from which the threshold follows. */
 public record NoveltyHistogram(HostTensor counts) {
-    /** With a few samples of each label, about one known input in twenty scores above this, on texts and images alike. */
+    /**
+     * With a few samples of each label, about one known input in twenty scores above this, on texts and images alike.
+     */
     static final float USUAL_THRESHOLD = 2.5f;
 
     private static final int BINS = 2048;
@@ -21,7 +23,8 @@ public record NoveltyHistogram(HostTensor counts) {
 
     /**
      * The score that a further known input exceeds with probability {@code share} at most: of n samples, that of rank
-     * ⌈(n + 1)(1 − share)⌉, as in conformal prediction. Where there is no such rank, it is the usual threshold at least.
+     * ⌈(n + 1)(1 − share)⌉, as in conformal prediction. Where there is no such rank, it is the usual threshold at
+     * least.
      */
     public float threshold(double share) {
         long total = (long) Floats.asList(counts.values()).stream()

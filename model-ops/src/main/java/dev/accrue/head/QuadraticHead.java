@@ -9,8 +9,8 @@ import java.util.Optional;
 
 /**
  * A discriminant in which each label has a covariance of its own: the pooled one, plus a few axes along which that
- * label's samples vary. A label's logit is its linear one plus ½·‖axes·f − offsets‖². Only the {@link #SHORTLIST} labels
- * with the highest linear logits get that term, so a prediction costs little more than a linear head's.
+ * label's samples vary. A label's logit is its linear one plus ½·‖axes·f − offsets‖². Only the {@link #SHORTLIST}
+ * labels with the highest linear logits get that term, so a prediction costs little more than a linear head's.
  *
  * @param axes [labels, axes, width]
  * @param offsets [labels, axes]

@@ -19,8 +19,8 @@ import java.util.List;
 import java.util.Optional;
 
 /**
- * Fits how sure a {@link Classifier} is: its temperature, and the threshold of its {@link Novelty}. The evidence is that
- * of {@link TemperatureScaling}, followed by a {@link NoveltyHistogram} if the classifier has a novelty.
+ * Fits how sure a {@link Classifier} is: its temperature, and the threshold of its {@link Novelty}. The evidence is
+ * that of {@link TemperatureScaling}, followed by a {@link NoveltyHistogram} if the classifier has a novelty.
  */
 final class ConfidenceFit {
     static final Setting<Double> UNKNOWN_SHARE = Setting.decimal(

@@ -110,7 +110,9 @@ public record Errors(List<Label> labels, List<Confusion> confusions, List<Bin> b
         return labels.stream().mapToDouble(Label::f1).average().orElse(100);
     }
 
-    /** The expected calibration error (Naeini et al., 2015) over 15 bins of equal width, from 0 to 1; null with no bins. */
+    /**
+     * The expected calibration error (Naeini et al., 2015) over 15 bins of equal width, from 0 to 1; null with no bins.
+     */
     public @Nullable Double calibrationError() {
         double gaps = bins.stream()
                 .mapToDouble(bin -> Math.abs(bin.confidence() * bin.rows() - bin.right()))

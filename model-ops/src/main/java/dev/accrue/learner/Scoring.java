@@ -54,7 +54,9 @@ final class Scoring implements Stage {
     private final Adapters adapters;
     private final ResumablePass<Chunk> pass;
 
-    /** Where errors are counted, the test rows wait for the probes, and are scored with the confidences that those give. */
+    /**
+     * Where errors are counted, the test rows wait for the probes, and are scored with the confidences that those give.
+     */
     private final ResumablePass<Chunk> tests;
 
     private final boolean countsErrors;

@@ -130,7 +130,10 @@ final class SingleLabel implements ProblemType {
         return Streams.concat(first.stream(), second.stream()).reduce(QuadraticStatistics::plus);
     }
 
-    /** Earlier labels cannot be read again, so a model keeps the quadratic head's statistics from its first round on, or never. */
+    /**
+     * Earlier labels cannot be read again, so a model keeps the quadratic head's statistics from its first round on, or
+     * never.
+     */
     @Override
     public HostTensor features(
             RoundContext context, Encoder encoder, List<Tokens> sequences, Function<TokenMatrix, Pass> passes) {

@@ -137,8 +137,8 @@ final class TargetSettings {
         Function<Settings, Merger> merger = recipe.method().merger();
         if (recipe.targets() == TargetKind.SEVERAL && !recipe.compresses() && merger != null) {
             throw new InvalidInputException(
-                    "The method '%s' merges experts, each of which picks one label, so it cannot learn lists of labels. "
-                                    .formatted(recipe.method().name())
+                    "The method '%s' merges experts, each of which picks one label, so it cannot learn lists "
+                            + "of labels. ".formatted(recipe.method().name())
                             + "Choose a method that does not merge, such as the default.");
         } else if (recipe.targets() == TargetKind.COMPLETION
                 && !recipe.compresses()

@@ -9,9 +9,9 @@ import java.util.List;
 import java.util.stream.Collectors;
 
 /**
- * A model that has only one of MINGLE's experts can be that expert exactly: routing weights of 1 bring the routers' loss
- * to its minimum, which a few steps from 0 only approach. But such an expert would act in full on every later task. So
- * its fitted routers are kept in the memory, and take over when a second expert is merged.
+ * A model that has only one of MINGLE's experts can be that expert exactly: routing weights of 1 bring the routers'
+ * loss to its minimum, which a few steps from 0 only approach. But such an expert would act in full on every later
+ * task. So its fitted routers are kept in the memory, and take over when a second expert is merged.
  */
 final class LoneExpert {
     private static final String FITTED = Mingle.group(0) + ".routers";

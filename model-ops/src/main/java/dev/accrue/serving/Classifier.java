@@ -23,7 +23,8 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * A model's heads. The shared head scores every label. Where a task has a head of its own, the shared one only says how
- * likely that task is, and the task's own tells its labels apart. Where the model has a quadratic head, that takes the place of the shared linear one.
+ * likely that task is, and the task's own tells its labels apart. Where the model has a quadratic head, that takes the
+ * place of the shared linear one.
  */
 public final class Classifier {
     private static final String TASKS = "tasks";
@@ -96,7 +97,10 @@ public final class Classifier {
         return Collections.unmodifiableMap(own);
     }
 
-    /** A score for each label of the catalog, from the linear heads alone. With a task, only those of its labels mean anything. */
+    /**
+     * A score for each label of the catalog, from the linear heads alone. With a task, only those of its labels mean
+     * anything.
+     */
     public Logits logits(HostTensor readings, int row, @Nullable String task) {
         return withOwnHeads(shared.logits(readings, row), readings, row, task);
     }

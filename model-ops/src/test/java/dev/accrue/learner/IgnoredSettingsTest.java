@@ -23,7 +23,7 @@ class IgnoredSettingsTest {
             delimiter = '|',
             quoteCharacter = '`',
             value = {
-                "method=nullspace | preset=paper | 'nullspace' has no values from a paper. Leave it out, or choose one of",
+                "method=nullspace | preset=paper | 'nullspace' has no values from a paper. Leave it out, or choose",
                 "method=frozen | epochs=3 | 'frozen' trains nothing. Leave it out, or set head=linear",
                 "method=lora | least-free=1 | choose one of nullspace, cnsp, splitlora, keeplora.",
                 "method=ties | drift-samples=64 | does not train the model's features further",

@@ -3,7 +3,9 @@ package dev.accrue.bench.claims;
 import java.util.List;
 import java.util.Map;
 
-/** SplitLoRA's Tables 3 and 8: above a random first factor and above heads alone, and it forgets less than the first. */
+/**
+ * SplitLoRA's Tables 3 and 8: above a random first factor and above heads alone, and it forgets less than the first.
+ */
 final class SplitLoraClaim implements Claim {
     /** At half the paper's width, half its α protects directions from the same share of the energy on. */
     private static final String METHOD = "method=splitlora plasticity=10";

@@ -17,8 +17,8 @@ import org.apache.commons.lang3.StringUtils;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A classifier's errors on the test rows of all of a sequence's tasks together. If a version had no room for some task's
- * counts, the figures are the means of the tasks', and the lists are empty.
+ * A classifier's errors on the test rows of all of a sequence's tasks together. If a version had no room for some
+ * task's counts, the figures are the means of the tasks', and the lists are empty.
  *
  * @param microF1 null unless the model picks several labels, and so is {@code macroF1}
  * @param tasks for several labels, each task's figures

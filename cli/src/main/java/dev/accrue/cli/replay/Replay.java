@@ -99,7 +99,10 @@ public final class Replay {
         }
     }
 
-    /** Under another method, preset or set of defaults, what was merely the default of the recorded one gives way to its own. */
+    /**
+     * Under another method, preset or set of defaults, what was merely the default of the recorded one gives way to its
+     * own.
+     */
     public static Map<String, String> settings(JournalEvent step, Map<String, String> whatIf) {
         if (step.action() == JournalEvent.Action.RESTORE) {
             return step.settings();

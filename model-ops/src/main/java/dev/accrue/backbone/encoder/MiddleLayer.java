@@ -12,8 +12,9 @@ import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Pools the rows that enter the block halfway up. The last layer has dropped much of an input's wording and style, which
- * tell unlike tasks apart. Each row gets length 1 first, so that no token with huge activations outweighs the others.
+ * Pools the rows that enter the block halfway up. The last layer has dropped much of an input's wording and style,
+ * which tell unlike tasks apart. Each row gets length 1 first, so that no token with huge activations outweighs the
+ * others.
  */
 public final class MiddleLayer implements Pass.Observer {
     private final int layer;

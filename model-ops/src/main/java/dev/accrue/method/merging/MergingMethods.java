@@ -23,13 +23,16 @@ public final class MergingMethods {
     private static final Setting<TaskVectors.Trimming> TRIMMING = Setting.choice(
             "trim-among",
             TaskVectors.Trimming.CHANGED,
-            "TIES keeps the largest fifth of the entries of the tensors that experts change, or of all the backbone's.");
+            "TIES keeps the largest fifth of the entries of the tensors that experts change, "
+                    + "or of all the backbone's.");
 
     private static final List<Setting<?>> COMMON = List.of(SiteMethod.RANK, SiteMethod.SITES, ADAPTATION_INPUTS);
     /** MINGLE's paper wraps all six layers. These four, at this rank, keep eight gated experts cheap to serve. */
     private static final String EXPERTS = "rank=8 sites=query,key,value,mlp-in learning-rate=0.005";
 
-    /** MINGLE's paper fine-tunes whole weights, and cuts each change to this rank. Its baselines get the same experts. */
+    /**
+     * MINGLE's paper fine-tunes whole weights, and cuts each change to this rank. Its baselines get the same experts.
+     */
     private static final String PAPER_EXPERTS =
             "rank=64 sites=query,key,value,attention-out,mlp-in,mlp-out learning-rate=0.002";
 

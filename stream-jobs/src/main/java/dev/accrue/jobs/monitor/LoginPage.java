@@ -9,14 +9,17 @@ import java.util.Base64;
 import java.util.Optional;
 import java.util.stream.Stream;
 
-/** Asks for a token, and leaves a cookie that stands for it. Its addresses are relative, to work under any proxy's path. */
+/**
+ * Asks for a token, and leaves a cookie that stands for it. Its addresses are relative, to work under any proxy's path.
+ */
 record LoginPage(HttpAccess access) {
     static final String PATH = "/login";
     static final String COOKIE = "accrue-login";
 
     /** Inline, because every file needs the token. */
     private static final String STYLE = ":root { color-scheme: light dark; font: 14px system-ui, sans-serif }"
-            + " form { display: grid; gap: 12px; max-width: 320px; margin: 20vh auto } input, button { padding: 6px; font: inherit }";
+            + " form { display: grid; gap: 12px; max-width: 320px; margin: 20vh auto }"
+            + " input, button { padding: 6px; font: inherit }";
 
     private static final String PAGE = """
             <!doctype html>
@@ -43,10 +46,8 @@ record LoginPage(HttpAccess access) {
                 .encodeToString(Hashing.sha256()
                         .hashString(STYLE, StandardCharsets.UTF_8)
                         .asBytes());
-        call.header(
-                        "Content-Security-Policy",
-                        "default-src 'none'; img-src data:; style-src 'sha256-%s'; form-action 'self'; frame-ancestors 'none'"
-                                .formatted(hash))
+        String policy = "default-src 'none'; img-src data:; form-action 'self'; frame-ancestors 'none'";
+        call.header("Content-Security-Policy", "%s; style-src 'sha256-%s'".formatted(policy, hash))
                 .contentType("text/html; charset=utf-8")
                 .result(PAGE.formatted(STYLE, request));
     }

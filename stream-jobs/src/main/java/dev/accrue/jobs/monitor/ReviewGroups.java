@@ -18,7 +18,8 @@ import java.util.stream.IntStream;
 import org.apache.commons.lang3.StringUtils;
 
 /**
- * Groups alike requests of the review queue. The monitor has no backbone, so texts are alike by the character trigrams that they share (the cosine of their TF-IDF vectors), and images by their best guess.
+ * Groups alike requests of the review queue. The monitor has no backbone, so texts are alike by the character trigrams
+ * that they share (the cosine of their TF-IDF vectors), and images by their best guess.
  */
 final class ReviewGroups {
     /** On intents this leaves about 40 groups of 100 requests, with 93% of them beside their own label. */
