@@ -162,7 +162,7 @@ final class Document {
                                     .allMatch(entry -> entry.getValue() instanceof ObjectNode fields
                                             && (mapper.isRecord(fields)
                                                     || mapper.isRecord(named(fields, entry.getKey())))),
-                    value -> (value == outline || value == outline.path("intents")) && isGroups(value),
+                    value -> (value.equals(outline) || value.equals(outline.path("intents"))) && isGroups(value),
                     value -> value.isArray()
                             && value.valueStream().anyMatch(row -> mapper.hasInput(row) || row.size() > 1));
             for (int kind = 0; kind < kinds.size() && collections.isEmpty(); kind++) {

@@ -90,7 +90,9 @@ final class FolderLevels {
             cells.put(ColumnRole.SPLIT, place.split());
         }
         if (place.hasLabel()) {
-            cells.put(ColumnRole.LABEL, Cells.clean(Iterables.getLast(place.names())));
+            cells.put(
+                    ColumnRole.LABEL,
+                    Cells.clean(place.names().get(place.names().size() - 1)));
             cells.compute(
                     ColumnRole.TASK,
                     (role, none) -> place.names().size() == 2
@@ -118,7 +120,7 @@ final class FolderLevels {
                     + (place.hasLabel() ? (place.names().size() == 2 ? "task/label/" : "label/") : "")
                     + "file");
         }
-        return Iterables.getFirst(Multisets.copyHighestCountFirst(layouts), "file");
+        return Multisets.copyHighestCountFirst(layouts).stream().findFirst().orElse("file");
     }
 
     private Place find(Path folder) {

@@ -74,7 +74,7 @@ final class LabelCells {
             return Stream.of(Cells.text(value, ColumnRole.LABEL))
                     .filter(label -> !label.isEmpty())
                     .toList();
-        } else if (value.has("start") || value.has("start_offset") || value.has("x") && value.has("width")) {
+        } else if (value.has("start") || value.has("start_offset") || (value.has("x") && value.has("width"))) {
             throw new BadEventException("Its label marks a span or a region. Give labels of the whole input.");
         } else if (value.path("taxonomy").isArray()) {
             return value.path("taxonomy")

@@ -2,7 +2,6 @@ package dev.accrue.cli.files;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
-import com.google.common.collect.Iterables;
 import com.google.common.collect.Iterators;
 import com.google.common.collect.Lists;
 import dev.accrue.settings.InvalidInputException;
@@ -86,9 +85,9 @@ final class LabelStudioTasks implements Dialect {
 
     private Item labelled(Item item, ObjectNode data, ObjectNode results) {
         List<String> chosen = layout.chosen(ColumnRole.LABEL);
+        List<String> names = List.copyOf(controls);
         if (controls.size() > 1 && chosen.isEmpty() && layout.needsLabels()) {
-            throw new InvalidInputException(
-                    Columns.ambiguous(Iterables.get(controls, 0), Iterables.get(controls, 1), ColumnRole.LABEL));
+            throw new InvalidInputException(Columns.ambiguous(names.get(0), names.get(1), ColumnRole.LABEL));
         }
         ObjectNode fields = Item.newFields().setAll(data);
         // The imported data may have a label too, which is not the annotator's.
@@ -99,6 +98,6 @@ final class LabelStudioTasks implements Dialect {
                     data.fieldNames(), name -> ColumnRole.LABEL.isCalled(name) && !chosen.contains(name))));
             return item.withFields(fields);
         }
-        return item.withFields(fields).withColumn(ColumnRole.LABEL, Iterables.get(controls, 0));
+        return item.withFields(fields).withColumn(ColumnRole.LABEL, names.get(0));
     }
 }

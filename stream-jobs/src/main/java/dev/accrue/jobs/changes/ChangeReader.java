@@ -50,7 +50,9 @@ public final class ChangeReader {
             return value.length == 0 && key.length > 0;
         }
         JsonNode record = trees.apply(value);
-        return Change.isOne(record) || record.path("label").isArray() || FieldPath.opened(record) != record;
+        return Change.isOne(record)
+                || record.path("label").isArray()
+                || (record.isTextual() && FieldPath.opened(record).isObject());
     }
 
     /** Notes a plain sample, so that a tombstone with its key finds it. */
