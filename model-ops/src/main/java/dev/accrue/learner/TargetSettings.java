@@ -46,8 +46,17 @@ final class TargetSettings {
 
     private static final String WRITING_STEPS = "60";
     private static final String LORA = "learning-rate=0.002 rank=16 sites=query,key,value,attention-out,mlp-in";
-    private static final Map<String, String> WRITING_BY_METHOD =
-            Map.of("nullspace", LORA + " free-energy=0.03", "lora", LORA, "joint", LORA);
+    private static final Map<String, String> WRITING_BY_METHOD = Map.of(
+            "nullspace",
+            LORA + " free-energy=0.03",
+            "lora",
+            LORA,
+            "joint",
+            LORA,
+            "osft",
+            "learning-rate=0.0004",
+            "lori",
+            "learning-rate=0.005");
 
     enum Targets {
         AUTO(TargetKind.LABEL),

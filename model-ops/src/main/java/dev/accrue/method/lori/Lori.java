@@ -69,7 +69,7 @@ public final class Lori extends LowRankMethod {
                     "Trains a sparse part of one adapter for each task, so that tasks overwrite each other less.",
                     settingsWith(SCALE, SPARSITY, TRIAL_SHARE, TRIAL_RATE, DENSE_RATE),
                     (weights, settings) -> new Lori(weights, settings, false))
-            .presets(TUNED, PAPER);
+            .presets("rank=32 learning-rate=0.001", PAPER);
     public static final MethodType MERGED = new MethodType(
                     "lori-merge",
                     "Trains a sparse adapter from the backbone for each task, and adds a share of it to the weights.",

@@ -54,7 +54,7 @@ public final class Osft extends SiteMethod {
                             .toList(),
                     Osft::new)
             .presets(
-                    "learning-rate=0.0004",
+                    "learning-rate=0.0001",
                     ALL_SITES + " retention=adaptive frozen-share=0.8 least-frozen-share=0.1 "
                             + "learning-rate=5e-5 schedule=constant batch-size=8 epochs=1 head=linear");
 
