@@ -101,12 +101,18 @@ final class CompressCommand extends Subcommand {
     /** What the files hold: samples to calibrate on, and what the compression must not see. */
     private record Data(List<SampleEvent> training, List<SampleEvent> testRows, List<String> testPassages) {}
 
-    @Override
-    public Integer call() throws IOException {
+    /** Here --method names the compression. */
+    private Map<String, String> settings() {
         Map<String, String> settings = new TreeMap<>(options().roundSettings());
         Optional.ofNullable(settings.remove("method"))
                 .ifPresent(method -> settings.put(Compression.METHOD.name(), method));
         Optional.ofNullable(bits).ifPresent(given -> settings.put(Compression.BITS.name(), given));
+        return settings;
+    }
+
+    @Override
+    public Integer call() throws IOException {
+        Map<String, String> settings = settings();
         Recipe recipe = Recipe.of(IgnoredSettings.refuse(Map.of(), Recipe.compressing(settings)));
         if (data == null && recipe.needsCalibration()) {
             throw new InvalidInputException("%s calibrates on samples. Give a file of them as --data."

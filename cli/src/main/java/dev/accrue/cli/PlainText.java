@@ -1,7 +1,6 @@
 package dev.accrue.cli;
 
 import com.google.common.base.CharMatcher;
-import com.google.common.collect.Iterables;
 import com.google.common.hash.Hashing;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
@@ -111,7 +110,7 @@ public final class PlainText {
         int left = count;
         for (Iterator<String> rest = passages.iterator();
                 rest.hasNext() && left > 2;
-                left -= Iterables.getLast(texts).length()) {
+                left -= texts.get(texts.size() - 1).length()) {
             texts.add(backbone.tokenize(new Input.Text(rest.next()), left));
         }
         return texts;

@@ -14,7 +14,7 @@ import dev.accrue.tensor.Transfer;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
-import java.util.SortedMap;
+import java.util.NavigableMap;
 import java.util.TreeMap;
 import java.util.function.UnaryOperator;
 import java.util.stream.Collectors;
@@ -26,7 +26,7 @@ import java.util.stream.IntStream;
  *
  * @param byTask by a hash of the task's name. Row 0 counts all of its samples, and row 1 + i those with label i.
  */
-public record SeveralStatistics(SortedMap<String, ClassStatistics> byTask) {
+public record SeveralStatistics(NavigableMap<String, ClassStatistics> byTask) {
     private static final String GROUP = "tasks";
     private static final float NEVER = -1e4f;
     private static final float ROUNDING = 1e-6f;
@@ -46,7 +46,7 @@ public record SeveralStatistics(SortedMap<String, ClassStatistics> byTask) {
     /** The statistics of {@code features} [samples, width], for a model with that many labels. */
     public static SeveralStatistics of(HostTensor features, List<Row> rows, int labels) {
         int width = features.columns();
-        SortedMap<String, ClassStatistics> byTask = new TreeMap<>();
+        NavigableMap<String, ClassStatistics> byTask = new TreeMap<>();
         for (String task : rows.stream().map(Row::task).distinct().toList()) {
             int[] own = IntStream.range(0, rows.size())
                     .filter(row -> rows.get(row).task().equals(task))
@@ -76,7 +76,7 @@ public record SeveralStatistics(SortedMap<String, ClassStatistics> byTask) {
 
     public static SeveralStatistics from(Tensors stored) {
         Tensors tasks = stored.group(GROUP);
-        SortedMap<String, ClassStatistics> byTask = new TreeMap<>();
+        NavigableMap<String, ClassStatistics> byTask = new TreeMap<>();
         for (String name : tasks.names()) {
             byTask.computeIfAbsent(name.substring(0, name.indexOf('.')), key -> ClassStatistics.from(tasks.group(key)));
         }
@@ -105,7 +105,7 @@ public record SeveralStatistics(SortedMap<String, ClassStatistics> byTask) {
      * label. A sample stands in several labels' sums, so these cannot fade apart. 0 fades nothing.
      */
     public SeveralStatistics faded(SeveralStatistics newer, int halfLife) {
-        SortedMap<String, ClassStatistics> faded = new TreeMap<>(byTask);
+        NavigableMap<String, ClassStatistics> faded = new TreeMap<>(byTask);
         faded.replaceAll((key, task) -> {
             ClassStatistics added = newer.byTask.get(key);
             if (added == null || halfLife == 0) {

@@ -146,9 +146,9 @@ final class TargetSettings {
         Function<Settings, Merger> merger = recipe.method().merger();
         if (recipe.targets() == TargetKind.SEVERAL && !recipe.compresses() && merger != null) {
             throw new InvalidInputException(
-                    "The method '%s' merges experts, each of which picks one label, so it cannot learn lists "
-                            + "of labels. ".formatted(recipe.method().name())
-                            + "Choose a method that does not merge, such as the default.");
+                    ("The method '%s' merges experts, each of which picks one label, so it cannot learn lists "
+                                    + "of labels. Choose a method that does not merge, such as the default.")
+                            .formatted(recipe.method().name()));
         } else if (recipe.targets() == TargetKind.COMPLETION
                 && !recipe.compresses()
                 && merger != null

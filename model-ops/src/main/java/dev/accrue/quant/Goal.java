@@ -44,7 +44,9 @@ interface Goal {
             sums.values()[labels.get(index / width) * width + index % width] += features.values()[index];
         }
         return (student, matrix, samples, pass) -> {
-            NDArray head = Ops.unitRows(Transfer.upload(sums)).mul(sharpness).transpose();
+            NDArray head = Ops.unitRows(Transfer.upload(sums))
+                    .mul(Transfer.scalar(sharpness))
+                    .transpose();
             NDArray wanted = Transfer.vector(
                     Floats.toArray(IntStream.of(samples).mapToObj(labels::get).toList()));
             return pass.tape()

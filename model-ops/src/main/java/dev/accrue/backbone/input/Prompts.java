@@ -16,7 +16,7 @@ import java.util.stream.Collectors;
  */
 @Internal
 public record Prompts(Backbone backbone, InputOptions options) {
-    /** @param spaced whether a space goes before the completion, because the prompt does not end in whitespace */
+    /** It is {@code spaced} if it does not end in whitespace, so that a space goes before the completion. */
     public record Prompt(int[] tokens, boolean spaced) {
         /** The completion, from the text that the model wrote after this prompt. */
         public String completion(String written) {
@@ -24,7 +24,7 @@ public record Prompts(Backbone backbone, InputOptions options) {
         }
     }
 
-    /** @param answer the completion's tokens and then the end token, which a completion that was cut lacks */
+    /** The {@code answer} is the completion's tokens and then the end token, which one that was cut lacks. */
     public record Example(Prompt prompt, int[] answer, boolean isCut) {
         /** All tokens but the last, which is only predicted. */
         public Tokens inputs() {

@@ -153,9 +153,11 @@ public final class Equa extends PackedMethod {
         NDArray steps = floats.behindNormOf(weights, site).sub(rounded).div(step);
         return Tensors.NONE.with(
                 REMAINDER,
-                Transfer.download(
-                        NDArrays.where(steps.abs().lte(0.501f), steps.clip(-0.499f, 0.499f), steps.zerosLike())
-                                .mul(step)));
+                Transfer.download(NDArrays.where(
+                                steps.abs().lte(Transfer.scalar(0.501f)),
+                                steps.maximum(Transfer.scalar(-0.499f)).minimum(Transfer.scalar(0.499f)),
+                                steps.zerosLike())
+                        .mul(step)));
     }
 
     @Override

@@ -15,6 +15,7 @@ import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.changes.SampleChange;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.settings.InvalidInputException;
+import io.javalin.http.Context;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.Objects;
@@ -41,7 +42,7 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
 
     private final Deployment deployment;
     private transient Store store;
-    private transient Learner.Shared shared;
+    private transient SubtaskResources shared;
     private transient Map<String, Learner> learners;
     private transient @Nullable ExecutorService topicCheck;
     private transient @Nullable ExecutorService rounds;
@@ -65,7 +66,7 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
         backbones.first();
         previews = new PreviewExecutor();
         receipts = new ReceiptReader(deployment.topics());
-        shared = new Learner.Shared(
+        shared = new SubtaskResources(
                 deployment.settings(),
                 deployment.topics(),
                 backbones,

@@ -13,12 +13,9 @@ import dev.accrue.events.VersionEvent;
 import dev.accrue.events.Wire;
 import dev.accrue.jobs.Inputs;
 import dev.accrue.jobs.Store;
-import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.changes.Change;
 import dev.accrue.jobs.changes.SampleChange;
 import dev.accrue.jobs.kafka.Incoming;
-import dev.accrue.jobs.kafka.Topics;
-import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.LabelEdit;
 import dev.accrue.learner.Recipe;
 import dev.accrue.serving.TargetKind;
@@ -28,7 +25,6 @@ import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.OptionalLong;
-import java.util.concurrent.ExecutorService;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
@@ -38,7 +34,7 @@ final class Learner {
 
     private final String model;
     private final Store store;
-    private final Shared shared;
+    private final SubtaskResources shared;
     private final RecipeStore recipes;
     private final RoundScheduler scheduler;
     private final ExpertOffers offers;
@@ -56,19 +52,8 @@ final class Learner {
 
     private Metric.Backlog lastBacklog;
 
-    /** What the models of one subtask share. */
-    record Shared(
-            JobSettings settings,
-            Topics topics,
-            BackboneList backbones,
-            ExecutorService rounds,
-            VersionPublisher publisher,
-            PreviewExecutor previews,
-            TrainingSlots slots,
-            Outbox.TransactionStatus transactions) {}
-
     /** Continues from whatever {@code store} holds. */
-    Learner(String model, Store store, Shared shared) {
+    Learner(String model, Store store, SubtaskResources shared) {
         this.model = model;
         this.store = store;
         this.shared = shared;

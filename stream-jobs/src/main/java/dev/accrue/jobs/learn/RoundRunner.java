@@ -29,7 +29,7 @@ final class RoundRunner {
 
     private final String model;
     private final Store store;
-    private final Learner.Shared shared;
+    private final SubtaskResources shared;
     private final RoundScheduler scheduler;
     private final VersionHistory history;
     private final ModelBackbone backbone;
@@ -45,7 +45,7 @@ final class RoundRunner {
     RoundRunner(
             String model,
             Store store,
-            Learner.Shared shared,
+            SubtaskResources shared,
             RoundScheduler scheduler,
             VersionHistory history,
             ModelBackbone backbone,
