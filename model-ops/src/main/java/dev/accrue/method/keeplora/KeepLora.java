@@ -14,6 +14,7 @@ import dev.accrue.method.MethodType;
 import dev.accrue.method.Observation;
 import dev.accrue.method.Spectrum;
 import dev.accrue.method.Trial;
+import dev.accrue.method.WholeWeights;
 import dev.accrue.method.lora.LowRankMethod;
 import dev.accrue.settings.Setting;
 import dev.accrue.settings.Settings;

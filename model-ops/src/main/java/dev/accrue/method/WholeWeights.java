@@ -1,4 +1,4 @@
-package dev.accrue.method.keeplora;
+package dev.accrue.method;
 
 import ai.djl.ndarray.NDArray;
 import dev.accrue.backbone.Dense;
@@ -7,17 +7,16 @@ import dev.accrue.backbone.SiteTerm;
 import dev.accrue.backbone.Weights;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
-import dev.accrue.method.SiteMethod;
 import dev.accrue.settings.Settings;
 import dev.accrue.tensor.Start;
 import dev.accrue.tensor.Tape;
 import java.util.function.Function;
 
 /** An update of zeros as large as each weight, whose gradient is therefore the weight's own. */
-final class WholeWeights extends SiteMethod {
-    static final String UPDATE = "update";
+public final class WholeWeights extends SiteMethod {
+    public static final String UPDATE = "update";
 
-    WholeWeights(Weights weights, Settings settings) {
+    public WholeWeights(Weights weights, Settings settings) {
         super(weights, settings);
     }
 
