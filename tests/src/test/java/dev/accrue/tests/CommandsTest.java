@@ -151,7 +151,7 @@ class CommandsTest {
             demo --set partition=3           | Did you mean 'partitions'?
             demo --set epochs=0              | must be a whole number from 1
             demo --method frozen --set rank=4 | has no setting 'rank'
-            demo --set preset=paper          | 'preset' would have no effect
+            demo --method nullspace --set preset=paper | 'preset' would have no effect
             compress --method rtn --set branch-rank=4 | 'rtn' does not read it
             demo --config absent.properties  | absent.properties
             lern a.csv                       | Did you mean
