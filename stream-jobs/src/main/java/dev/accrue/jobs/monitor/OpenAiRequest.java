@@ -103,10 +103,8 @@ record OpenAiRequest(RequestEvent event, boolean isChat, boolean includesUsage) 
 
     private static boolean isNeutral(String name, JsonNode value) {
         JsonNode neutral = NEUTRAL.path(name);
-        return value.isNull()
-                || (value.isNumber() && neutral.isNumber()
-                        ? value.asDouble() == neutral.asDouble()
-                        : value.equals(neutral));
+        boolean numbers = value.isNumber() && neutral.isNumber();
+        return value.isNull() || (numbers ? value.asDouble() == neutral.asDouble() : value.equals(neutral));
     }
 
     private static List<JsonNode> oneOrMany(JsonNode value) {
