@@ -16,6 +16,7 @@ public sealed interface Event
                 GlimpseEvent,
                 RejectEvent,
                 ChunkEvent,
+                TombstoneEvent,
                 VersionEvent,
                 Metric {
     /** The model of an event that names none, and the task of a sample that names none. */

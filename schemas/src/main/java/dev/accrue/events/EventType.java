@@ -41,7 +41,11 @@ record EventType(String name, Class<? extends Event> javaType, List<Revision> re
             load("live", Metric.Live.class),
             load("scene", SceneEvent.class),
             load("glimpse", GlimpseEvent.class),
-            load("receipt", ReceiptEvent.class));
+            load("receipt", ReceiptEvent.class),
+            load("backup", ExpertEvent.Backup.class),
+            load("erased", Metric.Erased.class),
+            load("deleted", Metric.Deleted.class),
+            load("tombstone", TombstoneEvent.class));
 
     /** One of a kind's schemas; {@code name} is that of its resource, less the ending. */
     record Revision(String name, Schema schema, long fingerprint) {

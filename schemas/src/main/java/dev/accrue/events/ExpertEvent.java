@@ -3,9 +3,10 @@ package dev.accrue.events;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
-/** What brings an expert to a learner: its pieces, then its offer, all under one key so that they keep their order. */
+/** What travels in pieces, under one key so that they keep their order: an expert and then its offer, or a backup. */
 public sealed interface ExpertEvent extends Event {
     /** About 512 MiB. */
     int MOST_CHUNKS = 600;
@@ -22,6 +23,29 @@ public sealed interface ExpertEvent extends Event {
             batch = Fields.name("batch", batch);
             Fields.within("index", index, 0, MOST_CHUNKS - 1);
             bytes = Objects.requireNonNullElse(bytes, new byte[0]);
+        }
+    }
+
+    /**
+     * One of the {@code chunks} pieces of a backup's file.
+     *
+     * @param restore whether the model is to start from it; otherwise the learn job has written it
+     */
+    record Backup(String model, String batch, int index, int chunks, boolean restore, byte[] bytes)
+            implements ExpertEvent {
+        public Backup {
+            model = Fields.nameOrDefault("model", model);
+            batch = Fields.name("batch", batch);
+            Fields.within("chunks", chunks, 1, Integer.MAX_VALUE / ChunkEvent.LARGEST);
+            Fields.within("index", index, 0, chunks - 1);
+            bytes = Objects.requireNonNullElse(bytes, new byte[0]);
+        }
+
+        public static List<Backup> cut(String model, String batch, boolean restore, byte[] file) {
+            List<byte[]> pieces = ChunkEvent.cut(file);
+            return IntStream.range(0, pieces.size())
+                    .mapToObj(index -> new Backup(model, batch, index, pieces.size(), restore, pieces.get(index)))
+                    .toList();
         }
     }
 

@@ -47,7 +47,13 @@ public record JournalEvent(
         MERGE,
         RESTORE,
         RENAME,
-        DROP
+        DROP,
+        /** Its {@code samples} are the ids of those that left the probe and test samples of its {@code task}. */
+        ERASE,
+        /** The model starts from the backup that is its {@code chunks}, and no earlier step counts. */
+        START,
+        /** No earlier step counts, and the next is the first again. */
+        DELETE
     }
 
     /** One that edits no label. */

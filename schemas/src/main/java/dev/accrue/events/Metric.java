@@ -96,6 +96,12 @@ public sealed interface Metric extends Event {
             long time)
             implements Metric {}
 
+    /** The answer to the erase {@code id}: which of its ids were those of a waiting sample, a probe row or a test sample. */
+    record Erased(String model, @Nullable String id, List<String> ids, long time) implements Metric {}
+
+    /** The model's earlier metrics are those of a model that no longer exists. */
+    record Deleted(String model, long time) implements Metric {}
+
     /** Something that the sender should know. */
     record Warning(String model, String message, long time) implements Metric {}
 

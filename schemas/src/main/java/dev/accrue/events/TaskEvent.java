@@ -1,5 +1,6 @@
 package dev.accrue.events;
 
+import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
@@ -14,6 +15,7 @@ import org.jspecify.annotations.Nullable;
  * @param backbone with an open, which of the stack's backbones the model learns on
  * @param label the one to rename or to drop
  * @param to its new name
+ * @param ids those of the samples to erase
  */
 public record TaskEvent(
         String model,
@@ -27,8 +29,12 @@ public record TaskEvent(
         @Nullable Integer version,
         @Nullable String backbone,
         @Nullable String label,
-        @Nullable String to)
+        @Nullable String to,
+        List<String> ids)
         implements Event {
+    /** The most {@code ids} of one event. */
+    public static final int MOST_IDS = 100;
+
     /** What the learner is to do. */
     public enum Action {
         /** Gives the settings of a task's rounds or, with no task, those of the model. */
@@ -45,14 +51,23 @@ public record TaskEvent(
         /** Gives a label another name. If the model has a label of that name, the two are merged. */
         RENAME,
         /** Removes a label. */
-        DROP
+        DROP,
+        /** Removes samples from the buffers, and from the probes and test samples of every kept version. */
+        ERASE,
+        /** Asks for the model as {@link ExpertEvent.Backup} pieces, whose batch is the {@code id}. */
+        BACKUP,
+        /** Removes the model with all that it has stored. */
+        DELETE
     }
 
     public TaskEvent {
+        if (model == null && action == Action.DELETE) {
+            throw new BadEventException("'model' is missing. A delete must name its model.");
+        }
         model = Fields.nameOrDefault("model", model);
         if (action == null) {
             throw new BadEventException(
-                    "'action' is missing. Give one of open, close, ping, rollback, promote, compress, rename, drop.");
+                    "'action' is missing. Give one of open, close, ping, rollback, promote, compress, rename, drop, erase, backup, delete.");
         }
         task = Fields.optionalName("task", task);
         Fields.atLeast("samples", samples, 0);
@@ -77,6 +92,32 @@ public record TaskEvent(
         }
         label = edits ? Fields.name("label", label) : null;
         to = action == Action.RENAME ? Fields.name("to", to) : null;
+        ids = ids == null ? List.of() : ids.stream().map(Fields::requiredId).toList();
+        if (ids.isEmpty() == (action == Action.ERASE)) {
+            throw new BadEventException("An erase needs the samples' 'ids', and no other action takes any.");
+        }
+        Fields.within("the number of ids", ids.size(), 0, MOST_IDS);
+        if (action == Action.BACKUP) {
+            id = Fields.name("id", id);
+        } else if (action == Action.DELETE && (task != null || version != null || batch != null)) {
+            throw new BadEventException("A delete removes the whole model. Leave out 'task', 'version' and 'batch'.");
+        }
+    }
+
+    private TaskEvent(
+            String model,
+            Action action,
+            @Nullable String task,
+            @Nullable Integer samples,
+            @Nullable String method,
+            Map<String, String> settings,
+            @Nullable String batch,
+            @Nullable String id,
+            @Nullable Integer version,
+            @Nullable String backbone,
+            @Nullable String label,
+            @Nullable String to) {
+        this(model, action, task, samples, method, settings, batch, id, version, backbone, label, to, List.of());
     }
 
     /** One that chooses no backbone, and names no label. */
@@ -131,6 +172,20 @@ public record TaskEvent(
     /** The version that it leaves has that {@code batch}. */
     public static TaskEvent drop(String model, String label, @Nullable String batch) {
         return new TaskEvent(model, Action.DROP, null, null, null, Map.of(), batch, null, null, null, label, null);
+    }
+
+    /** Of one task's samples or, with no task, of all. A {@link Metric.Erased} returns the id. */
+    public static TaskEvent erase(String model, @Nullable String task, List<String> ids, String id) {
+        return new TaskEvent(model, Action.ERASE, task, null, null, Map.of(), null, id, null, null, null, null, ids);
+    }
+
+    public static TaskEvent backup(String model, String id) {
+        return new TaskEvent(model, Action.BACKUP, null, null, null, Map.of(), null, id, null);
+    }
+
+    /** A status returns the id once all is gone, and a reject if there is no such model. */
+    public static TaskEvent delete(String model, String id) {
+        return new TaskEvent(model, Action.DELETE, null, null, null, Map.of(), null, id, null);
     }
 
     /** The settings with the method among them. */

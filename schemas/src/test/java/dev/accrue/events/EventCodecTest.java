@@ -121,7 +121,11 @@ class EventCodecTest {
                         2,
                         new View(0.5, 0, 0.25),
                         "budget"),
-                new ReceiptEvent("m", 7));
+                new ReceiptEvent("m", 7),
+                new ExpertEvent.Backup("m", "b", 1, 2, true, new byte[] {1}),
+                new Metric.Erased("m", "e", List.of("s"), 3),
+                new Metric.Deleted("m", 3),
+                new TombstoneEvent("m", "version/2"));
     }
 
     @Test

@@ -85,9 +85,12 @@ public final class EmbeddedFlink implements AutoCloseable {
         config.set(RestartStrategyOptions.RESTART_STRATEGY, "failure-rate");
         config.set(RestartStrategyOptions.RESTART_STRATEGY_FAILURE_RATE_MAX_FAILURES_PER_INTERVAL, 4);
         JobGraph graph = job.define(deployment, config).getStreamGraph().getJobGraph();
-        newestCheckpoint(own)
-                .ifPresent(checkpoint -> graph.setSavepointRestoreSettings(
-                        SavepointRestoreSettings.forPath("file://" + checkpoint, false, RecoveryClaimMode.CLAIM)));
+        newestCheckpoint(own).ifPresent(checkpoint -> {
+            ThrowingRunnable.unchecked(() -> MovedCheckpoint.relocate(checkpoint))
+                    .run();
+            graph.setSavepointRestoreSettings(
+                    SavepointRestoreSettings.forPath("file://" + checkpoint, false, RecoveryClaimMode.CLAIM));
+        });
         jobs.add(cluster.submitJob(graph).join().getJobID());
     }
 

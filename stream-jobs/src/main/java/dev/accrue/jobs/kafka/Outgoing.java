@@ -16,6 +16,7 @@ import dev.accrue.events.RequestEvent;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.events.SceneEvent;
 import dev.accrue.events.TaskEvent;
+import dev.accrue.events.TombstoneEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.events.Wire;
@@ -41,9 +42,12 @@ public record Outgoing(
     /** Each event has one topic. Those whose order matters go by their model, and the others spread. */
     public static Outgoing of(Event event, Topics topics, Wire wire) {
         Route route = route(event);
-        boolean retires = event instanceof ChunkEvent chunk && chunk.bytes().length == 0;
+        boolean retires = event instanceof TombstoneEvent
+                || (event instanceof ChunkEvent chunk && chunk.bytes().length == 0)
+                || (event instanceof ReceiptEvent receipt && receipt.events() == 0);
         // These must be readable for ever, with no registry, or are too large for base64.
         boolean isStored = event instanceof ExpertEvent.Upload
+                || event instanceof ExpertEvent.Backup
                 || route.topic() == Topic.ADAPTERS
                 || route.topic() == Topic.RECEIPTS;
         return new Outgoing(
@@ -81,11 +85,13 @@ public record Outgoing(
         } else if (event instanceof GlimpseEvent glimpse) {
             return new Route(Topic.GLIMPSES, glimpse.id());
         } else if (event instanceof ChunkEvent chunk) {
-            return Route.adapters(chunk.model(), "chunk/" + chunk.version() + "/" + chunk.index());
+            return Route.adapters(chunk.model(), AdapterKeys.chunk(chunk.version(), chunk.index()));
         } else if (event instanceof VersionEvent version) {
-            return Route.adapters(version.model(), "version/" + version.version());
+            return Route.adapters(version.model(), AdapterKeys.version(version.version()));
         } else if (event instanceof ReleaseEvent release) {
-            return Route.adapters(release.model(), "release/" + release.version());
+            return Route.adapters(release.model(), AdapterKeys.release(release.version()));
+        } else if (event instanceof TombstoneEvent tombstone) {
+            return Route.adapters(tombstone.model(), tombstone.part());
         } else if (event instanceof ReceiptEvent receipt) {
             return new Route(Topic.RECEIPTS, receipt.model());
         } else if (event instanceof PreviewEvent preview) {

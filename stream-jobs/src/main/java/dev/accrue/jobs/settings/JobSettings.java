@@ -43,6 +43,7 @@ public record JobSettings(
         RoundTriggers triggers,
         int fastSamples,
         int keptVersions,
+        int listedVersions,
         int maxModels,
         long backlogBytes,
         Duration timeSlice,
@@ -126,6 +127,12 @@ public record JobSettings(
             1,
             500,
             "The newest versions of each model that can be served, exported and rolled back to.");
+    private static final Setting<Integer> LISTED_VERSIONS = Setting.integer(
+            "list-versions",
+            1000,
+            1,
+            1000,
+            "The newest versions of each model whose events stay on the topic, beside those that are kept.");
     private static final Setting<Integer> MAX_MODELS = Setting.integer(
             "max-models",
             1000,
@@ -176,6 +183,7 @@ public record JobSettings(
                             SCENE_TTL,
                             FAST_SAMPLES,
                             KEPT_VERSIONS,
+                            LISTED_VERSIONS,
                             MAX_MODELS,
                             BACKLOG,
                             TIME_SLICE,
@@ -211,6 +219,7 @@ public record JobSettings(
                 RoundTriggers.of(values),
                 values.get(FAST_SAMPLES),
                 values.get(KEPT_VERSIONS),
+                values.get(LISTED_VERSIONS),
                 values.get(MAX_MODELS),
                 (long) values.get(BACKLOG) << 20,
                 Durations.ofSeconds(values.get(TIME_SLICE)),
