@@ -1,19 +1,24 @@
 package dev.accrue.jobs;
 
+import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Backbones;
 import dev.accrue.backbone.Modality;
 import dev.accrue.events.Event;
+import dev.accrue.events.VersionEvent;
+import dev.accrue.hub.DownloadListener;
 import dev.accrue.jobs.backbones.BackboneArchives;
 import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.backbones.ListedBackbone;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.Topics;
+import dev.accrue.jobs.kafka.VersionArchive;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.tensor.Workers;
 import java.io.IOException;
 import java.io.Serializable;
 import java.util.List;
+import java.util.function.Function;
 import org.apache.flink.api.common.functions.RuntimeContext;
 
 /**
@@ -22,13 +27,36 @@ import org.apache.flink.api.common.functions.RuntimeContext;
  * @param backbones those that a model may use; the first is the default
  */
 public record Deployment(Topics topics, JobSettings settings, List<ListedBackbone> backbones) implements Serializable {
+    /**
+     * With the backbones that the operator has {@code named}, or else the built-in one. A name on the hub keeps the
+     * commit that the versions have. It loads none, because a job manager has no room for their weights.
+     */
+    public static Deployment resolve(Topics topics, JobSettings settings, List<String> named) {
+        if (named.isEmpty()) {
+            return new Deployment(topics, settings, List.of(ListedBackbone.BUILT_IN));
+        }
+        List<VersionEvent> versions =
+                named.stream().anyMatch(text -> ListedBackbone.hubName(text).isPresent())
+                        ? VersionArchive.newestOfEachModel(topics)
+                        : List.of();
+        return new Deployment(
+                topics,
+                settings,
+                ListedBackbone.resolve(named, ListedBackbone.pinnedBy(versions), DownloadListener.NONE));
+    }
+
     /** Readies this JVM for the work. All models in it share the backbones. */
     public BackboneList openBackbones(RuntimeContext context) {
+        return openBackbones(entry -> BackboneArchives.load(entry, context));
+    }
+
+    /** The same, where the job has not brought the backbones with it. */
+    public BackboneList openBackbones(Function<ListedBackbone, Backbone> loader) {
         requireOneRelease();
         if (settings.threads() > 0) {
             Workers.setThreads(settings.threads());
         }
-        return new BackboneList(backbones, entry -> BackboneArchives.load(entry, context));
+        return new BackboneList(backbones, loader);
     }
 
     /** The same, for task managers on other machines. Submit its jobs before {@code archives} is closed. */

@@ -3,16 +3,12 @@ package dev.accrue.jobs.launch;
 import com.google.common.collect.ArrayListMultimap;
 import com.google.common.collect.ListMultimap;
 import com.google.common.collect.Streams;
-import dev.accrue.events.VersionEvent;
-import dev.accrue.hub.DownloadListener;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.backbones.BackboneArchives;
 import dev.accrue.jobs.backbones.BackboneSetting;
-import dev.accrue.jobs.backbones.ListedBackbone;
 import dev.accrue.jobs.kafka.ClientSettings;
 import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
-import dev.accrue.jobs.kafka.VersionArchive;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.jobs.settings.PropertyFiles;
 import dev.accrue.settings.InvalidInputException;
@@ -82,16 +78,6 @@ public final class JobMain {
                 .orElseThrow(() -> new InvalidInputException(USAGE));
         Topics topics = new Topics(kafka, settings.prefix(), clients);
         TopicSetup.createAndCheck(topics, settings);
-        return new Deployment(
-                topics, settings, named.isEmpty() ? List.of(ListedBackbone.BUILT_IN) : resolve(named, topics));
-    }
-
-    /** Loads none, because a job manager has no room for their weights. */
-    private static List<ListedBackbone> resolve(List<String> named, Topics topics) {
-        List<VersionEvent> versions =
-                named.stream().anyMatch(text -> ListedBackbone.hubName(text).isPresent())
-                        ? VersionArchive.newestOfEachModel(topics)
-                        : List.of();
-        return ListedBackbone.resolve(named, ListedBackbone.pinnedBy(versions), DownloadListener.NONE);
+        return Deployment.resolve(topics, settings, named);
     }
 }

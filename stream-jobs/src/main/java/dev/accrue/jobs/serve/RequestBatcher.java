@@ -3,8 +3,10 @@ package dev.accrue.jobs.serve;
 import com.google.common.collect.Streams;
 import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.RequestEvent;
+import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Inputs;
 import dev.accrue.jobs.Threads;
+import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.serving.Completer;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.serving.NewLabels;
@@ -24,6 +26,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.LinkedBlockingQueue;
+import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -34,7 +37,7 @@ import org.slf4j.LoggerFactory;
  * loaded versions, so a version is swapped between two micro-batches. It hands requests to write to the
  * {@link GenerationLoop}.
  */
-final class RequestBatcher implements AutoCloseable {
+public final class RequestBatcher implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(RequestBatcher.class);
     private static final int MAX_BATCH_SIZE = 256;
 
@@ -61,8 +64,17 @@ final class RequestBatcher implements AutoCloseable {
         }));
     }
 
+    /** Loads the default backbone, so that no request waits for it. {@code parts} takes those of streamed answers. */
+    public static RequestBatcher open(Deployment deployment, BackboneList backbones, Consumer<PredictionEvent> parts) {
+        backbones.first();
+        return new RequestBatcher(
+                new ModelLoader(deployment, backbones),
+                new GenerationLoop(parts),
+                deployment.settings().loadedModels());
+    }
+
     /** Fails with {@link InvalidInputException} where the request is at fault. */
-    CompletableFuture<PredictionEvent> submit(String id, RequestEvent request) {
+    public CompletableFuture<PredictionEvent> submit(String id, RequestEvent request) {
         loader.requireFollowing();
         PendingRequest pending = new PendingRequest(id, request, new CompletableFuture<>());
         queue.add(pending);

@@ -49,12 +49,7 @@ final class ServeFunction extends RichAsyncFunction<Incoming, Outgoing> {
     @Override
     public void open(OpenContext context) {
         backbones = deployment.openBackbones(Objects.requireNonNull(unwrapped));
-        // The default is loaded now, so that no request waits for it.
-        backbones.first();
-        batcher = new RequestBatcher(
-                new ModelLoader(deployment, backbones),
-                new GenerationLoop(this::sendPart),
-                deployment.settings().loadedModels());
+        batcher = RequestBatcher.open(deployment, backbones, this::sendPart);
     }
 
     private void sendPart(PredictionEvent part) {
