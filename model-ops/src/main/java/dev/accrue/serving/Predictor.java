@@ -6,12 +6,14 @@ import com.google.common.collect.Streams;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Input;
 import dev.accrue.backbone.InputOptions;
+import dev.accrue.backbone.Internal;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Pass;
 import dev.accrue.backbone.encoder.Readings;
 import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.HostTensor;
+import dev.accrue.formats.Resampling;
 import dev.accrue.head.LinearHead;
 import dev.accrue.head.Logits;
 import dev.accrue.head.SeveralHead;
@@ -20,12 +22,15 @@ import dev.accrue.tensor.Precision;
 import dev.accrue.tensor.Workers;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.TreeMap;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
 import java.util.function.Function;
+import java.util.function.Supplier;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
@@ -88,14 +93,20 @@ public final class Predictor implements AutoCloseable {
         return precision;
     }
 
+    /** Throws the {@link InvalidInputException} with which this input would fail a whole batch. */
+    @Internal
+    public void requireReadable(Input input) {
+        if (input instanceof Input.Image) {
+            // The backbone remembers the resized image for the prediction.
+            encoder.backbone().tokenize(input, inputOptions);
+        } else {
+            encoder.backbone().requireReadable(input);
+        }
+    }
+
     /** Throws the {@link InvalidInputException} with which this query would fail a whole batch. */
     public void requireAnswerable(Query query) {
-        if (query.input() instanceof Input.Image) {
-            // The backbone remembers the resized image for the prediction.
-            encoder.backbone().tokenize(query.input(), inputOptions);
-        } else {
-            encoder.backbone().requireReadable(query.input());
-        }
+        requireReadable(query.input());
         if (!query.labels().isEmpty()) {
             encoder.backbone().textTower();
         } else if (classifier == null) {
@@ -113,34 +124,71 @@ public final class Predictor implements AutoCloseable {
         if (top < 1) {
             throw new InvalidInputException("top must be at least 1, but was " + top);
         }
+        return whileOpen(() -> {
+            List<Tokens> sequences = tokenize(Lists.transform(queries, Query::input), inputOptions);
+            queries.forEach(this::requireAnswerable);
+            return inOrder(sequences, matrix -> answer(matrix, queries, top));
+        });
+    }
+
+    /** An input's unit-length features, and how many tokens were read of it. */
+    @Internal
+    public record Embedding(HostTensor features, int tokens) {}
+
+    /** One for each input, in order. A backbone alone reads them as a first round would by default. */
+    @Internal
+    public List<Embedding> embed(List<Input> inputs) {
+        Backbone backbone = encoder.backbone();
+        InputOptions options = classifier != null
+                ? inputOptions
+                : new InputOptions(
+                        backbone.architecture().positions(), 0, backbone.textPrefix(), Resampling.Rounding.PILLOW);
+        return whileOpen(() -> {
+            List<Tokens> sequences = tokenize(inputs, options);
+            return inOrder(sequences, matrix -> {
+                HostTensor features = encoder.read(matrix, Pass.plain())
+                        .last()
+                        .columns(0, backbone.architecture().features());
+                return IntStream.range(0, matrix.members().size())
+                        .mapToObj(row -> new Embedding(
+                                features.part(row),
+                                sequences.get(matrix.members().get(row)).length()))
+                        .toList();
+            });
+        });
+    }
+
+    private <T> T whileOpen(Supplier<T> work) {
         lifetime.readLock().lock();
         try {
             if (closed.get()) {
                 throw new IllegalStateException("This predictor is closed");
             }
-            List<Tokens> sequences = tokenize(queries);
-            queries.forEach(this::requireAnswerable);
-            // Token matrices of a whole sorted batch hold few lengths each, and attention runs once for each length.
-            List<TokenMatrix> matrices = TokenMatrix.partition(sequences, Workers.threads());
-            Prediction[] predictions = new Prediction[queries.size()];
-            Streams.forEachPair(
-                    matrices.stream().flatMap(matrix -> matrix.members().stream()),
-                    Workers.SERVING.map(matrices, matrix -> answer(matrix, queries, top)).stream()
-                            .flatMap(List::stream),
-                    (member, prediction) -> predictions[member] = prediction);
-            return List.of(predictions);
+            return work.get();
         } finally {
             lifetime.readLock().unlock();
         }
     }
 
-    private List<Tokens> tokenize(List<Query> queries) {
-        Function<List<Query>, List<Tokens>> tokenizer = chunk -> chunk.stream()
-                .map(query -> encoder.backbone().tokenize(query.input(), inputOptions))
+    /** {@code read} gives a result for each member of a matrix. */
+    private static <T> List<T> inOrder(List<Tokens> sequences, Function<TokenMatrix, List<T>> read) {
+        // Token matrices of a whole sorted batch hold few lengths each, and attention runs once for each length.
+        List<TokenMatrix> matrices = TokenMatrix.partition(sequences, Workers.threads());
+        Map<Integer, T> results = new TreeMap<>();
+        Streams.forEachPair(
+                matrices.stream().flatMap(matrix -> matrix.members().stream()),
+                Workers.SERVING.map(matrices, read).stream().flatMap(List::stream),
+                results::put);
+        return List.copyOf(results.values());
+    }
+
+    private List<Tokens> tokenize(List<Input> inputs, InputOptions options) {
+        Function<List<Input>, List<Tokens>> tokenizer = chunk -> chunk.stream()
+                .map(input -> encoder.backbone().tokenize(input, options))
                 .toList();
-        return queries.size() <= TOKENIZED_AT_ONCE
-                ? tokenizer.apply(queries)
-                : Workers.SERVING.map(Lists.partition(queries, TOKENIZED_AT_ONCE), tokenizer).stream()
+        return inputs.size() <= TOKENIZED_AT_ONCE
+                ? tokenizer.apply(inputs)
+                : Workers.SERVING.map(Lists.partition(inputs, TOKENIZED_AT_ONCE), tokenizer).stream()
                         .flatMap(List::stream)
                         .toList();
     }

@@ -14,6 +14,7 @@ import org.jspecify.annotations.Nullable;
  * @param labels from a model of several labels: all that apply, best first, which may be none
  * @param novelty how far the input is from all labels; null from a model that does not measure it
  * @param unknown whether it seems to have none of them; null likewise
+ * @param embedding for a request that asks for it; the label is then empty
  */
 public record PredictionEvent(
         String model,
@@ -30,7 +31,8 @@ public record PredictionEvent(
         @Nullable Integer offset,
         @Nullable List<String> labels,
         @Nullable Double novelty,
-        @Nullable Boolean unknown)
+        @Nullable Boolean unknown,
+        @Nullable List<Double> embedding)
         implements Event {
     /** A label and its probability. */
     public record Candidate(String label, double confidence) {}
@@ -44,7 +46,23 @@ public record PredictionEvent(
             List<Candidate> top,
             int version,
             boolean provisional) {
-        this(model, id, label, confidence, top, version, provisional, null, null, null, null, null, null, null, null);
+        this(
+                model,
+                id,
+                label,
+                confidence,
+                top,
+                version,
+                provisional,
+                null,
+                null,
+                null,
+                null,
+                null,
+                null,
+                null,
+                null,
+                null);
     }
 
     public static PredictionEvent ofCompletion(
@@ -70,12 +88,20 @@ public record PredictionEvent(
                 null,
                 null,
                 null,
+                null,
                 null);
     }
 
     public static PredictionEvent ofPart(String model, String id, int version, String part, int offset) {
         return new PredictionEvent(
-                model, id, "", 0, List.of(), version, false, part, null, null, null, offset, null, null, null);
+                model, id, "", 0, List.of(), version, false, part, null, null, null, offset, null, null, null, null);
+    }
+
+    public static PredictionEvent ofEmbedding(
+            String model, String id, int version, List<Double> embedding, int tokens) {
+        return new PredictionEvent(
+                model, id, "", 0, List.of(), version, false, null, null, tokens, null, null, null, null, null,
+                embedding);
     }
 
     public PredictionEvent withId(String newId) {
@@ -94,7 +120,8 @@ public record PredictionEvent(
                 offset,
                 labels,
                 novelty,
-                unknown);
+                unknown,
+                embedding);
     }
 
     public PredictionEvent withLabels(@Nullable List<String> newLabels) {
@@ -113,7 +140,8 @@ public record PredictionEvent(
                 offset,
                 newLabels,
                 novelty,
-                unknown);
+                unknown,
+                embedding);
     }
 
     public PredictionEvent withNovelty(double score, boolean isUnknown) {
@@ -132,14 +160,15 @@ public record PredictionEvent(
                 offset,
                 labels,
                 score,
-                isUnknown);
+                isUnknown,
+                embedding);
     }
 
-    /** As commands and the HTTP API show it: without empty fields, and a completion without a classifier's. */
+    /** As commands and the HTTP API show it: without empty fields, and any other answer without a classifier's. */
     public ObjectNode toAnswerJson() {
         ObjectNode answer = EventCodec.toJson(this)
                 .remove(
-                        completion == null
+                        completion == null && embedding == null
                                 ? List.of("type")
                                 : List.of("type", "label", "confidence", "top", "provisional"));
         answer.properties().removeIf(field -> field.getValue().isNull());

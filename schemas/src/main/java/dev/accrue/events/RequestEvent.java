@@ -16,6 +16,7 @@ import org.jspecify.annotations.Nullable;
  * @param stop the completion ends before the first of these
  * @param temperature above 0, tokens are sampled
  * @param stream whether the completion also comes in parts, as it is written
+ * @param embed asks for the input's embedding in place of a label
  */
 public record RequestEvent(
         String model,
@@ -33,7 +34,8 @@ public record RequestEvent(
         @Nullable Double temperature,
         @Nullable Double topP,
         @Nullable Long seed,
-        boolean stream)
+        boolean stream,
+        boolean embed)
         implements Event, Content {
     public static final int DEFAULT_TOP = 3;
     public static final int LARGEST_TOP = 500;
@@ -61,7 +63,8 @@ public record RequestEvent(
             @Nullable Double temperature,
             @Nullable Double topP,
             @Nullable Long seed,
-            boolean stream) {
+            boolean stream,
+            boolean embed) {
         this.model = Fields.nameOrDefault("model", model);
         this.id = Fields.id(id);
         this.messages = Fields.messages(messages);
@@ -90,6 +93,48 @@ public record RequestEvent(
         this.topP = Fields.fromZeroTo("top_p", topP, 1);
         this.seed = seed;
         this.stream = stream;
+        this.embed = embed;
+        if (embed && (asksToWrite() || task != null || !this.labels.isEmpty())) {
+            throw new BadEventException("'embed' is given with fields for classifying or writing. Leave those out.");
+        }
+    }
+
+    /** One for a label or a completion. */
+    public RequestEvent(
+            String model,
+            @Nullable String id,
+            @Nullable String text,
+            byte @Nullable [] image,
+            @Nullable String task,
+            List<String> labels,
+            @Nullable Integer version,
+            @Nullable Integer top,
+            @Nullable String backbone,
+            List<Message> messages,
+            @Nullable Integer maxTokens,
+            List<String> stop,
+            @Nullable Double temperature,
+            @Nullable Double topP,
+            @Nullable Long seed,
+            boolean stream) {
+        this(
+                model,
+                id,
+                text,
+                image,
+                task,
+                labels,
+                version,
+                top,
+                backbone,
+                messages,
+                maxTokens,
+                stop,
+                temperature,
+                topP,
+                seed,
+                stream,
+                false);
     }
 
     /** One with nothing that only a language model reads. */
@@ -131,6 +176,12 @@ public record RequestEvent(
         return new RequestEvent(model, id, text, null, task, List.of(), version, top);
     }
 
+    public static RequestEvent ofEmbedding(String model, String text, @Nullable String backbone) {
+        return new RequestEvent(
+                model, null, text, null, null, List.of(), null, null, backbone, List.of(), null, List.of(), null, null,
+                null, false, true);
+    }
+
     public RequestEvent withId(String newId) {
         return new RequestEvent(
                 model,
@@ -148,7 +199,8 @@ public record RequestEvent(
                 temperature,
                 topP,
                 seed,
-                stream);
+                stream,
+                embed);
     }
 
     public RequestEvent withImage(byte[] newImage) {
@@ -168,7 +220,8 @@ public record RequestEvent(
                 temperature,
                 topP,
                 seed,
-                stream);
+                stream,
+                embed);
     }
 
     /** Whether it has a field that only a language model reads. */

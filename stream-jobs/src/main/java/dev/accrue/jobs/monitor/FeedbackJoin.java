@@ -156,11 +156,13 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
         this.ttl = ttl;
     }
 
-    /** As the serve job does, this names a request with no id by its origin. One that fills a record is left out. */
+    /** As the serve job does, this names a request with no id by its origin. One that fills a record is left out, and so is an embedding, which has no label to correct. */
     static Optional<KeyValue<String, byte[]>> byId(String origin, Event event) {
-        String id = event instanceof RequestEvent request
+        String id = event instanceof RequestEvent request && !request.embed()
                 ? Objects.requireNonNullElse(request.id(), origin)
-                : event instanceof PredictionEvent prediction && prediction.offset() == null
+                : event instanceof PredictionEvent prediction
+                                && prediction.offset() == null
+                                && prediction.embedding() == null
                         ? prediction.id()
                         : event instanceof FeedbackEvent feedback ? feedback.id() : null;
         return Optional.ofNullable(id)

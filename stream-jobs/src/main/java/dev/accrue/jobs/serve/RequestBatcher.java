@@ -152,8 +152,11 @@ public final class RequestBatcher implements AutoCloseable {
     private void answer(ModelLoader.ModelKey key, ModelLoader.LoadedModel loadedModel, List<PendingRequest> group) {
         Completer completer = loadedModel.completer();
         List<PendingRequest> toClassify = new ArrayList<>();
+        List<PendingRequest> toEmbed = new ArrayList<>();
         for (PendingRequest pending : group) {
-            if (loadedModel.predictor() != null && !pending.request().asksToWrite()) {
+            if (pending.request().embed()) {
+                toEmbed.add(pending);
+            } else if (loadedModel.predictor() != null && !pending.request().asksToWrite()) {
                 toClassify.add(pending);
             } else if (completer != null) {
                 generation.submit(pending, completer, loadedModel.version());
@@ -164,6 +167,7 @@ public final class RequestBatcher implements AutoCloseable {
                                         .formatted(key.model())));
             }
         }
+        Embeddings.answer(loadedModel, toEmbed);
         if (!toClassify.isEmpty()) {
             classify(key, loadedModel, toClassify);
         }
