@@ -181,6 +181,7 @@ final class Learner {
     /** Tells a sender that repeats a sample group why its round was discarded. */
     private void repeatFailure(BufferKey key, long now) {
         scheduler
+                .queue()
                 .failureOf(key)
                 .ifPresent(reason -> output.add(new Metric.Discarded(model, List.of(), key.groupName(), reason, now)));
     }
@@ -227,7 +228,7 @@ final class Learner {
         try {
             Backbone wanted = backbone.check(
                     command.backbone(),
-                    scheduler.current() != null,
+                    scheduler.queue().current() != null,
                     scheduler.samplesWaiting() > 0 || !offers.waiting().isEmpty());
             if (!command.allSettings().isEmpty()) {
                 recipes.open(command.task(), command.allSettings());
@@ -276,7 +277,7 @@ final class Learner {
         scheduler.queueDueRounds(now, history.served() != null);
         intake.tick(now);
         runner.tick(topicIsChecked, now);
-        QueuedStep queued = scheduler.current();
+        QueuedStep queued = scheduler.queue().current();
         if (queued != null && queued.restore() != null && topicIsChecked) {
             restore(queued.restore(), now);
         }
@@ -325,9 +326,9 @@ final class Learner {
     }
 
     private void restore(QueuedStep.Restore wanted, long now) {
-        scheduler.finish(null);
+        scheduler.queue().finish(null);
         try {
-            scheduler.forget(history.restore(wanted.version(), wanted.promotes()));
+            scheduler.queue().forget(history.restore(wanted.version(), wanted.promotes()));
         } catch (InvalidInputException refused) {
             output.add(wanted.origin().rejected(wanted.id(), refused));
             return;

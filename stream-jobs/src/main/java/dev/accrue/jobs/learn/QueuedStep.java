@@ -2,6 +2,7 @@ package dev.accrue.jobs.learn;
 
 import com.fasterxml.jackson.annotation.JsonInclude;
 import com.fasterxml.jackson.annotation.JsonProperty;
+import dev.accrue.jobs.Store;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.learner.LabelEdit;
 import java.util.Map;
@@ -46,6 +47,14 @@ record QueuedStep(
     /** Whether more samples of its task or sample group are known to follow. */
     boolean partial() {
         return cause == Cause.BUFFER;
+    }
+
+    /** Removes its samples and its expert. */
+    void delete(Store store) {
+        samples.delete(store);
+        if (offer != null) {
+            offer.delete(store);
+        }
     }
 
     QueuedStep withRecipe(Map<String, String> settings) {

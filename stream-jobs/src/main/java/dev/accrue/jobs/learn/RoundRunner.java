@@ -68,7 +68,7 @@ final class RoundRunner {
         if (active != null) {
             collect(active, mayPublish, now);
         }
-        QueuedStep queued = scheduler.current();
+        QueuedStep queued = scheduler.queue().current();
         if (active == null
                 && queued != null
                 && queued.restore() == null
@@ -153,14 +153,14 @@ final class RoundRunner {
             events.journal(history.nextStep(), version, now).forEach(outbox::add);
             events.finished(learned, now).forEach(output);
             if (version.held() == null && learns && recipe.isFollowedByCompression(history.released())) {
-                scheduler.followWithCompression();
+                scheduler.queue().followWithCompression();
             }
             finish(null);
         }
     }
 
     private void finish(@Nullable String failure) {
-        scheduler.finish(failure);
+        scheduler.queue().finish(failure);
         store.remove(SNAPSHOT);
         onFinished.run();
         releaseSlot();

@@ -29,20 +29,17 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Decides which samples form each of one model's rounds, and in which order the rounds run. Closes take effect in
- * arrival order, each once its samples have arrived, so the race between the two input topics changes nothing.
+ * Decides which samples form each of one model's rounds, and adds those to its {@link RoundQueue}. Closes take
+ * effect in arrival order, each once its samples have arrived, so the race between the input topics changes nothing.
  */
 final class RoundScheduler {
     /** A buffer is also full at this size, because its round holds it in memory. */
     static final long MAX_BYTES = 256L << 20;
 
-    private static final int MAX_ENDED_GROUPS = 1000;
-
     /** A round on fewer samples would learn too little of the drift. */
     private static final int MIN_AFTER_DRIFT = 32;
 
     private static final String KEY = "agenda";
-    private static final SampleBuffer.Range NO_SAMPLES = new SampleBuffer.Range(0, 0, 0, 0);
     private static final StoredFormat<Schedule> FORMAT = new StoredFormat<>("learner agenda", 1, Schedule.class);
 
     private final Store store;
@@ -51,19 +48,14 @@ final class RoundScheduler {
     private final Consumer<String> warnings;
     private final Map<BufferKey, SampleBuffer> buffers = new LinkedHashMap<>();
     private final Deque<Close> closes;
-    private final Deque<QueuedStep> queue;
+    private final RoundQueue queue;
 
-    private final Map<String, Ended> endedGroups = new LinkedHashMap<>();
     /** Not checkpointed: the time that the job was down must not count as silence. */
     private final Map<BufferKey, Long> lastSampleAt = new HashMap<>();
     /** When a sample last came for any of the waiting closes. */
     private long lastAwaitedSampleAt;
 
     private long nextBufferNumber;
-
-    /** A sample group whose round has ended, with the reason if it was discarded. */
-    record Ended(
-            @JsonProperty("batch") String group, @Nullable String failure) {}
 
     /** A close that waits for its samples. A restore or an edit waits in the same queue, to keep its order. */
     private record Close(
@@ -84,7 +76,7 @@ final class RoundScheduler {
             @JsonProperty("piles") List<SampleBuffer.Saved> buffers,
             List<Close> closes,
             @JsonProperty("cuts") List<QueuedStep> queue,
-            @JsonProperty("endedBatches") List<Ended> endedGroups) {}
+            @JsonProperty("endedBatches") List<RoundQueue.Ended> endedGroups) {}
 
     RoundScheduler(Store store, JobSettings settings, RecipeStore recipes, Consumer<String> warnings) {
         this.store = store;
@@ -95,8 +87,11 @@ final class RoundScheduler {
         nextBufferNumber = schedule.nextBufferNumber();
         schedule.buffers().forEach(saved -> buffers.put(saved.key(), new SampleBuffer(store, saved)));
         closes = new ArrayDeque<>(schedule.closes());
-        queue = new ArrayDeque<>(schedule.queue());
-        schedule.endedGroups().forEach(ended -> endedGroups.put(ended.group(), ended));
+        queue = new RoundQueue(store, schedule.queue(), schedule.endedGroups(), this::save);
+    }
+
+    RoundQueue queue() {
+        return queue;
     }
 
     /** Returns whether it replaced a waiting sample with its id. */
@@ -159,7 +154,12 @@ final class RoundScheduler {
     /** Queues the round that merges an offer. */
     void add(ExpertOffers.Pending offer) {
         queue.add(new QueuedStep(
-                BufferKey.of(null, offer.group()), NO_SAMPLES, QueuedStep.Cause.CLOSE, offer.recipe(), offer, null));
+                BufferKey.of(null, offer.group()),
+                SampleBuffer.Range.EMPTY,
+                QueuedStep.Cause.CLOSE,
+                offer.recipe(),
+                offer,
+                null));
         save();
     }
 
@@ -193,7 +193,7 @@ final class RoundScheduler {
                 queueRound(waiting, buffer, buffer.distinct(), QueuedStep.Cause.CLOSE);
             }
         });
-        queue.add(new QueuedStep(key, NO_SAMPLES, QueuedStep.Cause.CLOSE, Map.of(), null, null, edit));
+        queue.add(new QueuedStep(key, SampleBuffer.Range.EMPTY, QueuedStep.Cause.CLOSE, Map.of(), null, null, edit));
     }
 
     private void overflow(BufferKey key, SampleBuffer buffer, int kept) {
@@ -318,7 +318,8 @@ final class RoundScheduler {
     private void queueClose(Close close) {
         BufferKey key = close.key();
         if (close.restore() != null) {
-            queue.add(new QueuedStep(key, NO_SAMPLES, QueuedStep.Cause.CLOSE, Map.of(), null, close.restore()));
+            queue.add(new QueuedStep(
+                    key, SampleBuffer.Range.EMPTY, QueuedStep.Cause.CLOSE, Map.of(), null, close.restore()));
             return;
         } else if (close.edit() != null) {
             queueEdit(key, close.edit());
@@ -328,7 +329,7 @@ final class RoundScheduler {
         int wanted = Objects.requireNonNullElse(close.samples(), arrived);
         SampleBuffer buffer = buffers.get(key);
         if (Objects.equals(close.samples(), 0) && Recipe.of(close.recipe()).compresses()) {
-            queue.add(round(key, NO_SAMPLES, QueuedStep.Cause.CLOSE, close.recipe()));
+            queue.add(round(key, SampleBuffer.Range.EMPTY, QueuedStep.Cause.CLOSE, close.recipe()));
             return;
         }
         if (buffer == null) {
@@ -355,47 +356,6 @@ final class RoundScheduler {
         }
     }
 
-    /** The round to run now. It stays the same until {@link #finish}. */
-    @Nullable
-    QueuedStep current() {
-        return queue.peek();
-    }
-
-    /** Makes the next round a compression, which takes the current one's samples over. */
-    void followWithCompression() {
-        QueuedStep queued = queue.remove();
-        queue.push(new QueuedStep(
-                BufferKey.of(null, null),
-                queued.samples(),
-                QueuedStep.Cause.CLOSE,
-                Recipe.compressing(queued.recipe()),
-                null,
-                null));
-        queue.push(new QueuedStep(queued.key(), NO_SAMPLES, queued.cause(), queued.recipe(), queued.offer(), null));
-    }
-
-    /** Ends the current round, and forgets its samples. */
-    void finish(@Nullable String failure) {
-        QueuedStep queued = queue.remove();
-        queued.samples().delete(store);
-        if (queued.offer() != null) {
-            queued.offer().delete(store);
-        }
-        if (queued.key().group() && !queued.partial()) {
-            endedGroups.put(queued.key().name(), new Ended(queued.key().name(), failure));
-            if (endedGroups.size() > MAX_ENDED_GROUPS) {
-                endedGroups.remove(endedGroups.keySet().iterator().next());
-            }
-        }
-        save();
-    }
-
-    /** Why the sample group's round was discarded, if it was. */
-    Optional<String> failureOf(BufferKey key) {
-        return Optional.ofNullable(key.group() ? endedGroups.get(key.name()) : null)
-                .map(Ended::failure);
-    }
-
     int roundsWaiting() {
         return closes.size() + queue.size();
     }
@@ -418,14 +378,10 @@ final class RoundScheduler {
 
     private Stream<SampleBuffer.Range> waiting(Predicate<BufferKey> wanted) {
         return Stream.concat(
-                queue.stream().filter(queued -> wanted.test(queued.key())).map(QueuedStep::samples),
+                queue.steps().stream()
+                        .filter(queued -> wanted.test(queued.key()))
+                        .map(QueuedStep::samples),
                 Maps.filterKeys(buffers, wanted::test).values().stream().map(SampleBuffer::all));
-    }
-
-    /** Lets those sample groups be learned again. */
-    void forget(List<String> groups) {
-        groups.forEach(endedGroups::remove);
-        save();
     }
 
     private int arrived(BufferKey key) {
@@ -435,10 +391,7 @@ final class RoundScheduler {
 
     /** Whether the key is that of a sample group whose round is queued or has ended. */
     boolean isQueuedOrEnded(BufferKey key) {
-        return key.group()
-                && !buffers.containsKey(key)
-                && (endedGroups.containsKey(key.name())
-                        || queue.stream().anyMatch(queued -> queued.key().equals(key)));
+        return key.group() && !buffers.containsKey(key) && queue.knows(key);
     }
 
     private void save() {
@@ -446,8 +399,8 @@ final class RoundScheduler {
                 nextBufferNumber,
                 buffers.values().stream().map(SampleBuffer::save).toList(),
                 List.copyOf(closes),
-                List.copyOf(queue),
-                List.copyOf(endedGroups.values()));
+                List.copyOf(queue.steps()),
+                queue.ended());
         store.write(KEY, FORMAT, schedule);
     }
 }

@@ -56,18 +56,46 @@ final class SampleBuffer {
 
     /** The positions from {@code first} up to {@code end} of one buffer, and the size of their samples. */
     record Range(@JsonProperty("pile") long buffer, long first, long end, long bytes) {
+        static final Range EMPTY = new Range(0, 0, 0, 0);
+
+        int size() {
+            return Math.toIntExact(end - first);
+        }
+
+        /** Reads each when it is reached, so that they need not fit the heap together. */
+        Stream<SampleEvent> stream(Store store) {
+            return stored(first, store).map(SampleBuffer::decode);
+        }
+
+        Range oldest(int count, Store store) {
+            long size = stored(first, store)
+                    .limit(count)
+                    .mapToLong(sample -> sample.length)
+                    .sum();
+            return new Range(buffer, first, first + count, size);
+        }
+
+        /** What is left without the {@link #oldest} ones. */
+        Range after(Range oldest) {
+            return new Range(buffer, oldest.end(), end, bytes - oldest.bytes());
+        }
+
         List<SampleEvent> read(Store store) {
             return newest(Integer.MAX_VALUE, store);
         }
 
         List<SampleEvent> newest(int count, Store store) {
-            return names(Math.max(first, end - count))
-                    .map(name -> decode(Objects.requireNonNull(store.get(name), name)))
+            return stored(Math.max(first, end - count), store)
+                    .map(SampleBuffer::decode)
                     .toList();
         }
 
         void delete(Store store) {
             names(first).forEach(store::remove);
+        }
+
+        private Stream<byte[]> stored(long from, Store store) {
+            return names(from).map(name -> Objects.requireNonNull(store.get(name), name));
         }
 
         private Stream<String> names(long from) {

@@ -49,10 +49,12 @@ class RoundSchedulerTest {
     private List<String> rounds(long now) {
         scheduler.queueDueRounds(now, false);
         List<String> rounds = new ArrayList<>();
-        for (QueuedStep queued = scheduler.current(); queued != null; queued = scheduler.current()) {
+        for (QueuedStep queued = scheduler.queue().current();
+                queued != null;
+                queued = scheduler.queue().current()) {
             rounds.add(
                     queued.samples().read(store).stream().map(SampleEvent::text).collect(Collectors.joining()));
-            scheduler.finish(null);
+            scheduler.queue().finish(null);
         }
         return rounds;
     }
@@ -187,10 +189,10 @@ class RoundSchedulerTest {
         scheduler.close(CARDS, 1, Map.of("method", "frozen"), 0);
         scheduler.queueDueRounds(0, false);
 
-        assertThat(scheduler.current().recipe())
+        assertThat(scheduler.queue().current().recipe())
                 .containsAllEntriesOf(Map.of("rank", "4", "epochs", "5", "seed", "2", "batch-size", "4"));
-        scheduler.finish(null);
-        assertThat(scheduler.current().recipe())
+        scheduler.queue().finish(null);
+        assertThat(scheduler.queue().current().recipe())
                 .containsEntry("method", "frozen")
                 .doesNotContainKey("rank");
     }
@@ -306,10 +308,10 @@ class RoundSchedulerTest {
         scheduler = restored();
         scheduler.queueDueRounds(0, true);
         scheduler = restored();
-        assertThat(scheduler.current().samples().read(store)).hasSize(2);
-        scheduler.finish(null);
-        assertThat(scheduler.current().edit()).isEqualTo(LabelEdit.rename("l", "m"));
-        scheduler.finish(null);
+        assertThat(scheduler.queue().current().samples().read(store)).hasSize(2);
+        scheduler.queue().finish(null);
+        assertThat(scheduler.queue().current().edit()).isEqualTo(LabelEdit.rename("l", "m"));
+        scheduler.queue().finish(null);
 
         scheduler.add(LabelEdit.rename("l", "m"), "edit");
         assertThat(rounds(0)).isEmpty();
