@@ -42,7 +42,7 @@ public final class IgnoredSettings {
             Recipe.PURPOSE,
             Recipe.DEFAULTS,
             Recipe.SEED,
-            Recipe.PRECISION,
+            TrainingPrecision.SETTING,
             Recipe.GATE,
             Recipe.GATE_MARGIN,
             Recipe.GATE_MARGIN_NEW,

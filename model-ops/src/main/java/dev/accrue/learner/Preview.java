@@ -72,8 +72,7 @@ public final class Preview implements AutoCloseable {
                 .sorted(Comparator.comparing(HeldOut.Row::key))
                 .limit(MAX_PROBE_ROWS)
                 .toList();
-        encoder = Encoder.forServing(
-                backbone, weights.adapters(), settings.get(Recipe.PRECISION).forTraining());
+        encoder = Encoder.forServing(backbone, weights.adapters(), TrainingPrecision.of(recipe, backbone, state));
         probeReadings = Suppliers.memoize(() -> read(Workers.SERVING, Lists.transform(probes, HeldOut.Row::input)));
     }
 

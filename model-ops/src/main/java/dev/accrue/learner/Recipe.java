@@ -12,7 +12,6 @@ import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 import dev.accrue.settings.Settings;
 import dev.accrue.settings.Switch;
-import dev.accrue.tensor.Precision;
 import dev.accrue.training.OptimizerConfig;
 import java.util.HashMap;
 import java.util.List;
@@ -114,14 +113,6 @@ public final class Recipe {
             "When less than this share of a layer's input directions is free, its oldest protection" + " is weakened.");
     static final Setting<Integer> TEST_SIZE =
             Setting.integer("test-size", 10_000, 0, 1_000_000, "Test samples of each task that are kept and scored.");
-    static final Setting<Precision> PRECISION = new Setting<>(
-            "precision",
-            Precision.AUTO,
-            "Number format of the backbone's matrix products in training; auto is bf16 where the CPU" + " has it.",
-            "one of auto, fp32, bf16",
-            Recipe::trainingPrecision,
-            Setting::word);
-
     static final Setting<Purpose> PURPOSE = Setting.choice(
             "round", Purpose.LEARN, "Whether the round learns its samples, or calibrates a compression on them.");
 
@@ -165,7 +156,7 @@ public final class Recipe {
             LEAST_FREE,
             TEST_SIZE,
             Answers.DETAIL,
-            PRECISION);
+            TrainingPrecision.SETTING);
 
     /** Only a whole recipe, as {@link #asMap} gives it, has all of these. Every release has had them. */
     private static final Set<String> OF_WHOLE_RECIPES = Stream.of(
@@ -185,7 +176,7 @@ public final class Recipe {
                     GATE_MARGIN_NEW,
                     LEAST_FREE,
                     TEST_SIZE,
-                    PRECISION)
+                    TrainingPrecision.SETTING)
             .map(Setting::name)
             .collect(Collectors.toUnmodifiableSet());
 
@@ -420,14 +411,6 @@ public final class Recipe {
 
     Settings settings() {
         return settings;
-    }
-
-    private static Precision trainingPrecision(String text) {
-        Precision precision = Setting.choice("precision", Precision.AUTO, "").parse(text);
-        if (precision == Precision.INT8 || precision == Precision.PACKED || precision == Precision.FP16) {
-            throw new IllegalArgumentException("that is for serving");
-        }
-        return precision;
     }
 
     @Override

@@ -144,7 +144,7 @@ public final class Round implements AutoCloseable {
 
     /** Starts a round; the samples may belong to several tasks, and a repeated id counts once. */
     public static Round begin(Backbone backbone, LearnerState previous, Recipe recipe, RoundInput input) {
-        Precision precision = recipe.settings().get(Recipe.PRECISION).forTraining();
+        Precision precision = TrainingPrecision.of(recipe, backbone, previous);
         return new Round(new Arguments(backbone, previous, recipe, input, precision));
     }
 

@@ -31,10 +31,7 @@ public final class FrozenLinear {
     public FrozenLinear(UnaryOperator<NDArray> forward, Supplier<NDArray> weight, Precision precision, Retained owner) {
         kernel = Kernel.of(precision);
         this.forward = forward;
-        backward = Suppliers.memoize(() -> Scope.get(() -> {
-            NDArray transposed = weight.get().transpose();
-            return keep(kernel.layOut(transposed, Transfer.zeros(transposed.size(0))), owner);
-        }));
+        backward = Suppliers.memoize(() -> Scope.get(() -> keep(kernel.layOutTransposed(weight.get()), owner)));
     }
 
     public NDArray apply(Tape tape, NDArray x) {

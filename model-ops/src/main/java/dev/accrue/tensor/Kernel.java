@@ -33,8 +33,8 @@ enum Kernel {
         }
     },
     INT8("lay_out_int8", "product_integers"),
-    /** Without VNNI, pairs of products are summed in 16 bits, which full 8-bit weights would overflow. */
-    INT7("lay_out_int7", "product_integers");
+    /** Without VNNI, pairs of products are summed in 16 bits, so the weights get slightly coarser steps. */
+    INT8_PAIRS("lay_out_int8_pairs", "product_integers");
 
     private static final Map<Kernel, Boolean> AVAILABLE = new ConcurrentHashMap<>();
     private static final double TOLERATED_ERROR = 0.05;
@@ -58,10 +58,10 @@ enum Kernel {
             case FP32 -> FP32.isAvailable() ? FP32 : PLAIN;
             case BF16 -> BF16.isAvailable() ? BF16 : ROUNDED;
             case INT8 -> {
-                if (!INT8.isAvailable() && !INT7.isAvailable()) {
+                if (!INT8.isAvailable() && !INT8_PAIRS.isAvailable()) {
                     throw new InvalidInputException("int8 needs an x86 CPU. Use the precision auto or fp32.");
                 }
-                yield INT8.isAvailable() ? INT8 : INT7;
+                yield INT8.isAvailable() ? INT8 : INT8_PAIRS;
             }
         };
     }
@@ -69,6 +69,15 @@ enum Kernel {
     /** The weight [out, in] and bias [out] in the form that {@link #product} takes. */
     List<NDArray> layOut(NDArray weight, NDArray bias) {
         return script().callForAll(packMethod, weight, bias);
+    }
+
+    /** As {@link #layOut}, for the product of a gradient [rows, out] with the weight. */
+    List<NDArray> layOutTransposed(NDArray weight) {
+        NDArray transposed = weight.transpose();
+        NDArray zeros = Transfer.zeros(transposed.size(0));
+        return this == INT8 || this == INT8_PAIRS
+                ? script().callForAll(packMethod + "_transposed", transposed, zeros)
+                : layOut(transposed, zeros);
     }
 
     NDArray product(NDArray x, List<NDArray> packed) {
@@ -81,7 +90,7 @@ enum Kernel {
     boolean isClaimed() {
         return switch (this) {
             case PLAIN, ROUNDED -> true;
-            case FP32, INT7 -> Cpu.isX86();
+            case FP32, INT8_PAIRS -> Cpu.isX86();
             case BF16 -> Cpu.hasBf16();
             case INT8 -> Cpu.hasVnni();
         };

@@ -4,6 +4,7 @@ import ai.djl.Device;
 import ai.djl.engine.Engine;
 import ai.djl.pytorch.engine.PtNDManager;
 import ai.djl.pytorch.jni.JniUtils;
+import java.util.Locale;
 
 /** Starts libtorch: offline, and with single-threaded kernels, because {@link Workers} spreads the work. */
 public final class Torch {
@@ -25,6 +26,15 @@ public final class Torch {
     /** Loads libtorch now, which takes seconds, so that the first real call need not. */
     public static void warmUp() {
         Kernel.of(Precision.AUTO.forTraining());
+    }
+
+    /** What {@link Precision#AUTO} comes to on this CPU, for a start-up line. Loads libtorch. */
+    public static String describe() {
+        return "%s: classifiers train in %s and are served in %s"
+                .formatted(
+                        Cpu.instructions(),
+                        Precision.AUTO.forClassifierTraining().name().toLowerCase(Locale.ROOT),
+                        Precision.AUTO.forServing().name().toLowerCase(Locale.ROOT));
     }
 
     /** Call before any DJL class loads; running it is what initialises this class. */

@@ -31,7 +31,7 @@ class RecipeTest {
                 "rank | 0 | a whole number from 1 to 256, but was '0'",
                 "rank | many | a whole number from 1 to 256, but was 'many'",
                 "learning-rate | NaN | but was 'NaN'",
-                "precision | int8 | one of auto, fp32, bf16"
+                "precision | fp16 | one of auto, fp32, bf16, int8"
             })
     void aMistakeIsRefusedWithTheRemedy(String name, String value, String message) {
         assertThatThrownBy(() -> Recipe.of(Map.of(name, value)))

@@ -10,7 +10,7 @@ import org.junit.jupiter.params.provider.CsvSource;
 
 class KernelTest {
     @ParameterizedTest
-    @CsvSource({"PLAIN, 1e-6", "FP32, 1e-6", "BF16, 1e-2", "ROUNDED, 1e-2", "INT8, 1e-2", "INT7, 2e-2"})
+    @CsvSource({"PLAIN, 1e-6", "FP32, 1e-6", "BF16, 1e-2", "ROUNDED, 1e-2", "INT8, 1e-2", "INT8_PAIRS, 1.2e-2"})
     void aProductIsRightToItsPrecisionInEveryRow(Kernel kernel, float relativeError) {
         assumeTrue(kernel.isClaimed(), "This CPU lacks the instructions");
         Scope.run(() -> {

@@ -61,12 +61,14 @@ public final class SequenceComparison {
     /**
      * One seed's figures.
      *
+     * @param servedInFp32 the accuracy of the same weights in fp32, in place of the default precision
      * @param refitted the accuracy with the head fitted anew to all training rows on the final model
      * @param calibrationError the expected calibration error, over ten bins of equal width
      */
     @JsonInclude(JsonInclude.Include.NON_NULL)
     public record Run(
             double accuracy,
+            double servedInFp32,
             @Nullable Double refitted,
             double calibrationError,
             @Nullable Unknowns unknowns,
@@ -136,7 +138,7 @@ public final class SequenceComparison {
         for (List<Sample> samples : recipe.method().poolsTasks() ? List.of(train) : rounds) {
             state = Round.run(backbone, state, recipe, samples).state();
         }
-        try (Predictor predictor = Predictor.open(backbone, state.weights(), Precision.FP32)) {
+        try (Predictor predictor = Predictor.open(backbone, state.weights(), Precision.AUTO)) {
             List<Prediction> answers = predict(predictor, Lists.transform(test, Sample::input));
             Map<String, StatsAccumulator> byTask = new HashMap<>();
             double[] gaps = new double[BINS];
@@ -148,9 +150,10 @@ public final class SequenceComparison {
             });
             return new Run(
                     Stats.meanOf(Iterables.transform(byTask.values(), StatsAccumulator::mean)),
+                    Round.accuracy(backbone, state.weights(), Precision.FP32, test),
                     refit
                             ? Round.accuracy(
-                                    backbone, Round.refitted(backbone, state, recipe, train), Precision.FP32, test)
+                                    backbone, Round.refitted(backbone, state, recipe, train), Precision.AUTO, test)
                             : null,
                     Arrays.stream(gaps).map(Math::abs).sum() / test.size(),
                     outOfScope.isEmpty() || answers.get(0).novelty() == null
