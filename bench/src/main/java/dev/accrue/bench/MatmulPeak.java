@@ -13,9 +13,6 @@ import java.util.stream.DoubleStream;
 
 /** The most that this machine gets out of a 512×384×1536 product, with every thread running its own. */
 final class MatmulPeak {
-    /** MiniLM's products for one token: six blocks of four 384×384 and two 384×1536 weights. */
-    static final double FLOP_PER_TOKEN = 2.0 * 6 * (4 * 384 * 384 + 2 * 384 * 1536);
-
     private static final double FLOP = 2.0 * 512 * 384 * 1536;
     private static final int PRODUCTS = 100;
     private static final Script SCRIPT = new Script(MatmulPeak.class, "limit.torchscript");

@@ -1,21 +1,22 @@
 package dev.accrue.bench;
 
-import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.Input;
-import dev.accrue.learner.Sample;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.serving.Predictor;
 import dev.accrue.serving.Query;
 import dev.accrue.tensor.Precision;
-import dev.accrue.tensor.Workers;
+import dev.accrue.testing.interop.Python;
+import java.io.IOException;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.function.IntConsumer;
+import java.util.stream.Stream;
 
-/** Texts to ranked labels by a model with adapters, against texts to features by {@link OrtServing}. */
+/** Inputs to ranked labels by a model with adapters, against inputs to features by ONNX Runtime and OpenVINO. */
 final class ServingComparison {
-    private static final int TEXTS = 1024;
+    static final int TEXTS = 512;
+    static final int IMAGES = 32;
+
     private static final int WARM_UPS = 2;
     private static final int REPEATS = 7;
 
@@ -25,40 +26,51 @@ final class ServingComparison {
             Throughput accrueFastest,
             Throughput ortFp32,
             Throughput ortInt8,
-            OrtServing.Setup ortFp32Setup,
-            OrtServing.Setup ortInt8Setup) {}
+            Throughput openvinoFloat,
+            Throughput openvinoInt8,
+            String ortFp32Setup,
+            String ortInt8Setup,
+            String openvinoFloatSetup,
+            String openvinoInt8Setup) {
+        double ratioToBest() {
+            return accrueFastest.textsPerSecond()
+                    / Stream.of(ortFp32, ortInt8, openvinoFloat, openvinoInt8)
+                            .mapToDouble(Throughput::textsPerSecond)
+                            .max()
+                            .orElseThrow();
+        }
+    }
 
     private ServingComparison() {}
 
-    static Figures run(Workload workload) throws Exception {
-        List<Sample> texts = workload.draw(TEXTS);
-        List<Input> inputs = texts.stream().map(Sample::input).toList();
-        List<Query> queries =
-                inputs.stream().map(input -> new Query(input, null)).toList();
-        // All tasks in one small round, so that the head has every label to rank.
-        ModelWeights weights =
-                new Workload("", List.of(texts)).learn(Map.of("epochs", "1")).weights();
-        try (Predictor floating = Predictor.open(Backbones.builtIn(), weights, Precision.AUTO.forTraining());
-                Predictor fastest = Predictor.open(Backbones.builtIn(), weights, Precision.AUTO);
-                OrtServing fp32 = new OrtServing("all-minilm-l6-v2.onnx", Workers.threads());
-                OrtServing int8 = new OrtServing("all-minilm-l6-v2-q.onnx", Workers.threads())) {
-            OrtServing.Setup fp32Setup = fp32.tune(inputs.subList(0, TEXTS / 2));
-            OrtServing.Setup int8Setup = int8.tune(inputs.subList(0, TEXTS / 2));
+    static Figures run(Subject subject, Python python) throws IOException {
+        List<Query> queries = subject.samples().stream()
+                .map(sample -> new Query(sample.input(), null))
+                .toList();
+        ModelWeights weights = subject.learn(1);
+        try (Predictor floating = Predictor.open(subject.backbone(), weights, Precision.AUTO.forTraining());
+                Predictor fastest = Predictor.open(subject.backbone(), weights, Precision.AUTO);
+                Engines peers = new Engines(python, "serving.py", subject, false)) {
             Map<String, IntConsumer> candidates = new LinkedHashMap<>();
             candidates.put("float", repeat -> floating.predict(queries, 3));
-            candidates.put("ort-fp32", repeat -> fp32.embed(inputs, fp32Setup));
+            peers.addTo(candidates);
             candidates.put("fastest", repeat -> fastest.predict(queries, 3));
-            candidates.put("ort-int8", repeat -> int8.embed(inputs, int8Setup));
             InterleavedTimer.medians(WARM_UPS, candidates);
             Map<String, Double> seconds = InterleavedTimer.medians(REPEATS, candidates);
+            Map<String, String> setups = peers.settings();
+            Precision openVino = setups.get("openvino_float").startsWith("bf16") ? Precision.BF16 : Precision.FP32;
             return new Figures(
-                    Workload.tokensPerText(texts),
-                    Throughput.of(floating.precision(), texts, seconds.get("float"), 1),
-                    Throughput.of(fastest.precision(), texts, seconds.get("fastest"), 1),
-                    Throughput.of(Precision.FP32, texts, seconds.get("ort-fp32"), 1),
-                    Throughput.of(Precision.INT8, texts, seconds.get("ort-int8"), 1),
-                    fp32Setup,
-                    int8Setup);
+                    subject.tokensPerSample(),
+                    Throughput.of(floating.precision(), subject, seconds.get("float"), 1),
+                    Throughput.of(fastest.precision(), subject, seconds.get("fastest"), 1),
+                    Throughput.of(Precision.FP32, subject, seconds.get("ort_fp32"), 1),
+                    Throughput.of(Precision.INT8, subject, seconds.get("ort_int8"), 1),
+                    Throughput.of(openVino, subject, seconds.get("openvino_float"), 1),
+                    Throughput.of(Precision.INT8, subject, seconds.get("openvino_int8"), 1),
+                    setups.get("ort_fp32"),
+                    setups.get("ort_int8"),
+                    setups.get("openvino_float"),
+                    setups.get("openvino_int8"));
         }
     }
 }

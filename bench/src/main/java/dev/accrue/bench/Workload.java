@@ -3,8 +3,6 @@ package dev.accrue.bench;
 import com.google.common.collect.Iterables;
 import com.google.common.collect.Streams;
 import dev.accrue.backbone.Backbones;
-import dev.accrue.backbone.Input;
-import dev.accrue.backbone.Tokens;
 import dev.accrue.cli.files.ColumnRole;
 import dev.accrue.cli.files.FileLayout;
 import dev.accrue.cli.files.SampleFile;
@@ -112,16 +110,5 @@ record Workload(String name, List<List<Sample>> tasks) {
                         .filter(row -> answers.get(row).equals(samples.get(row).label()))
                         .count()
                 / samples.size();
-    }
-
-    static int[] ids(Input text) {
-        return ((Tokens.Words) Backbones.builtIn().tokenize(text, MAX_TOKENS)).ids();
-    }
-
-    static double tokensPerText(List<Sample> samples) {
-        return samples.stream()
-                .mapToInt(sample -> ids(sample.input()).length)
-                .average()
-                .orElseThrow();
     }
 }

@@ -18,7 +18,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.TimeUnit;
 
-/** The Python of {@code tests/interop}, with the libraries that its {@code requirements.txt} pins. */
+/** The Python of a folder such as {@code tests/interop}, with the libraries that its {@code requirements.txt} pins. */
 public final class Python {
     /** Names an interpreter that has the libraries already. */
     private static final String OWN_INTERPRETER = "ACCRUE_PYTHON";
@@ -42,9 +42,14 @@ public final class Python {
         this.sources = sources;
     }
 
-    /** The first call makes a virtual environment in the user's cache, which all checkouts share. */
     public static Python install(Path root) throws IOException, InterruptedException, UnavailableException {
-        Path sources = root.resolve("tests/interop").toAbsolutePath().normalize();
+        return install(root, "tests/interop");
+    }
+
+    /** The first call makes a virtual environment in the user's cache, which all checkouts share. */
+    public static Python install(Path root, String folder)
+            throws IOException, InterruptedException, UnavailableException {
+        Path sources = root.resolve(folder).toAbsolutePath().normalize();
         String own = System.getenv(OWN_INTERPRETER);
         if (own != null) {
             return new Python(Path.of(own).toAbsolutePath(), sources);
@@ -78,20 +83,19 @@ public final class Python {
         if (system.run("-c", "import sys; sys.exit(sys.version_info < (3, 11))") != 0) {
             throw new UnavailableException("python3 is too old. Install Python 3.11 or later.");
         }
-        System.out.printf(
-                "Installing the libraries of tests/interop into %s. This takes minutes, once.%n", environment);
+        System.out.printf("Installing the libraries of %s into %s. This takes minutes, once.%n", sources, environment);
         if (system.run("-m", "venv", "--clear", environment.toString()) != 0) {
             throw new UnavailableException("python3 cannot make a virtual environment. Install python3-venv.");
         }
         if (run("-m", "pip", "install", "--quiet", "--no-compile", "-r", "requirements.txt") != 0) {
             throw new UnavailableException(
-                    "pip cannot install tests/interop/requirements.txt. Check the network, or name a Python that has "
-                            + "those libraries in " + OWN_INTERPRETER + ".");
+                    "pip cannot install %s. Check the network, or name a Python that has those libraries in %s."
+                            .formatted(sources.resolve("requirements.txt"), OWN_INTERPRETER));
         }
     }
 
-    /** Runs it in {@code tests/interop}, where it can start a {@link Bridge}, and returns its exit code. */
-    public int run(String... arguments) throws IOException, InterruptedException {
+    /** Starts it in its folder, where it can start a {@link Bridge}, with its errors in its output. */
+    public Process start(int threads, String... arguments) throws IOException {
         List<String> bridge = new ArrayList<>(Jvm.command(Jvm.CLASS_PATH));
         bridge.addAll(List.of("-XX:MaxRAMPercentage=50", Bridge.class.getName()));
         ProcessBuilder builder = new ProcessBuilder(Lists.asList(interpreter.toString(), arguments))
@@ -105,10 +109,15 @@ public final class Python {
                         "TRANSFORMERS_VERBOSITY", "error",
                         // Else transformers may download code to run in place of plain torch.
                         "USE_HUB_KERNELS", "NO",
-                        // Idle threads spin, which would slow the JVM and any other test.
-                        "OMP_NUM_THREADS", "1",
+                        "OMP_NUM_THREADS", String.valueOf(threads),
                         "TOKENIZERS_PARALLELISM", "false"));
-        Process process = builder.start();
+        return builder.start();
+    }
+
+    /** Prints its output, and returns its exit code. */
+    public int run(String... arguments) throws IOException, InterruptedException {
+        // Idle threads spin, which would slow the JVM and any other test.
+        Process process = start(1, arguments);
         Runnable stop = () -> {
             process.descendants().forEach(ProcessHandle::destroyForcibly);
             process.destroyForcibly();
