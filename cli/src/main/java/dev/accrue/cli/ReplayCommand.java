@@ -59,7 +59,7 @@ final class ReplayCommand extends Subcommand {
             recording.requireReplayable(models);
             Replay.requireUsed(recording.steps(), whatIf);
             List<VersionEvent> firstVersions = models.stream()
-                    .flatMap(model -> recording.version(model, 1).stream())
+                    .flatMap(model -> recording.firstVersion(model).stream())
                     .toList();
             // No round may be cut where the recording has none.
             StackSpec given = options().stackSpec();

@@ -36,6 +36,13 @@ public final class ReportOption {
         return page;
     }
 
+    static void requireNew(Path file) {
+        if (Files.exists(file)) {
+            throw new InvalidInputException("%s exists. Name a new file.".formatted(file));
+        }
+        requireWritable(file);
+    }
+
     static void requireWritable(Path file) {
         try {
             MoreFiles.createParentDirectories(file);

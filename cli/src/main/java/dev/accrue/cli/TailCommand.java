@@ -71,6 +71,8 @@ final class TailCommand extends Subcommand {
             json.put("bytes", chunk.bytes().length);
         } else if (event instanceof ExpertEvent.Upload piece) {
             json.put("bytes", piece.bytes().length);
+        } else if (event instanceof ExpertEvent.Backup piece) {
+            json.put("bytes", piece.bytes().length);
         } else if (event instanceof RejectEvent reject && Utf8.isWellFormed(reject.bytes())) {
             json.put("text", new String(reject.bytes(), StandardCharsets.UTF_8));
         }

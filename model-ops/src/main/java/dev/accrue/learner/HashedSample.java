@@ -31,7 +31,7 @@ record HashedSample(String key, String content, Sample sample) {
             String id = sample.id();
             String key = id == null
                     ? hash(sample, content, String.valueOf(copies.merge(content, 1, Integer::sum)))
-                    : hash(sample, id);
+                    : key(sample.task(), sample.split(), id);
             byKey.merge(
                     key, new HashedSample(key, content, sample), (a, b) -> a.content.compareTo(b.content) <= 0 ? a : b);
         }
@@ -40,9 +40,17 @@ record HashedSample(String key, String content, Sample sample) {
         return ordered;
     }
 
+    static String key(String task, Split split, String id) {
+        return hash(task, split, id);
+    }
+
     private static String hash(Sample sample, String... parts) {
-        Hasher hasher = Hashing.sha256().newHasher().putBoolean(sample.split() == Split.TEST);
-        hasher.putInt(sample.task().length()).putUnencodedChars(sample.task());
+        return hash(sample.task(), sample.split(), parts);
+    }
+
+    private static String hash(String task, Split split, String... parts) {
+        Hasher hasher = Hashing.sha256().newHasher().putBoolean(split == Split.TEST);
+        hasher.putInt(task.length()).putUnencodedChars(task);
         for (String part : parts) {
             hasher.putInt(part.length()).putUnencodedChars(part);
         }

@@ -98,6 +98,14 @@ record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> 
         return new HeldOut(task, kind, kept, kept.size() == rows.size() ? best : 0, right, losses);
     }
 
+    /** With no trace of the rows that have those keys. As after a drop, the best accuracy starts again. */
+    HeldOut without(Set<String> keys) {
+        List<Row> kept = rows.stream().filter(row -> !keys.contains(row.key())).toList();
+        return kept.size() == rows.size()
+                ? this
+                : new HeldOut(task, kind, kept, 0, right, losses).unjudged(row -> false);
+    }
+
     /** Without what the model made of those rows, so that the gate counts no loss on them. */
     HeldOut unjudged(Predicate<Row> exempt) {
         Set<String> judged = rows.stream().filter(exempt.negate()).map(Row::key).collect(Collectors.toSet());

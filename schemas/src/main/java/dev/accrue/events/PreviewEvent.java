@@ -17,6 +17,9 @@ public record PreviewEvent(
         long time,
         @Nullable String backboneSha256)
         implements Event {
+    /** In place of a hash, withdraws every preview of a model. */
+    public static final String ALL_WEIGHTS = "";
+
     /** On the backbone of that version, or else the stack's default. */
     public PreviewEvent(String model, String weightsSha256, List<String> labels, byte[] bytes, long time) {
         this(model, weightsSha256, labels, bytes, time, null);

@@ -3,8 +3,8 @@ package dev.accrue.tests;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.base.Stopwatch;
+import com.google.common.collect.Maps;
 import com.google.common.collect.ObjectArrays;
-import com.google.common.collect.Streams;
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
 import dev.accrue.backbone.TinyBert;
@@ -200,18 +200,22 @@ final class LiveStack implements AutoCloseable {
 
     /** The keys of the adapters topic that compaction will remove. */
     List<String> tombstones() {
+        return List.copyOf(
+                Maps.filterValues(isLiveByKey(Topic.ADAPTERS), live -> !live).keySet());
+    }
+
+    /** For each key of a compacted topic, whether its last record has a value. */
+    Map<String, Boolean> isLiveByKey(Topic topic) {
         try (KafkaConsumer<String, byte[]> consumer =
                 new KafkaConsumer<>(topics.clientProperties(), new StringDeserializer(), new ByteArrayDeserializer())) {
-            TopicPartition only = new TopicPartition(topics.name(Topic.ADAPTERS), 0);
+            TopicPartition only = new TopicPartition(topics.name(topic), 0);
             consumer.assign(List.of(only));
             consumer.seek(only, 0);
-            List<String> keys = new ArrayList<>();
+            Map<String, Boolean> live = new HashMap<>();
             for (long end = consumer.endOffsets(List.of(only)).get(only); consumer.position(only) < end; ) {
-                Streams.stream(consumer.poll(Duration.ofMillis(100)))
-                        .filter(record -> record.value() == null)
-                        .forEach(record -> keys.add(record.key()));
+                consumer.poll(Duration.ofMillis(100)).forEach(record -> live.put(record.key(), record.value() != null));
             }
-            return keys;
+            return live;
         }
     }
 

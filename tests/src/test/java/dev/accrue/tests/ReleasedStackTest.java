@@ -14,12 +14,15 @@ import dev.accrue.events.VersionEvent;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.testing.Program;
 import dev.accrue.testing.Run;
+import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;
+import org.apache.commons.io.FileUtils;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
@@ -44,8 +47,17 @@ class ReleasedStackTest {
     }
 
     @Test
-    void theDirOpensServesAndLearnsOnAndTheRecordingReplays() throws Exception {
-        try (Program up = up();
+    void aCopyOfTheDirOpensServesAndLearnsOnAndTheRecordingReplays(@TempDir Path copy) throws Exception {
+        Path original = root.resolve("dir");
+        FileUtils.copyDirectory(original.toFile(), copy.toFile());
+        // A stack that read this would fail, and one that claimed it would delete it.
+        for (File shared : FileUtils.listFiles(original.toFile(), null, true)) {
+            if (shared.getParentFile().getName().equals("shared")) {
+                Files.writeString(shared.toPath(), "of the original");
+            }
+        }
+        Map<Path, String> before = contents(original);
+        try (Program up = up(copy);
                 LiveStack stack = connect(up)) {
             assertServesAndLearnsOn(stack);
 
@@ -65,6 +77,17 @@ class ReleasedStackTest {
                         .isCloseTo(step.get("recorded_accuracy").asDouble(), within(9.0));
             });
         }
+        assertThat(contents(original).equals(before))
+                .as("the original is unchanged")
+                .isTrue();
+    }
+
+    private static Map<Path, String> contents(Path folder) throws IOException {
+        Map<Path, String> contents = new HashMap<>();
+        for (File file : FileUtils.listFiles(folder.toFile(), null, true)) {
+            contents.put(file.toPath(), Files.readString(file.toPath(), ISO_8859_1));
+        }
+        return contents;
     }
 
     @Test
@@ -79,17 +102,16 @@ class ReleasedStackTest {
                     root.resolve("savepoints").resolve(job),
                     checkpoints.resolve(job).resolve("chk-1"));
         }
-        try (Program up = up();
+        try (Program up = up(root.resolve("dir"));
                 LiveStack stack = connect(up)) {
             assertServesAndLearnsOn(stack);
         }
     }
 
     /** The folder remembers its backbone. */
-    private Program up() throws IOException {
-        assertThat(StackFixture.holdsRoundInFlight(root.resolve("dir/checkpoints")))
-                .isTrue();
-        return Program.accrue(root.resolve("dir"), "up", "--set", "checkpoint-seconds=0.3");
+    private static Program up(Path dir) throws IOException {
+        assertThat(StackFixture.holdsRoundInFlight(dir.resolve("checkpoints"))).isTrue();
+        return Program.accrue(dir, "up", "--set", "checkpoint-seconds=0.3");
     }
 
     private static LiveStack connect(Program up) {

@@ -2,6 +2,7 @@ package dev.accrue.cli.client;
 
 import com.google.common.base.Stopwatch;
 import com.google.common.collect.Iterables;
+import com.google.common.collect.Lists;
 import com.google.common.collect.Sets;
 import com.google.common.collect.Streams;
 import dev.accrue.cli.console.Terminal;
@@ -9,6 +10,7 @@ import dev.accrue.cli.stack.NamedBackbones;
 import dev.accrue.cli.stack.Stack;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.Event;
+import dev.accrue.events.ExpertEvent;
 import dev.accrue.events.Metric;
 import dev.accrue.events.RejectEvent;
 import dev.accrue.events.TaskEvent;
@@ -21,8 +23,11 @@ import dev.accrue.jobs.kafka.TopicWriter;
 import dev.accrue.jobs.kafka.VersionArchive;
 import dev.accrue.jobs.learn.LearnJob;
 import dev.accrue.settings.InvalidInputException;
+import java.io.ByteArrayOutputStream;
+import java.nio.charset.StandardCharsets;
 import java.time.Duration;
 import java.util.ArrayDeque;
+import java.util.ArrayList;
 import java.util.Deque;
 import java.util.List;
 import java.util.Map;
@@ -38,6 +43,8 @@ import org.jspecify.annotations.Nullable;
 public final class LearnClient implements AutoCloseable {
     private static final Duration POLL = Duration.ofMillis(250);
     private static final Duration MAX_SILENCE = Duration.ofSeconds(20);
+    /** Between two pieces of a backup. */
+    private static final Duration MAX_PAUSE = Duration.ofMinutes(2);
 
     private final Stack stack;
     private final Terminal terminal;
@@ -62,7 +69,7 @@ public final class LearnClient implements AutoCloseable {
         this.terminal = terminal;
         writer = new TopicWriter(stack.topics(), wire);
         metrics = new TopicReader(stack.topics(), Topic.METRICS).skipToEnd();
-        archive = new VersionArchive(stack.topics());
+        archive = new VersionArchive(stack.topics()).keepingRetired();
     }
 
     /** Asks the job for the model's status. */
@@ -149,11 +156,7 @@ public final class LearnClient implements AutoCloseable {
      * @throws InvalidInputException with the job's reason, if it refuses
      */
     public VersionEvent restore(TaskEvent command) {
-        Metric.Status before = ping(command.model());
-        if (before.roundsWaiting() > 0) {
-            terminal.remark("Waiting for %d rounds that were closed before.".formatted(before.roundsWaiting()));
-        }
-        await(command);
+        awaitBehindRounds(command);
         stack.checkpointNow();
         int newest = answer(command.id()).orElseThrow().version();
         // A round that ends within the same checkpoint has already moved on.
@@ -166,9 +169,79 @@ public final class LearnClient implements AutoCloseable {
         return archive.find(command.model(), command.version());
     }
 
+    /** Erases samples of one task or, with none, of all. Returns the ids of those that the model had. */
+    public List<String> erase(String model, @Nullable String task, List<String> ids) {
+        List<String> found = new ArrayList<>();
+        for (List<String> some : Lists.partition(ids, TaskEvent.MOST_IDS)) {
+            TaskEvent command =
+                    TaskEvent.erase(model, task, some, UUID.randomUUID().toString());
+            awaitBehindRounds(command);
+            Streams.stream(Iterables.filter(unread, Metric.Erased.class))
+                    .filter(erased -> Objects.equals(erased.id(), command.id()))
+                    .limit(1)
+                    .forEach(erased -> found.addAll(erased.ids()));
+        }
+        return found;
+    }
+
+    /** The file of a {@link ModelBackup}. */
+    public byte[] backUp(String model) {
+        String id = UUID.randomUUID().toString();
+        try (TopicReader experts = new TopicReader(stack.topics(), Topic.EXPERTS).skipToEnd()) {
+            awaitBehindRounds(TaskEvent.backup(model, id));
+            ByteArrayOutputStream file = new ByteArrayOutputStream();
+            for (Stopwatch silence = Stopwatch.createStarted();
+                    silence.elapsed().compareTo(MAX_PAUSE) < 0; ) {
+                stack.requireHealthy();
+                for (ExpertEvent.Backup piece : Iterables.filter(experts.pollEvents(POLL), ExpertEvent.Backup.class)) {
+                    if (piece.batch().equals(id)) {
+                        silence.reset().start();
+                        // A job that has restarted sends all pieces again.
+                        if (piece.index() == 0) {
+                            file.reset();
+                        }
+                        file.writeBytes(piece.bytes());
+                        if (piece.index() == piece.chunks() - 1) {
+                            return file.toByteArray();
+                        }
+                    }
+                }
+            }
+            throw new NoAnswerException(LearnJob.NAME, stack.topics(), MAX_PAUSE);
+        }
+    }
+
+    /** Starts a new model from a backup's file, and follows it until it has the version or is refused. */
+    public Outcome startFrom(String model, byte[] file) {
+        String group = UUID.randomUUID().toString();
+        return run(
+                model,
+                new SampleGroups.Group(group, List.of("the backup"), 0, 1),
+                ExpertEvent.Backup.cut(model, group, true, file).stream());
+    }
+
+    /** Returns once the topics have the model's tombstones. */
+    public void delete(String model) {
+        ping(model);
+        await(TaskEvent.delete(model, UUID.randomUUID().toString()));
+    }
+
+    private void awaitBehindRounds(TaskEvent command) {
+        Metric.Status before = ping(command.model());
+        if (before.roundsWaiting() > 0) {
+            terminal.remark("Waiting for %d rounds that were closed before.".formatted(before.roundsWaiting()));
+        }
+        await(command);
+    }
+
+    /** A job that cannot read a command, as one of an earlier release, rejects it without its id. */
+    private static boolean rejects(RejectEvent reject, TaskEvent command) {
+        return Objects.equals(reject.id(), command.id())
+                || new String(reject.bytes(), StandardCharsets.ISO_8859_1).contains(String.valueOf(command.id()));
+    }
+
     /** Sends a command, and waits for the status or the reject that returns its id. */
     private void await(TaskEvent command) {
-        int pings = 0;
         try (TopicReader rejects = new TopicReader(stack.topics(), Topic.REJECTS).skipToEnd()) {
             writer.send(command);
             writer.flush();
@@ -176,17 +249,15 @@ public final class LearnClient implements AutoCloseable {
                     answer(command.id()).isEmpty();
                     fetch()) {
                 for (Event event : rejects.pollEvents(Duration.ZERO)) {
-                    if (event instanceof RejectEvent reject && Objects.equals(reject.id(), command.id())) {
-                        throw new InvalidInputException(reject.reason());
+                    if (event instanceof RejectEvent reject && rejects(reject, command)) {
+                        throw new InvalidInputException(reject.reason()
+                                + (reject.id() == null
+                                        ? " If the learn job is of an earlier release, upgrade it."
+                                        : ""));
                     }
                 }
                 if (silence.elapsed().compareTo(MAX_SILENCE) > 0) {
                     ping(command.model());
-                    // A job of an earlier release cannot read the field, and rejects the event without its id.
-                    if (command.backbone() != null && answer(command.id()).isEmpty() && pings++ > 0) {
-                        throw new IllegalStateException(
-                                "The learn job did not answer the choice of a backbone. Upgrade it.");
-                    }
                     silence.reset().start();
                 }
             }

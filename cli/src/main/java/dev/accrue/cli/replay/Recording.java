@@ -3,6 +3,7 @@ package dev.accrue.cli.replay;
 import com.google.common.base.Suppliers;
 import com.google.common.collect.ImmutableList;
 import com.google.common.collect.Iterables;
+import com.google.common.primitives.Bytes;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.ChunkEvent;
 import dev.accrue.events.ConfluentCodec;
@@ -18,6 +19,7 @@ import dev.accrue.formats.FormatVersions;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.TopicReader;
 import dev.accrue.jobs.kafka.Topics;
+import dev.accrue.jobs.learn.ModelBackup;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Names;
 import dev.accrue.settings.Setting;
@@ -36,18 +38,21 @@ import java.nio.file.StandardOpenOption;
 import java.util.Collections;
 import java.util.Comparator;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.NavigableMap;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.SortedMap;
 import java.util.TreeMap;
+import java.util.UUID;
+import java.util.function.BiConsumer;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
-import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import org.apache.avro.Schema;
 import org.apache.avro.SchemaBuilder;
@@ -68,6 +73,9 @@ import org.jspecify.annotations.Nullable;
  */
 public final class Recording implements AutoCloseable {
     private static final String VERSION = "accrue.version";
+    /** In place of a topic, for the step that starts from a backup which no topic held. */
+    private static final String START = "start";
+
     private static final String SCHEMA = "accrue.schema.";
     private static final FormatVersions<Migration> VERSIONS = new FormatVersions<>(List.of());
 
@@ -108,8 +116,13 @@ public final class Recording implements AutoCloseable {
                 StandardOpenOption.DELETE_ON_CLOSE);
     }
 
-    /** All that is committed now, of one {@code model} or of all. The file appears once it is whole. */
-    public static void write(Path file, Topics topics, @Nullable String model) throws IOException {
+    /**
+     * All that is committed now, of one {@code model} or of all. The file appears once it is whole.
+     *
+     * @param start a backup of that model, which takes the place of the steps before it
+     */
+    public static void write(Path file, Topics topics, @Nullable String model, @Nullable ModelBackup start)
+            throws IOException {
         Path partial = file.resolveSibling(file.getFileName() + ".partial");
         try (DataFileWriter<GenericRecord> writer =
                 new DataFileWriter<>(new GenericDatumWriter<GenericRecord>(ENTRY))) {
@@ -119,29 +132,48 @@ public final class Recording implements AutoCloseable {
             EventCodec.schemas().forEach((name, schema) -> writer.setMeta(SCHEMA + name, schema));
             writer.create(ENTRY, partial.toFile());
             long[] count = {0};
+            BiConsumer<String, Incoming> append = (topic, record) -> {
+                ThrowingRunnable.unchecked(() -> writer.append(entry(topic, record)))
+                        .run();
+                count[0]++;
+            };
             for (Topic topic : RECORDED) {
                 try (TopicReader reader = new TopicReader(topics, topic)) {
                     reader.readToEnd(found -> {
                         Incoming record = selfContained(found, topics);
-                        Event event = decode(topic, record.value()).orElse(null);
-                        if (!(event instanceof ChunkEvent)
-                                && (model == null
-                                        || (event != null
-                                                && EventCodec.toJson(event)
-                                                        .path("model")
-                                                        .asText(model)
-                                                        .equals(model)))) {
-                            ThrowingRunnable.unchecked(() -> writer.append(entry(Setting.word(topic), record)))
-                                    .run();
-                            count[0]++;
+                        if (isRecorded(decode(topic, record.value()).orElse(null), model)) {
+                            append.accept(Setting.word(topic), record);
                         }
                     });
                 }
+            }
+            if (start != null) {
+                appendStart(start, Objects.requireNonNull(model), append);
             }
             // Avro reads a file that is cut off between two blocks as a shorter one.
             writer.append(entry("end", new Incoming("", 0, count[0], System.currentTimeMillis(), new byte[0])));
         }
         Files.move(partial, file);
+    }
+
+    private static boolean isRecorded(@Nullable Event event, @Nullable String model) {
+        if (event instanceof ChunkEvent || (event instanceof ExpertEvent.Backup piece && !piece.restore())) {
+            return false;
+        }
+        return model == null
+                || (event != null
+                        && EventCodec.toJson(event).path("model").asText(model).equals(model));
+    }
+
+    private static void appendStart(ModelBackup backup, String model, BiConsumer<String, Incoming> append) {
+        String batch = UUID.randomUUID().toString();
+        long time = backup.version().time();
+        BiConsumer<String, Event> add = (topic, event) ->
+                append.accept(topic, new Incoming("", 0, 0, time, EventCodec.encode(event, Wire.AVRO)));
+        List<ExpertEvent.Backup> pieces = ExpertEvent.Backup.cut(model, batch, true, backup.toBytes());
+        pieces.forEach(piece -> add.accept(Setting.word(Topic.EXPERTS), piece));
+        add.accept(Setting.word(Topic.ADAPTERS), backup.versionOf(model, batch));
+        add.accept(START, backup.start(model, batch, pieces.size(), time));
     }
 
     /** A schema's id means something only to one registry, so such a record is kept as single-object Avro. */
@@ -239,26 +271,47 @@ public final class Recording implements AutoCloseable {
     }
 
     private void take(String topic, byte[] value) throws IOException {
+        if (topic.equals(START)) {
+            JournalEvent start = EventCodec.decode(value, JournalEvent.class);
+            stepsOf(start).headMap(start.step(), true).clear();
+            stepsOf(start).put(start.step(), new TreeMap<>(Map.of(0, start)));
+            return;
+        }
         Event event = RECORDED.stream()
                 .filter(known -> Setting.word(known).equals(topic))
                 .findFirst()
                 .flatMap(known -> decode(known, value))
                 .orElse(null);
-        String key = event instanceof SampleEvent sample
-                ? sample.fingerprint()
-                : event instanceof ExpertEvent.Upload piece ? uploadKey(piece.batch(), piece.index()) : null;
+        String key = keyOf(event);
         if (key != null && !places.containsKey(key)) {
             places.put(key, new Place(spool.size(), value.length));
             Channels.newOutputStream(spool.position(spool.size())).write(value);
+        } else if (event instanceof JournalEvent part && part.action() == JournalEvent.Action.DELETE) {
+            journal.remove(part.model());
         } else if (event instanceof JournalEvent part) {
-            NavigableMap<Long, SortedMap<Integer, JournalEvent>> own =
-                    journal.computeIfAbsent(part.model(), unused -> new TreeMap<>());
+            NavigableMap<Long, SortedMap<Integer, JournalEvent>> own = stepsOf(part);
+            if (part.action() == JournalEvent.Action.START) {
+                own.clear();
+            }
             // A learner that lost its checkpoints starts its numbers again, and its history is the one that goes on.
             own.tailMap(part.step(), part.part() == 0).clear();
             own.computeIfAbsent(part.step(), unused -> new TreeMap<>()).put(part.part(), part);
         } else if (event instanceof VersionEvent version) {
             versions.computeIfAbsent(version.model(), unused -> new HashMap<>()).put(version.version(), version);
         }
+    }
+
+    private NavigableMap<Long, SortedMap<Integer, JournalEvent>> stepsOf(JournalEvent step) {
+        return journal.computeIfAbsent(step.model(), unused -> new TreeMap<>());
+    }
+
+    private static @Nullable String keyOf(@Nullable Event event) {
+        if (event instanceof ExpertEvent.Upload piece) {
+            return uploadKey(piece.batch(), piece.index());
+        } else if (event instanceof ExpertEvent.Backup piece) {
+            return uploadKey(piece.batch(), piece.index());
+        }
+        return event instanceof SampleEvent sample ? sample.fingerprint() : null;
     }
 
     private List<JournalEvent> joinSteps() {
@@ -290,6 +343,14 @@ public final class Recording implements AutoCloseable {
                 versions.getOrDefault(model, Collections.emptyMap()).get(number));
     }
 
+    /** The model's first, which names its backbone. */
+    public Optional<VersionEvent> firstVersion(String model) {
+        return steps().stream()
+                .filter(step -> step.model().equals(model))
+                .flatMap(step -> version(model, step.version()).stream())
+                .findFirst();
+    }
+
     /** What the topics had already lost when the run was recorded, if anything. */
     public Optional<String> gap() {
         return models().stream().flatMap(model -> gap(model).stream()).findFirst();
@@ -298,13 +359,23 @@ public final class Recording implements AutoCloseable {
     private Optional<String> gap(String model) {
         List<JournalEvent> own =
                 steps().stream().filter(step -> step.model().equals(model)).toList();
-        return LongStream.rangeClosed(1, own.size())
-                .filter(number -> own.get((int) number - 1).step() != number
-                        || !keys(own.get((int) number - 1)).allMatch(places::containsKey))
-                .mapToObj(number -> ("Step %d of the model '%s' had left the topics before it was recorded, so the run"
-                                + " cannot be replayed. Record sooner, or raise the topics' retention.")
-                        .formatted(number, model))
-                .findFirst();
+        long number =
+                own.get(0).action() == JournalEvent.Action.START ? own.get(0).step() : 1;
+        Set<@Nullable Integer> made = new HashSet<>();
+        for (JournalEvent step : own) {
+            if (step.step() != number || !keys(step).allMatch(places::containsKey)) {
+                return Optional.of(("Step %d of the model '%s' had left the topics before it was recorded, so the run"
+                                + " cannot be replayed. Record --from a later backup, or raise the topics' retention.")
+                        .formatted(number, model));
+            } else if (made.add(step.version()) && step.action() == JournalEvent.Action.RESTORE) {
+                return Optional.of(
+                        ("Step %d of the model '%s' returns to version %d, which its backup lacks, so the run"
+                                        + " cannot be replayed. Record --from a later backup.")
+                                .formatted(number, model, step.version()));
+            }
+            number++;
+        }
+        return Optional.empty();
     }
 
     public void requireReplayable(List<String> wanted) {
@@ -321,10 +392,18 @@ public final class Recording implements AutoCloseable {
         }
     }
 
+    /** The expert or the backup that a step names. */
+    byte[] upload(JournalEvent step) {
+        return Bytes.concat(inputs(step)
+                .map(piece -> piece instanceof ExpertEvent.Backup backup
+                        ? backup.bytes()
+                        : ((ExpertEvent.Upload) piece).bytes())
+                .toArray(byte[][]::new));
+    }
+
     /** The samples or the pieces of an upload that a step names. */
     Stream<Event> inputs(JournalEvent step) {
-        Class<? extends Event> type =
-                step.action() == JournalEvent.Action.MERGE ? ExpertEvent.class : SampleEvent.class;
+        Class<? extends Event> type = step.chunks() > 0 ? ExpertEvent.class : SampleEvent.class;
         return keys(step).map(places::get).map(place -> {
             try {
                 return EventCodec.decode(
@@ -339,7 +418,7 @@ public final class Recording implements AutoCloseable {
 
     private static Stream<String> keys(JournalEvent step) {
         return Stream.concat(
-                step.samples().stream(),
+                step.action() == JournalEvent.Action.ERASE ? Stream.empty() : step.samples().stream(),
                 IntStream.range(0, step.chunks()).mapToObj(index -> uploadKey(step.batch(), index)));
     }
 

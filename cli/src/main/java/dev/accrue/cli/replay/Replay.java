@@ -3,7 +3,6 @@ package dev.accrue.cli.replay;
 import com.google.common.base.Joiner;
 import com.google.common.base.Stopwatch;
 import com.google.common.collect.Maps;
-import com.google.common.primitives.Bytes;
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.accrue.cli.client.ExpertOffer;
 import dev.accrue.cli.client.LearnClient;
@@ -13,7 +12,6 @@ import dev.accrue.cli.console.Terminal;
 import dev.accrue.cli.console.TextTable;
 import dev.accrue.cli.stack.NamedBackbones;
 import dev.accrue.events.Event;
-import dev.accrue.events.ExpertEvent;
 import dev.accrue.events.JournalEvent;
 import dev.accrue.events.Metric;
 import dev.accrue.events.SampleEvent;
@@ -42,6 +40,9 @@ import org.jspecify.annotations.Nullable;
 
 /** Sends a recording's steps in order, each round as a sample group of exactly its samples. */
 public final class Replay {
+    private static final Set<JournalEvent.Action> WITHOUT_ROUND =
+            Set.of(JournalEvent.Action.RESTORE, JournalEvent.Action.ERASE, JournalEvent.Action.START);
+
     private final Recording recording;
     private final LearnClient client;
     private final NamedBackbones named;
@@ -86,7 +87,7 @@ public final class Replay {
     /** Fails if a setting of {@code whatIf} does not fit a step, or every round would ignore it. */
     public static void requireUsed(List<JournalEvent> steps, Map<String, String> whatIf) {
         List<Recipe> recipes = steps.stream()
-                .filter(step -> step.action() != JournalEvent.Action.RESTORE && step.label() == null)
+                .filter(step -> !WITHOUT_ROUND.contains(step.action()) && step.label() == null)
                 .map(step -> Recipe.of(settings(step, whatIf)))
                 .toList();
         for (String name : whatIf.keySet()) {
@@ -104,7 +105,7 @@ public final class Replay {
      * own.
      */
     public static Map<String, String> settings(JournalEvent step, Map<String, String> whatIf) {
-        if (step.action() == JournalEvent.Action.RESTORE) {
+        if (WITHOUT_ROUND.contains(step.action())) {
             return step.settings();
         }
         Map<String, String> recorded = new HashMap<>(Recipe.of(step.settings()).asMap());
@@ -165,7 +166,7 @@ public final class Replay {
             name = StringUtils.left(model, 200) + "-replay-" + attempt;
             status = client.ping(name);
         }
-        chooseBackbone(status, recording.version(model, 1).orElse(null));
+        chooseBackbone(status, recording.firstVersion(model).orElse(null));
         if (recording.largestRound() > status.bufferSize()) {
             throw new InvalidInputException(
                     "A recorded round has %d samples, but the stack's buffer-size is %d. Replay on another --dir."
@@ -204,6 +205,15 @@ public final class Replay {
             return Optional.ofNullable(model.versions().get(step.version()))
                     .map(own -> client.restore(TaskEvent.restore(
                             model.name(), TaskEvent.Action.PROMOTE, own.version(), run + step.step())));
+        } else if (step.action() == JournalEvent.Action.ERASE) {
+            client.erase(model.name(), step.task(), step.samples());
+            return Optional.ofNullable(model.versions().get(step.version()));
+        } else if (step.action() == JournalEvent.Action.START) {
+            VersionEvent first = client.startFrom(model.name(), recording.upload(step)).versions().stream()
+                    .findFirst()
+                    .orElseThrow(() -> new InvalidInputException("The stack has refused the recording's backup."));
+            model.versions().put(step.version(), first);
+            return Optional.of(first);
         }
         String group = run + "-" + step.step();
         Map<String, String> settings = settings(step, whatIf);
@@ -214,10 +224,7 @@ public final class Replay {
                             ? TaskEvent.drop(model.name(), step.label(), group)
                             : TaskEvent.rename(model.name(), step.label(), step.to(), group));
         } else if (step.action() == JournalEvent.Action.MERGE) {
-            byte[] expert = Bytes.concat(recording
-                    .inputs(step)
-                    .map(piece -> ((ExpertEvent.Upload) piece).bytes())
-                    .toArray(byte[][]::new));
+            byte[] expert = recording.upload(step);
             events = new ExpertOffer(
                             model.name(), Objects.requireNonNull(step.task()), expert, step.seeds(), settings, group)
                     .events().stream();

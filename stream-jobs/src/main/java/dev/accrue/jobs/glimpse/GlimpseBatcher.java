@@ -46,16 +46,22 @@ final class GlimpseBatcher implements AutoCloseable {
 
         precision = deployment.settings().servePrecision();
         archive = new VersionArchive(deployment.topics());
-        archive.onServed(
-                (model, number) -> archive.servedVersion(model).ifPresent(version -> served.put(model, version)));
-        archive.catchUp();
         loaded = CacheBuilder.newBuilder()
                 .concurrencyLevel(1)
                 .maximumSize(deployment.settings().loadedModels())
                 .<ModelVersion, GlimpsePredictor>removalListener(
                         removed -> Objects.requireNonNull(removed.getValue()).close())
                 .build();
+        archive.onServed((model, number) -> archive.servedVersion(model)
+                .ifPresentOrElse(version -> served.put(model, version), () -> forget(model)));
+        archive.catchUp();
         running = thread.submit(this::run);
+    }
+
+    /** A new model may take the name of a deleted one, and numbers its versions from 1 again. */
+    private void forget(String model) {
+        served.remove(model);
+        loaded.asMap().keySet().removeIf(version -> version.model().equals(model));
     }
 
     /** The version that the model serves, if it has one. Any thread may ask. */

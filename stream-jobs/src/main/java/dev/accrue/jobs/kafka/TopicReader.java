@@ -7,7 +7,9 @@ import com.google.common.util.concurrent.Uninterruptibles;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.Event;
 import dev.accrue.events.EventCodec;
+import dev.accrue.events.ReceiptEvent;
 import dev.accrue.events.Topic;
+import dev.accrue.events.Wire;
 import dev.accrue.settings.InvalidInputException;
 import java.nio.charset.StandardCharsets;
 import java.time.Duration;
@@ -15,6 +17,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Properties;
 import java.util.function.Consumer;
 import org.apache.kafka.clients.admin.Admin;
@@ -39,6 +42,7 @@ public final class TopicReader implements AutoCloseable {
     private final Topics topics;
     private final KafkaConsumer<byte[], byte[]> consumer;
     private final List<TopicPartition> partitions;
+    private boolean readsTombstones;
 
     /** Starts at the oldest records. */
     public TopicReader(Topics topics, Topic... read) {
@@ -74,17 +78,30 @@ public final class TopicReader implements AutoCloseable {
         return this;
     }
 
-    /**
-     * The records that have come, waiting up to {@code wait} for the first. The tombstones of retired chunks are left
-     * out.
-     */
+    /** From here on, a tombstone of the adapters or receipts topic is read as the event that it stands for. */
+    public TopicReader withTombstones() {
+        readsTombstones = true;
+        return this;
+    }
+
+    /** The records that have come, waiting up to {@code wait} for the first. */
     public List<Incoming> poll(Duration wait) {
         ConsumerRecords<byte[], byte[]> records = consumer.poll(wait);
         records.records(topics.name(Topic.ADAPTERS)).forEach(TopicReader::requireKnownFormat);
-        return Streams.stream(records)
-                .filter(record -> record.value() != null || !record.topic().equals(topics.name(Topic.ADAPTERS)))
-                .map(Incoming::of)
-                .toList();
+        return Streams.stream(records).flatMap(record -> read(record).stream()).toList();
+    }
+
+    private Optional<Incoming> read(ConsumerRecord<byte[], byte[]> record) {
+        boolean isReceipt = record.topic().equals(topics.name(Topic.RECEIPTS));
+        if (record.value() != null || !(isReceipt || record.topic().equals(topics.name(Topic.ADAPTERS)))) {
+            return Optional.of(Incoming.of(record));
+        } else if (!readsTombstones || record.key() == null) {
+            return Optional.empty();
+        }
+        Optional<? extends Event> meant = isReceipt
+                ? Optional.of(new ReceiptEvent(new String(record.key(), StandardCharsets.UTF_8), 0))
+                : AdapterKeys.tombstone(record.key());
+        return meant.map(event -> Incoming.of(record).with(EventCodec.encode(event, Wire.AVRO)));
     }
 
     /** To skip a version of a later release would be to serve, and build on, a stale one in silence. */

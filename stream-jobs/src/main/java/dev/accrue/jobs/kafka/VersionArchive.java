@@ -7,6 +7,7 @@ import dev.accrue.events.ChunkEvent;
 import dev.accrue.events.Event;
 import dev.accrue.events.EventCodec;
 import dev.accrue.events.ReleaseEvent;
+import dev.accrue.events.TombstoneEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.serving.ModelWeights;
@@ -26,6 +27,7 @@ import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
+import java.util.function.Consumer;
 import java.util.function.ObjIntConsumer;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -50,6 +52,8 @@ public final class VersionArchive implements AutoCloseable {
     private final Map<String, Long> firstChunks = new HashMap<>();
     private final Map<String, Serving> serving = new HashMap<>();
     private ObjIntConsumer<String> listener = (model, version) -> {};
+    private Consumer<Event> observer = event -> {};
+    private boolean keepsRetired;
 
     /**
      * {@code restored} holds every version that a release has named, and {@code since} is the newest at the last of
@@ -64,10 +68,16 @@ public final class VersionArchive implements AutoCloseable {
     /** Knows no version until it has read. */
     public VersionArchive(Topics topics) {
         this.topics = topics;
-        reader = new TopicReader(topics, Topic.ADAPTERS);
+        reader = new TopicReader(topics, Topic.ADAPTERS).withTombstones();
     }
 
-    /** Tells {@code newListener} of each change, from now on, of the version that a model serves. */
+    /** Goes on listing the versions that it has read when they leave the topic, as a client that awaits many must. */
+    public VersionArchive keepingRetired() {
+        keepsRetired = true;
+        return this;
+    }
+
+    /** Tells {@code newListener} of each change, from now on, of the version that a model serves; 0 is none. */
     public void onServed(ObjIntConsumer<String> newListener) {
         listener = newListener;
     }
@@ -82,6 +92,11 @@ public final class VersionArchive implements AutoCloseable {
     public VersionArchive catchUpPastOpenTransactions() {
         reader.readPastOpenTransactions(this::index);
         return this;
+    }
+
+    /** Tells {@code newObserver} of each event that is read from now on. */
+    public void onEvent(Consumer<Event> newObserver) {
+        observer = newObserver;
     }
 
     /** Reads what has come, waiting up to {@code wait} for it. */
@@ -224,6 +239,7 @@ public final class VersionArchive implements AutoCloseable {
 
     private void index(Incoming record) {
         Event event = decode(record);
+        Optional.ofNullable(event).ifPresent(observer);
         if (event instanceof ChunkEvent chunk && chunk.index() == 0) {
             firstChunks.put(chunk.model(), record.offset());
         } else if (event instanceof VersionEvent version) {
@@ -252,6 +268,28 @@ public final class VersionArchive implements AutoCloseable {
                             Sets.union(serving(release.model()).restored(), Set.of(release.version()))
                                     .immutableCopy(),
                             locations(release.model()).lastKey()));
+        } else if (event instanceof TombstoneEvent tombstone) {
+            retire(tombstone.model(), tombstone.part());
+        }
+    }
+
+    private void retire(String model, String part) {
+        int version = AdapterKeys.versionOf(part);
+        if (part.equals(TombstoneEvent.MODEL)) {
+            byModel.remove(model);
+            serving.remove(model);
+            listener.accept(model, 0);
+        } else if (!keepsRetired && part.equals(AdapterKeys.version(version)) && version != served(model)) {
+            byModel.computeIfPresent(model, (name, locations) -> {
+                locations.remove(version);
+                return locations.isEmpty() ? null : locations;
+            });
+            serving.computeIfPresent(
+                    model,
+                    (name, old) -> new Serving(
+                            old.version(),
+                            Sets.difference(old.restored(), Set.of(version)).immutableCopy(),
+                            old.since()));
         }
     }
 

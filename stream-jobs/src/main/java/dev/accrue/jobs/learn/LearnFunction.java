@@ -2,6 +2,7 @@ package dev.accrue.jobs.learn;
 
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.Event;
+import dev.accrue.events.ExpertEvent;
 import dev.accrue.events.Metric;
 import dev.accrue.events.PreviewEvent;
 import dev.accrue.events.RejectEvent;
@@ -86,7 +87,7 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
             if (change instanceof SampleChange.Put put && (exists || admits(put.sample()))) {
                 learner(input.model()).put(put, input.record(), now);
             } else if (change instanceof SampleChange.Remove removal && exists) {
-                learner(input.model()).remove(removal);
+                learner(input.model()).erase(removal, now);
             } else if (change == null) {
                 Event event = deployment.topics().decode(input.record());
                 if (exists || admits(event)) {
@@ -106,7 +107,8 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
     private boolean admits(Event event) {
         int most = deployment.settings().maxModels();
         boolean asks = event instanceof RequestEvent
-                || (event instanceof TaskEvent command && command.action() == TaskEvent.Action.PING);
+                || (event instanceof TaskEvent command
+                        && (command.action() == TaskEvent.Action.PING || command.action() == TaskEvent.Action.DELETE));
         if (!asks && learners.size() >= most) {
             throw new InvalidInputException(
                     "This subtask has %d models, and takes no other. Check the model's name, or raise max-models."
@@ -134,9 +136,12 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
         return learners.computeIfAbsent(model, name -> new Learner(name, store, shared));
     }
 
-    private void emitAndSetTimer(Learner learner, Context context, Collector<Outgoing> out) {
-        for (Event event : learner.takeOutput()) {
-            if (event instanceof Metric || event instanceof RejectEvent || event instanceof PreviewEvent) {
+    private void emitAndSetTimer(Learner used, Context context, Collector<Outgoing> out) {
+        for (Event event : used.takeOutput()) {
+            if (event instanceof Metric
+                    || event instanceof RejectEvent
+                    || event instanceof PreviewEvent
+                    || event instanceof ExpertEvent) {
                 context.output(SideOutputs.NOTICES, deployment.outgoing(event));
             } else if (event instanceof SampleEvent converted) {
                 context.output(SideOutputs.NOTICES, SampleCopies.of(converted, deployment));
@@ -144,6 +149,8 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
                 out.collect(deployment.outgoing(event));
             }
         }
+        Learner learner = used.orSuccessor();
+        learners.put(context.getCurrentKey(), learner);
         if (learner.isBlank()) {
             learners.remove(context.getCurrentKey());
             return;

@@ -1,5 +1,6 @@
 package dev.accrue.jobs.learn;
 
+import com.google.common.collect.Streams;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.Event;
@@ -45,15 +46,23 @@ final class Learner {
     private final Outbox outbox;
     private final OfferIntake intake;
     private final RoundRunner runner;
+    private final Erasures erasures;
+    private final Backups backups;
+    private final Deletion deletion;
     private final List<Event> output = new ArrayList<>();
 
     private boolean topicIsChecked;
     private boolean isUsed;
+    private boolean isDeleted;
 
     private Metric.Backlog lastBacklog;
 
     /** Continues from whatever {@code store} holds. */
     Learner(String model, Store store, SubtaskResources shared) {
+        this(model, store, shared, new Outbox(model, store, shared.transactions()));
+    }
+
+    private Learner(String model, Store store, SubtaskResources shared, Outbox outbox) {
         this.model = model;
         this.store = store;
         this.shared = shared;
@@ -68,7 +77,11 @@ final class Learner {
         backbone = new ModelBackbone(model, store, shared.backbones(), history);
         early = new EarlySamples(store, shared.settings().quietPeriod());
         detector = new LabelAndDriftDetector(model, shared.settings(), history, backbone, scheduler, shared.previews());
-        outbox = new Outbox(model, store, shared.transactions());
+        this.outbox = outbox;
+        Replies replies = new Replies(output::add, this::status);
+        erasures = new Erasures(model, store, scheduler, history, outbox, replies);
+        backups = new Backups(model, store, shared, scheduler, history, recipes, replies);
+        deletion = new Deletion(model, store, outbox, shared.publisher(), replies);
         intake = new OfferIntake(model, offers, recipes, scheduler, backbone, output::add);
         runner = new RoundRunner(
                 model, store, shared, scheduler, history, backbone, outbox, output::add, () -> detector.reset(false));
@@ -93,6 +106,8 @@ final class Learner {
             handleCommand(command, record, now);
         } else if (event instanceof ExpertEvent.Upload piece) {
             intake.add(piece);
+        } else if (event instanceof ExpertEvent.Backup piece) {
+            backups.add(piece, now);
         } else if (event instanceof ExpertEvent.Offer offer) {
             intake.add(offer, now);
             repeatFailure(BufferKey.of(null, offer.batch()), now);
@@ -133,8 +148,14 @@ final class Learner {
                 update.labels());
     }
 
+    /** Removes a sample wherever the model has it. */
+    void erase(SampleChange.Remove removal, long now) {
+        remove(removal);
+        erasures.add(removal, now);
+    }
+
     /** Removes a sample that no round has taken yet. */
-    void remove(SampleChange.Remove removal) {
+    private void remove(SampleChange.Remove removal) {
         if (scheduler.remove(removal.task(), removal.id())) {
             detector.reset(false);
         }
@@ -211,6 +232,20 @@ final class Learner {
                 backbone.forgetLostChoice().ifPresent(message -> output.add(new Metric.Warning(model, message, now)));
                 output.add(status(command.id(), now));
             }
+            case ERASE -> {
+                if (erasures.add(command, record, now)) {
+                    detector.reset(false);
+                }
+            }
+            case BACKUP -> {
+                erasures.queueGathered();
+                backups.ask(command.id(), record, now);
+            }
+            case DELETE -> {
+                runner.abandon();
+                deletion.begin(command.id(), record, now);
+                isDeleted = true;
+            }
             case ROLLBACK, PROMOTE ->
                 scheduler.add(new QueuedStep.Restore(
                         Objects.requireNonNull(command.version()),
@@ -268,6 +303,15 @@ final class Learner {
             runner.announceServed(now);
             topicIsChecked = true;
         }
+        if (topicIsChecked) {
+            // A model that has just been deleted may be blank again.
+            isUsed &= !deletion.isPending();
+            deletion.tick(now);
+            if (backups.restoreIfUploaded(outbox::add, now)) {
+                detector.reset(true);
+            }
+        }
+        erasures.queueIfDue(now);
         if (early.isOverdue(now)) {
             addEarlySamples(now);
         }
@@ -279,7 +323,7 @@ final class Learner {
         runner.tick(topicIsChecked, now);
         QueuedStep queued = scheduler.queue().current();
         if (queued != null && queued.restore() != null && topicIsChecked) {
-            restore(queued.restore(), now);
+            run(queued.restore(), now);
         }
         if (topicIsChecked) {
             outbox.send(output::add);
@@ -301,13 +345,16 @@ final class Learner {
                 || early.size() > 0
                 || detector.isBusy()
                 || !outbox.isEmpty()
+                || deletion.isPending()
+                || backups.isUploaded()
                 || backlogHasChanged()
                 || offers.waiting().stream().anyMatch(offer -> !offer.inputs().isEmpty())) {
             return OptionalLong.of(now);
         }
         boolean alive = history.served() != null || !offers.waiting().isEmpty();
-        return LongStream.concat(
+        return Streams.concat(
                         scheduler.deadline(history.served() != null).stream(),
+                        erasures.deadline().stream(),
                         alive ? LongStream.of((now / idleMillis + 1) * idleMillis) : LongStream.empty())
                 .min();
     }
@@ -318,11 +365,27 @@ final class Learner {
         return !isUsed;
     }
 
+    /** This learner or, once it has been deleted, a new one. Take its output first. */
+    Learner orSuccessor() {
+        return isDeleted ? new Learner(model, store, shared, outbox) : this;
+    }
+
     /** The events since the last call. */
     List<Event> takeOutput() {
         List<Event> taken = List.copyOf(output);
         output.clear();
         return taken;
+    }
+
+    private void run(QueuedStep.Restore step, long now) {
+        if (step.backup() != null) {
+            scheduler.queue().finish(null);
+            backups.write(step, now);
+        } else if (step.erasures() == null) {
+            restore(step, now);
+        } else if (erasures.advance(step.erasures(), now)) {
+            scheduler.queue().finish(null);
+        }
     }
 
     private void restore(QueuedStep.Restore wanted, long now) {
@@ -335,7 +398,7 @@ final class Learner {
         }
         runner.announceServed(now);
         detector.reset(true);
-        outbox.add(RoundEvents.restored(Objects.requireNonNull(history.served()), history.nextStep(), now));
+        outbox.add(JournalSteps.restored(Objects.requireNonNull(history.served()), history.nextStep(), now));
         output.add(status(wanted.id(), now));
     }
 }

@@ -41,8 +41,27 @@ record QueuedStep(
         DRIFT
     }
 
-    /** A rollback or a promote, and the record that asked for it. */
-    record Restore(int version, boolean promotes, @Nullable String id, Incoming origin) {}
+    /**
+     * A step on the kept versions that is no round, and the record that asked for it.
+     *
+     * @param backup set for a backup
+     * @param erasures set for an erase: how many of the model's {@link Erasures} came before it
+     */
+    record Restore(
+            int version,
+            boolean promotes,
+            @Nullable String id,
+            Incoming origin,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Boolean backup,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Long erasures) {
+        Restore(int version, boolean promotes, @Nullable String id, Incoming origin) {
+            this(version, promotes, id, origin, null, null);
+        }
+    }
 
     /** Whether more samples of its task or sample group are known to follow. */
     boolean partial() {

@@ -48,11 +48,11 @@ final class ReceiptReader implements Outbox.TransactionStatus, AutoCloseable {
     }
 
     private void read() {
-        reader = reader == null ? new TopicReader(topics, Topic.RECEIPTS) : reader;
+        reader = reader == null ? new TopicReader(topics, Topic.RECEIPTS).withTombstones() : reader;
         reader.readPastOpenTransactions(record -> {
             try {
                 ReceiptEvent receipt = EventCodec.decodeAvro(record.value(), ReceiptEvent.class);
-                delivered.put(receipt.model(), receipt.events());
+                delivered.compute(receipt.model(), (model, earlier) -> receipt.events() == 0 ? null : receipt.events());
             } catch (BadEventException foreign) {
                 LoggerFactory.getLogger(ReceiptReader.class)
                         .warn("Skipping {}: {}", record.origin(), foreign.getMessage());

@@ -1,5 +1,6 @@
 package dev.accrue.jobs.learn;
 
+import com.fasterxml.jackson.annotation.JsonInclude;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.jobs.Store;
@@ -10,6 +11,7 @@ import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.InvalidInputException;
 import java.util.HashMap;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -20,34 +22,61 @@ final class RecipeStore {
     private static final StoredFormat<Saved> FORMAT = new StoredFormat<>("learner settings", 1, Saved.class);
 
     private final Store store;
-    private final Map<String, String> ofStack;
+    private final Map<String, String> ofThisStack;
     private final Map<String, Map<String, String>> ofTasks;
     private final Supplier<Optional<VersionEvent>> served;
     private Map<String, String> ofModel;
 
-    private record Saved(Map<String, String> ofModel, Map<String, Map<String, String>> ofTasks) {}
+    private @Nullable Map<String, String> ofFirstStack;
+
+    /** @param ofStack those of the stack that a restored model came from, which stand in for this one's */
+    record Saved(
+            Map<String, String> ofModel,
+            Map<String, Map<String, String>> ofTasks,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Map<String, String> ofStack) {}
 
     RecipeStore(Store store, Map<String, String> ofStack, Supplier<Optional<VersionEvent>> served) {
         this.served = served;
         this.store = store;
-        this.ofStack = ofStack;
-        Saved saved = store.read(KEY, FORMAT).orElse(new Saved(Map.of(), Map.of()));
+        ofThisStack = ofStack;
+        Saved saved = store.read(KEY, FORMAT).orElse(new Saved(Map.of(), Map.of(), null));
         ofModel = saved.ofModel();
         ofTasks = new HashMap<>(saved.ofTasks());
+        ofFirstStack = saved.ofStack();
+    }
+
+    /** All that decides a round's settings, for a backup. */
+    Saved all() {
+        return new Saved(ofModel, Map.copyOf(ofTasks), ofStack());
+    }
+
+    void startFrom(Saved backup) {
+        ofModel = backup.ofModel();
+        ofTasks.clear();
+        ofTasks.putAll(backup.ofTasks());
+        ofFirstStack = backup.ofStack();
+        store.write(KEY, FORMAT, backup);
+    }
+
+    private Map<String, String> ofStack() {
+        return Objects.requireNonNullElse(ofFirstStack, ofThisStack);
     }
 
     /** Sets those of a task or, with none, of the model. Fails if one is unknown, out of range or has no effect. */
     void open(@Nullable String task, Map<String, String> given) {
-        IgnoredSettings.refuseInDefaults(task == null ? ofStack : modelDefaults(), given);
+        IgnoredSettings.refuseInDefaults(task == null ? ofThisStack : modelDefaults(), given);
         if (task == null) {
             ofModel = given;
+            ofFirstStack = null;
         } else if (given.isEmpty()) {
             ofTasks.remove(task);
         } else {
             Limits.requireRoomForSettings(ofTasks.keySet(), task);
             ofTasks.put(task, given);
         }
-        store.write(KEY, FORMAT, new Saved(ofModel, ofTasks));
+        store.write(KEY, FORMAT, new Saved(ofModel, ofTasks, ofFirstStack));
     }
 
     /** The settings of a round for which neither its task nor its close gives any. */
@@ -56,7 +85,7 @@ final class RecipeStore {
                 .map(version -> Recipe.of(version.settings()).sameDefaults())
                 .orElse(Map.of());
         Map<String, String> below = new HashMap<>(kept);
-        below.putAll(ofStack);
+        below.putAll(ofStack());
         return inherit(below, ofModel);
     }
 

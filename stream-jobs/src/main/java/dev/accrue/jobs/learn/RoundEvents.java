@@ -63,25 +63,6 @@ record RoundEvents(
                 samples);
     }
 
-    static JournalEvent restored(VersionEvent version, long step, long now) {
-        return new JournalEvent(
-                version.model(),
-                step,
-                0,
-                1,
-                JournalEvent.Action.RESTORE,
-                "",
-                version.version(),
-                version.weightsSha256(),
-                Map.of(),
-                List.of(),
-                null,
-                null,
-                0,
-                List.of(),
-                now);
-    }
-
     /** With no version, that of a round which was discarded. */
     List<JournalEvent> journal(long step, @Nullable VersionEvent version, long now) {
         IdentityHashMap<Sample, SampleEvent> events = new IdentityHashMap<>();

@@ -1,6 +1,7 @@
 package dev.accrue.jobs.learn;
 
 import dev.accrue.backbone.Backbone;
+import dev.accrue.events.ChunkEvent;
 import dev.accrue.events.Event;
 import dev.accrue.events.Metric;
 import dev.accrue.events.SampleEvent;
@@ -77,6 +78,14 @@ final class RoundRunner {
         }
     }
 
+    /** Lets go of the running round, if there is one, and of the model's place among those that train. */
+    void abandon() {
+        if (active != null) {
+            active.round().pause();
+        }
+        releaseSlot();
+    }
+
     /** Has the topic say that the served version is served, unless it does. */
     void announceServed(long now) {
         VersionEvent served = history.served();
@@ -148,8 +157,14 @@ final class RoundRunner {
                             outbox::add);
             Recipe recipe = Recipe.of(version.settings());
             boolean learns = !recipe.compresses() && events.queued().edit() == null;
-            history.add(version, learned.state(), learns).forEach(outbox::add);
+            List<ChunkEvent> unneeded = history.add(version, learned.state(), learns);
             announceServed(now);
+            shared.publisher()
+                    .retire(
+                            model,
+                            unneeded,
+                            old -> history.isOver(old, shared.settings().listedVersions()),
+                            outbox::add);
             events.journal(history.nextStep(), version, now).forEach(outbox::add);
             events.finished(learned, now).forEach(output);
             if (version.held() == null && learns && recipe.isFollowedByCompression(history.released())) {

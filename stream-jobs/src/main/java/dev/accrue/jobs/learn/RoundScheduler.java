@@ -140,6 +140,18 @@ final class RoundScheduler {
         return holder.isPresent();
     }
 
+    /** Removes the task's waiting sample with that id or, with no task, every task's. Returns whether there was one. */
+    boolean removeAll(@Nullable String task, String id) {
+        List<SampleBuffer> holders = List.copyOf(Maps.filterEntries(
+                        buffers,
+                        buffer -> !buffer.getKey().group()
+                                && (task == null || task.equals(buffer.getKey().name()))
+                                && buffer.getValue().has(id))
+                .values());
+        holders.forEach(buffer -> buffer.remove(id));
+        return !holders.isEmpty();
+    }
+
     private Optional<SampleBuffer> holder(@Nullable String task, String id) {
         SampleBuffer own = buffers.get(BufferKey.of(task, null));
         if (own != null && own.has(id)) {

@@ -12,6 +12,7 @@ import dev.accrue.jobs.changes.ChangeReader;
 import dev.accrue.jobs.changes.TopicMapping;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.KeyedRecord;
+import io.javalin.http.Context;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
@@ -101,7 +102,8 @@ final class RouteFunction extends ProcessFunction<KeyedRecord, RoutedRecord> {
             model = sample.model();
         } else if (event instanceof TaskEvent command) {
             model = command.model();
-        } else if (event instanceof ExpertEvent expert) {
+        } else if (event instanceof ExpertEvent expert
+                && !(event instanceof ExpertEvent.Backup piece && !piece.restore())) {
             model = expert.model();
         } else if (event instanceof RequestEvent request && request.task() != null) {
             model = request.model();

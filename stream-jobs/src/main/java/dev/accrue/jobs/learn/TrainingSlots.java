@@ -44,5 +44,6 @@ final class TrainingSlots {
 
     void release(String model) {
         running.remove(model);
+        waiting.remove(model);
     }
 }

@@ -1,5 +1,6 @@
 package dev.accrue.jobs.learn;
 
+import com.fasterxml.jackson.annotation.JsonInclude;
 import com.fasterxml.jackson.annotation.JsonProperty;
 import dev.accrue.events.ChunkEvent;
 import dev.accrue.events.EventCodec;
@@ -7,6 +8,7 @@ import dev.accrue.events.VersionEvent;
 import dev.accrue.events.Wire;
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.jobs.Store;
+import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Recipe;
 import dev.accrue.settings.InvalidInputException;
 import java.util.ArrayList;
@@ -39,6 +41,7 @@ final class VersionHistory {
     private long steps;
     private long released;
     private int served;
+    private @Nullable Map<String, String> restoredHeadSettings;
     private @Nullable VersionEvent servedEvent;
 
     /** A version whose weights are on the topic. Only one that is {@code restorable} has its state here. */
@@ -51,15 +54,27 @@ final class VersionHistory {
             boolean held,
             boolean restorable) {}
 
-    private record Saved(long steps, long released, int served, List<Entry> entries) {}
+    /** @param headSettings those of the backup that the model started from */
+    private record Saved(
+            long steps,
+            long released,
+            int served,
+            List<Entry> entries,
+
+            @JsonInclude(JsonInclude.Include.NON_NULL) @Nullable
+            Map<String, String> headSettings) {}
+
+    /** What a backup holds of the history, beside the served version. */
+    record Summary(long steps, long released, Map<String, String> headSettings) {}
 
     VersionHistory(String model, Store store, int kept) {
         this.model = model;
         this.store = store;
         this.kept = kept;
-        Saved saved = store.read(KEY, FORMAT).orElse(new Saved(0, 0, 0, List.of()));
+        Saved saved = store.read(KEY, FORMAT).orElse(new Saved(0, 0, 0, List.of(), null));
         steps = saved.steps();
         released = saved.released();
+        restoredHeadSettings = saved.headSettings();
         saved.entries().forEach(entry -> entries.put(entry.version(), entry));
         serve(saved.served());
     }
@@ -80,6 +95,40 @@ final class VersionHistory {
         return store.get(stateName(served));
     }
 
+    /** The oldest version after {@code version} whose state is kept. */
+    Optional<Integer> keptAfter(int version) {
+        return entries.tailMap(version, false).values().stream()
+                .filter(Entry::restorable)
+                .map(Entry::version)
+                .findFirst();
+    }
+
+    LearnerState keptState(int version) {
+        return LearnerState.fromBytes(Objects.requireNonNull(store.get(stateName(version))));
+    }
+
+    /** The weights must be the same. */
+    void replaceState(int version, LearnerState state) {
+        store.put(stateName(version), state.toBytes());
+    }
+
+    /** Whether the version is neither among the newest {@code listed}, nor needed for one that is kept. */
+    boolean isOver(int version, int listed) {
+        return version <= newest() - listed && !entries.containsKey(version);
+    }
+
+    Summary summary() {
+        return new Summary(steps, released, headSettings());
+    }
+
+    /** Makes a backup's version the first of a model that has none. */
+    void startFrom(VersionEvent version, byte[] state, Summary summary) {
+        steps = summary.steps();
+        released = summary.released();
+        restoredHeadSettings = summary.headSettings();
+        add(version, state, false);
+    }
+
     /** The state after the newest version, if the gate holds that one and it was built on the served one. */
     byte @Nullable [] heldState() {
         Entry last = entries.get(newest());
@@ -97,8 +146,9 @@ final class VersionHistory {
                 .filter(version ->
                         !Recipe.of(version.settings()).compresses() && (version.trained() > 0 || version.tested() == 0))
                 .findFirst()
-                .or(() -> Optional.ofNullable(servedEvent))
                 .map(version -> Recipe.learning(version.settings()))
+                .or(() -> Optional.ofNullable(restoredHeadSettings))
+                .or(() -> Optional.ofNullable(servedEvent).map(version -> Recipe.learning(version.settings())))
                 .orElse(Map.of());
     }
 
@@ -211,7 +261,8 @@ final class VersionHistory {
     }
 
     private void save() {
-        store.write(KEY, FORMAT, new Saved(steps, released, served, List.copyOf(entries.values())));
+        store.write(
+                KEY, FORMAT, new Saved(steps, released, served, List.copyOf(entries.values()), restoredHeadSettings));
     }
 
     private static String stateName(int version) {

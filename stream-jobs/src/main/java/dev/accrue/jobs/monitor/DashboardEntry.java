@@ -1,16 +1,21 @@
 package dev.accrue.jobs.monitor;
 
+import com.google.common.collect.Sets;
 import dev.accrue.events.Event;
 import dev.accrue.events.EventCodec;
 import dev.accrue.events.GlimpseEvent;
 import dev.accrue.events.Metric;
 import dev.accrue.events.RejectEvent;
 import dev.accrue.events.ReleaseEvent;
+import dev.accrue.events.TombstoneEvent;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.events.Wire;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Set;
+import java.util.stream.LongStream;
 import org.apache.commons.lang3.StringUtils;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A key in the dashboard's store, and the event stored under it. Each kind is a ring buffer of fixed capacity, so the
@@ -25,6 +30,7 @@ record DashboardEntry(String model, Kind kind, long number, Event event) {
     private static final int SCENES = 6;
     private static final int STEPS = 32;
     private static final int SHOWN_BYTES = 300;
+    private static final Set<Kind> OF_ADAPTERS = Set.of(Kind.VERSION, Kind.SERVED, Kind.RESTORED);
 
     enum Kind {
         VERSION(200),
@@ -50,7 +56,12 @@ record DashboardEntry(String model, Kind kind, long number, Event event) {
     }
 
     static List<DashboardEntry> of(Event event) {
-        if (event instanceof VersionEvent version) {
+        // Topics are read in any order, so each clears what has come from it.
+        if (event instanceof TombstoneEvent tombstone && tombstone.part().equals(TombstoneEvent.MODEL)) {
+            return everySlot(tombstone.model(), OF_ADAPTERS, event);
+        } else if (event instanceof Metric.Deleted deleted) {
+            return everySlot(deleted.model(), Sets.complementOf(OF_ADAPTERS), event);
+        } else if (event instanceof VersionEvent version) {
             DashboardEntry entry = new DashboardEntry(version.model(), Kind.VERSION, version.version(), version);
             return version.held() != null
                     ? List.of(entry)
@@ -92,6 +103,14 @@ record DashboardEntry(String model, Kind kind, long number, Event event) {
         return event instanceof Metric metric ? of(metric) : List.of();
     }
 
+    /** A model's keys lie in all partitions, so none knows which of them are in use. */
+    private static List<DashboardEntry> everySlot(String model, Set<Kind> kinds, Event deletion) {
+        return kinds.stream()
+                .flatMap(kind -> LongStream.range(0, kind.capacity)
+                        .mapToObj(slot -> new DashboardEntry(model, kind, slot, deletion)))
+                .toList();
+    }
+
     private static List<DashboardEntry> of(Metric metric) {
         String model = metric.model();
         if (metric instanceof Metric.Live live) {
@@ -121,7 +140,7 @@ record DashboardEntry(String model, Kind kind, long number, Event event) {
                     metric.time() / SECOND_MILLIS,
                     metric));
         }
-        return metric instanceof Metric.Status
+        return metric instanceof Metric.Status || metric instanceof Metric.Erased
                 ? List.of()
                 : List.of(new DashboardEntry(model, Kind.NOTICE, metric.time(), metric));
     }
@@ -145,10 +164,15 @@ record DashboardEntry(String model, Kind kind, long number, Event event) {
                 StringUtils.substringBefore(key.substring(prefix(modelOf(key)).length()), "/"));
     }
 
-    /** Counts of the same version or period add up. Otherwise the later event replaces the earlier. */
-    static byte[] merge(byte[] earlier, byte[] later) {
+    /** Counts of the same version or period add up. Otherwise the later event replaces the earlier. Null is none. */
+    static byte @Nullable [] merge(byte @Nullable [] earlier, byte[] later) {
         Event next = EventCodec.decode(later, Event.class);
-        if (next instanceof Metric.Review review
+        if (next instanceof TombstoneEvent || next instanceof Metric.Deleted) {
+            return null;
+        } else if (earlier == null) {
+            // A review may be closed long after its model was deleted.
+            return next instanceof Metric.Review review && !review.open() ? null : later;
+        } else if (next instanceof Metric.Review review
                 && !review.open()
                 && EventCodec.decode(earlier, Event.class) instanceof Metric.Review shown
                 && !shown.id().equals(review.id())) {

@@ -7,6 +7,7 @@ import dev.accrue.events.RejectEvent;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.events.Wire;
+import dev.accrue.jobs.kafka.AdapterKeys;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.Topics;
@@ -79,8 +80,9 @@ final class MonitorTopology {
                                 .toList(),
                         Named.as("slots"))
                 .groupByKey(Grouped.with("slots", text, bytes))
-                .reduce(
-                        DashboardEntry::merge,
+                .aggregate(
+                        () -> null,
+                        (key, later, earlier) -> DashboardEntry.merge(earlier, later),
                         Materialized.<String, byte[]>as(Stores.inMemoryKeyValueStore("folded"))
                                 .withKeySerde(text)
                                 .withValueSerde(bytes))
@@ -113,7 +115,11 @@ final class MonitorTopology {
                                         Incoming.framed(record.value(), record.headers()));
                                 Event event;
                                 try {
-                                    event = topics.decode(incoming);
+                                    event = record.value() == null
+                                                    && place.topic().equals(topics.name(Topic.ADAPTERS))
+                                            ? AdapterKeys.tombstone(record.key())
+                                                    .orElseThrow(() -> new BadEventException("No key of Accrue's."))
+                                            : topics.decode(incoming);
                                 } catch (BadEventException unusable) {
                                     if (!place.topic().equals(topics.name(Topic.FEEDBACK))) {
                                         return;

@@ -56,6 +56,10 @@ final class ProvisionalLabels implements AutoCloseable {
     private void index(Incoming record) {
         try {
             PreviewEvent preview = topics.decode(record, PreviewEvent.class);
+            if (preview.weightsSha256().equals(PreviewEvent.ALL_WEIGHTS)) {
+                byWeights.asMap().keySet().removeIf(key -> key.model().equals(preview.model()));
+                return;
+            }
             byWeights.put(
                     new Key(preview.model(), preview.weightsSha256()),
                     new Labels(NewLabels.fromBytes(preview.bytes()), preview.backboneSha256()));

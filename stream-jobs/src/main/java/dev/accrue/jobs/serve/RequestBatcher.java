@@ -1,5 +1,6 @@
 package dev.accrue.jobs.serve;
 
+import com.google.common.collect.Maps;
 import com.google.common.collect.Streams;
 import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.RequestEvent;
@@ -58,7 +59,9 @@ public final class RequestBatcher implements AutoCloseable {
         this.loader = loader;
         this.capacity = capacity;
         loader.onServed((model, version) -> thread.execute(() -> {
-            if (!Objects.equals(servedVersions.put(model, version), version)) {
+            if (version == 0) {
+                forget(model);
+            } else if (!Objects.equals(servedVersions.put(model, version), version)) {
                 refresh(model);
             }
         }));
@@ -98,6 +101,15 @@ public final class RequestBatcher implements AutoCloseable {
                         answer(key, loadedModel, group);
                     }
                 });
+    }
+
+    /** Unloads every version of a model that has been deleted. */
+    private void forget(String model) {
+        servedVersions.remove(model);
+        Map<ModelLoader.ModelKey, ModelLoader.LoadedModel> own =
+                Maps.filterKeys(loaded, key -> key.model().equals(model));
+        own.values().forEach(this::unload);
+        own.clear();
     }
 
     private void refresh(String model) {

@@ -71,9 +71,12 @@ class OutboxTest {
             Outbox outbox = new Outbox("m", new MapStore(state), transactions);
             int added = 0;
             int addedAtCheckpoint = 0;
-            for (int step = 0; step < 100 || !outbox.isEmpty(); step++) {
+            for (int step = 0; step <= 100 || !state.isEmpty(); step++) {
+                if (step == 100) {
+                    outbox.close();
+                }
                 assertThat(step).isLessThan(1000);
-                switch (random.nextInt(step < 100 ? 8 : 4)) {
+                switch (random.nextInt(step < 100 ? 9 : 4)) {
                     case 0 -> {
                         transactions.barrier();
                         checkpoint = new HashMap<>(state);
@@ -86,6 +89,10 @@ class OutboxTest {
                         added = addedAtCheckpoint;
                         outbox = new Outbox("m", new MapStore(state), transactions);
                     }
+                    case 5 -> {
+                        outbox.clearTheRest();
+                        outbox.close();
+                    }
                     default -> outbox.add(new ReleaseEvent("m", ++added, 0));
                 }
                 outbox.send(transactions.open::add);
@@ -95,7 +102,7 @@ class OutboxTest {
                     .extracting(ReleaseEvent::version)
                     .as("seed %d", seed)
                     .isEqualTo(IntStream.rangeClosed(1, added).boxed().toList());
-            assertThat(state).containsOnlyKeys("outbox");
+            assertThat(transactions.delivered("m")).as("seed %d", seed).isZero();
         }
     }
 }
