@@ -5,9 +5,6 @@
 
 x-flink: &flink
   image: accrue
-  build:
-    context: .
-    dockerfile: deploy/Dockerfile
   restart: unless-stopped
   depends_on: [zookeeper]
   volumes: ["flink:/state"]
@@ -70,11 +67,16 @@ services:
 
   jobmanager:
     <<: *flink
+    # Only here: two builds of one image run at once, and one fails.
+    build:
+      context: .
+      dockerfile: deploy/Dockerfile
     command: jobmanager
     ports: ["127.0.0.1:8081:8081"]
 
   taskmanager:
     <<: *flink
+    depends_on: [jobmanager]
     command: taskmanager
     deploy:
       replicas: 2

@@ -1,9 +1,12 @@
-# Flink with Accrue's libraries, its job jar and the accrue command. Build it from the repository's root:
+# Flink with Accrue's libraries, its job jar and the accrue command. Build it in the root of the repository or
+# of the unpacked archive:
 #   docker build -f deploy/Dockerfile -t accrue .
 FROM maven:3.9-eclipse-temurin-17 AS build
 WORKDIR /source
 COPY . .
-RUN mvn -B -q -Dquick -Dmaven.test.skip -Darchive.skip -pl dist -am package && mv dist/target/unpacked/accrue-* /accrue
+RUN if [ -f pom.xml ]; then \
+      mvn -B -q -Dquick -Dmaven.test.skip -Darchive.skip -pl dist -am package && mv dist/target/unpacked/accrue-* /accrue; \
+    else cp -a . /accrue; fi
 
 FROM flink:2.2.1-java17
 USER root

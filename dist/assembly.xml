@@ -20,6 +20,7 @@
       <directory>${project.basedir}/..</directory>
       <outputDirectory>.</outputDirectory>
       <includes>
+        <include>.dockerignore</include>
         <include>README.md</include>
         <include>CONTRIBUTING.md</include>
         <include>LICENSE</include>
@@ -30,6 +31,9 @@
         <include>example/src/main/**</include>
         <include>schemas/src/main/resources/**</include>
       </includes>
+      <excludes>
+        <exclude>deploy/secrets/**</exclude>
+      </excludes>
     </fileSet>
   </fileSets>
 

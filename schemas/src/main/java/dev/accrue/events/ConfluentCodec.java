@@ -3,13 +3,16 @@ package dev.accrue.events;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.net.URI;
 import java.nio.ByteBuffer;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.UUID;
 import java.util.concurrent.ConcurrentHashMap;
+import javax.net.ssl.SSLContext;
 import org.apache.avro.AvroRuntimeException;
 import org.apache.avro.Schema;
 import org.jspecify.annotations.Nullable;
@@ -40,7 +43,12 @@ public final class ConfluentCodec {
      * @param registers whether a schema that the registry lacks is added to it
      */
     public ConfluentCodec(List<URI> servers, @Nullable String authorization, boolean registers) {
-        registry = new RegistryClient(servers, authorization);
+        this(servers, authorization == null ? Map.of() : Map.of("Authorization", authorization), null, registers);
+    }
+
+    /** With any HTTP {@code headers}, and with {@code tls} in place of the JVM's. */
+    public ConfluentCodec(List<URI> servers, Map<String, String> headers, @Nullable SSLContext tls, boolean registers) {
+        registry = new RegistryClient(servers, headers, tls);
         this.registers = registers;
     }
 
@@ -50,7 +58,7 @@ public final class ConfluentCodec {
 
     /** Throws a {@link RegistryException} unless the registry answers and takes the login. */
     public void check() {
-        registry.get("/schemas/ids/1");
+        registry.check();
     }
 
     /**
@@ -59,32 +67,41 @@ public final class ConfluentCodec {
      * @throws RegistryException if the schema cannot be fetched for now
      */
     public <E extends Event> E decode(byte[] bytes, Class<E> expected) {
+        return decode(bytes, expected, "");
+    }
+
+    /** With the record's {@code subject}, such as TOPIC-value, by which a registry finds ids in other contexts. */
+    public <E extends Event> E decode(byte[] bytes, Class<E> expected, String subject) {
         if (!isFramed(bytes)) {
             return EventCodec.decode(bytes, expected);
         }
-        Unframed content = read(bytes);
+        Unframed content = read(bytes, subject);
         return EventCodec.fromTree(content.tree(), content.schema(), expected);
     }
 
     /** As {@link EventCodec#tree}, in this framing too. */
     public JsonNode tree(byte[] bytes) {
-        return isFramed(bytes) ? read(bytes).tree() : EventCodec.tree(bytes);
+        return tree(bytes, "");
+    }
+
+    /** With the record's {@code subject}, as for {@link #decode(byte[], Class, String)}. */
+    public JsonNode tree(byte[] bytes, String subject) {
+        return isFramed(bytes) ? read(bytes, subject).tree() : EventCodec.tree(bytes);
     }
 
     private record Unframed(JsonNode tree, @Nullable Schema schema) {}
 
-    private Unframed read(byte[] bytes) {
+    private Unframed read(byte[] bytes, String subject) {
         EventCodec.requireBounded(bytes);
         int start = bytes[0] == 0 ? ID_FRAME : GUID_FRAME;
         if (bytes.length < start) {
             throw new BadEventException("The record ends within its Confluent frame. Send it again.");
         }
         ByteBuffer frame = ByteBuffer.wrap(bytes, 1, start - 1);
-        Schema schema = written(
-                        start == ID_FRAME
-                                ? "ids/" + frame.getInt()
-                                : "guids/" + new UUID(frame.getLong(), frame.getLong()))
-                .avro();
+        Written written = start == ID_FRAME
+                ? written("ids/" + frame.getInt(), subject)
+                : written("guids/" + new UUID(frame.getLong(), frame.getLong()), "");
+        Schema schema = written.avro();
         return new Unframed(
                 schema == null
                         ? EventCodec.tree(Arrays.copyOfRange(bytes, start, bytes.length))
@@ -92,19 +109,23 @@ public final class ConfluentCodec {
                 schema);
     }
 
-    private Written written(String name) {
-        Written known = schemas.get(name);
+    private Written written(String name, String subject) {
+        String path = "/schemas/" + name;
+        String within = subject.isEmpty() ? path : path + "?subject=" + RegistryClient.segment(subject);
+        Written known = schemas.get(within);
         if (known == null) {
             known = parse(
                     name,
-                    registry.get("/schemas/" + name)
+                    registry.get(within)
+                            // The writer may name its subjects otherwise, which not every registry forgives.
+                            .or(() -> subject.isEmpty() ? Optional.empty() : registry.get(path))
                             .orElseThrow(() -> new BadEventException(
                                     "The registry has no schema at %s. Write with the registry that Accrue reads."
                                             .formatted(name))));
             if (schemas.size() >= MOST_REMEMBERED) {
                 schemas.clear();
             }
-            schemas.put(name, known);
+            schemas.put(within, known);
         }
         return known;
     }
@@ -125,10 +146,10 @@ public final class ConfluentCodec {
         }
     }
 
-    /** The parser learns the named types of other subjects first. */
+    /** The parser learns the named types of other subjects first. Records outlive a subject's deletion. */
     private Schema parse(JsonNode entry, Schema.Parser parser, Set<String> fetched) {
         for (JsonNode reference : entry.path("references")) {
-            String path = "/subjects/%s/versions/%d"
+            String path = "/subjects/%s/versions/%d?deleted=true"
                     .formatted(
                             RegistryClient.segment(reference.path("subject").asText()),
                             reference.path("version").asInt());
@@ -162,8 +183,32 @@ public final class ConfluentCodec {
         return id(type, type.oldest(), topic, hasOneKind);
     }
 
+    /**
+     * Gets ready to {@link #encode} events of that class, or of any that implements it. Returns a line for each schema
+     * that the registry lacks, and that this may not register.
+     */
+    public List<String> prepare(Class<? extends Event> kinds, String topic, boolean hasOneKind) {
+        List<String> lacking = new ArrayList<>();
+        for (EventType type : EventType.ALL) {
+            if (kinds.isAssignableFrom(type.javaType())) {
+                // Later schemas are registered with the first event that needs one, for the sake of older readers.
+                for (EventType.Revision revision : registers ? List.of(type.oldest()) : type.revisions()) {
+                    String subject = subject(revision, topic, hasOneKind);
+                    if (find(subject, revision).isEmpty()) {
+                        lacking.add("%s.avsc under %s".formatted(revision.name(), subject));
+                    }
+                }
+            }
+        }
+        return lacking;
+    }
+
+    private static String subject(EventType.Revision revision, String topic, boolean hasOneKind) {
+        return topic + "-" + (hasOneKind ? "value" : revision.schema().getFullName());
+    }
+
     private int id(EventType type, EventType.Revision revision, String topic, boolean hasOneKind) {
-        String subject = topic + "-" + (hasOneKind ? "value" : revision.schema().getFullName());
+        String subject = subject(revision, topic, hasOneKind);
         if (registers) {
             // A registry checks each new schema against its latest, and might refuse an older one after a newer.
             type.revisions().stream()
@@ -174,14 +219,20 @@ public final class ConfluentCodec {
     }
 
     private int id(String subject, EventType.Revision revision) {
-        return ids.computeIfAbsent(new Registration(subject, revision.fingerprint()), unused -> registry.post(
-                        "/subjects/" + RegistryClient.segment(subject) + (registers ? "/versions" : ""),
-                        revision.schema())
-                .map(answer -> answer.path("id"))
-                .filter(JsonNode::isInt)
+        return find(subject, revision)
                 .orElseThrow(() -> registry.failure(
                         "lacks Accrue's schema under %s. Register %s.avsc, or allow auto.register.schemas."
-                                .formatted(subject, revision.name())))
-                .asInt());
+                                .formatted(subject, revision.name())));
+    }
+
+    private Optional<Integer> find(String subject, EventType.Revision revision) {
+        return Optional.ofNullable(
+                ids.computeIfAbsent(new Registration(subject, revision.fingerprint()), unused -> registry.post(
+                                "/subjects/" + RegistryClient.segment(subject) + (registers ? "/versions" : ""),
+                                revision.schema())
+                        .map(answer -> answer.path("id"))
+                        .filter(JsonNode::isInt)
+                        .map(JsonNode::asInt)
+                        .orElse(null)));
     }
 }

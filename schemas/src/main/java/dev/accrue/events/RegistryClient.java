@@ -2,6 +2,7 @@ package dev.accrue.events;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.json.JsonMapper;
+import com.fasterxml.jackson.databind.node.MissingNode;
 import java.io.IOException;
 import java.net.URI;
 import java.net.URLEncoder;
@@ -11,8 +12,11 @@ import java.net.http.HttpResponse;
 import java.nio.charset.StandardCharsets;
 import java.time.Duration;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.function.UnaryOperator;
+import javax.net.ssl.SSLContext;
+import javax.net.ssl.SSLException;
 import org.apache.avro.Schema;
 import org.jspecify.annotations.Nullable;
 
@@ -24,74 +28,127 @@ final class RegistryClient {
     private static final int ROUNDS = 5;
 
     private final List<URI> servers;
-    private final @Nullable String authorization;
-    private final HttpClient http = HttpClient.newBuilder()
-            .version(HttpClient.Version.HTTP_1_1)
-            .connectTimeout(LONGEST_CALL)
-            .build();
+    private final Map<String, String> headers;
+    private final HttpClient http;
 
-    RegistryClient(List<URI> servers, @Nullable String authorization) {
-        this.servers = servers;
-        this.authorization = authorization;
+    /** The body is a missing node if it is no JSON. */
+    private record Answer(int status, JsonNode body) {
+        int code() {
+            return body.path("error_code").asInt();
+        }
+
+        /** The registry's own codes have five digits. A plain 404 is from a route or a URL that does not exist. */
+        boolean lacks() {
+            return status == 404 && code() / 100 == 404;
+        }
+
+        /** The login is good, but has no right to this. A proxy's 403 has no code. */
+        boolean withholds() {
+            return status == 403 && (code() == 403 || code() / 100 == 403);
+        }
     }
 
-    /** Empty if the registry has no such thing. */
+    RegistryClient(List<URI> servers, Map<String, String> headers, @Nullable SSLContext tls) {
+        this.servers = servers;
+        this.headers = headers;
+        HttpClient.Builder builder =
+                HttpClient.newBuilder().version(HttpClient.Version.HTTP_1_1).connectTimeout(LONGEST_CALL);
+        http = (tls == null ? builder : builder.sslContext(tls)).build();
+    }
+
+    /** Throws unless a registry answers at the URL, and knows the login. That may have no right to this schema. */
+    void check() {
+        String path = "/schemas/ids/1";
+        Answer answer = call(path, HttpRequest.Builder::GET);
+        if (!answer.withholds()) {
+            content(answer, path);
+        }
+    }
+
+    /**
+     * What a record refers to, or empty if the registry has no such thing.
+     *
+     * @throws BadEventException if a registry that works refuses just this, which no restart would change
+     */
     Optional<JsonNode> get(String path) {
-        return call(path, HttpRequest.Builder::GET);
+        Answer answer = call(path, HttpRequest.Builder::GET);
+        if (answer.withholds()) {
+            throw new BadEventException(
+                    "Accrue's login may not read %s in the registry. Give it that right, and send the record again."
+                            .formatted(path));
+        } else if (answer.status() >= 400 && answer.status() != 401 && !answer.lacks()) {
+            check();
+            throw new BadEventException("The registry answers %s with %d. %s"
+                    .formatted(
+                            path,
+                            answer.status(),
+                            path.startsWith("/schemas/guids/")
+                                    ? "It may know no GUIDs, so send the schema's id."
+                                    : "Write with the registry that Accrue reads."));
+        }
+        return content(answer, path);
     }
 
     Optional<JsonNode> post(String path, Schema schema) {
         String body = MAPPER.createObjectNode().put("schema", schema.toString()).toString();
-        return call(path, request -> request.header("Content-Type", MEDIA_TYPE)
+        Answer answer = call(path, request -> request.header("Content-Type", MEDIA_TYPE)
                 .POST(HttpRequest.BodyPublishers.ofString(body)));
+        if (answer.withholds()) {
+            throw failure("denies the login %s. Give it the right to read and write that subject.".formatted(path));
+        }
+        return content(answer, path);
     }
 
     static String segment(String name) {
         return URLEncoder.encode(name, StandardCharsets.UTF_8).replace("+", "%20");
     }
 
-    private Optional<JsonNode> call(String path, UnaryOperator<HttpRequest.Builder> method) {
+    private Answer call(String path, UnaryOperator<HttpRequest.Builder> method) {
         String fault = "";
+        String remedy = "that it runs";
         for (int attempt = 0; attempt < ROUNDS * servers.size(); attempt++) {
             String server = servers.get(attempt % servers.size()).toString().replaceFirst("/+$", "");
             HttpRequest.Builder request = HttpRequest.newBuilder(URI.create(server + path))
                     .timeout(LONGEST_CALL)
                     .header("Accept", MEDIA_TYPE + ", application/json");
-            if (authorization != null) {
-                request.header("Authorization", authorization);
-            }
+            headers.forEach(request::header);
             try {
                 Thread.sleep(200L * (attempt / servers.size()));
                 HttpResponse<byte[]> answer =
                         http.send(method.apply(request).build(), HttpResponse.BodyHandlers.ofByteArray());
                 if (answer.statusCode() < 500 && answer.statusCode() != 429) {
-                    return content(answer, path);
+                    return new Answer(answer.statusCode(), json(answer.body()));
                 }
                 fault = "status " + answer.statusCode();
             } catch (IOException silent) {
                 fault = silent.getClass().getSimpleName();
+                remedy = silent instanceof SSLException ? "the settings schema.registry.ssl.*" : remedy;
             } catch (InterruptedException stopping) {
                 Thread.currentThread().interrupt();
                 break;
             }
         }
-        throw failure("does not answer (%s). Check schema.registry.url, and that it runs.".formatted(fault));
+        throw failure("does not answer (%s). Check schema.registry.url, and %s.".formatted(fault, remedy));
     }
 
-    private Optional<JsonNode> content(HttpResponse<byte[]> answer, String path) throws IOException {
-        int status = answer.statusCode();
-        if (status == 401 || status == 403) {
-            throw failure("refused the login. Check basic.auth.user.info or bearer.auth.token.");
+    private static JsonNode json(byte[] body) {
+        try {
+            return MAPPER.readTree(body);
+        } catch (IOException page) {
+            return MissingNode.getInstance();
         }
-        JsonNode body = MAPPER.readTree(answer.body());
-        if (status == 200) {
-            return Optional.of(body);
-        } else if (status == 404 && body.path("error_code").asInt() / 100 == 404) {
-            // Its own codes have five digits. A plain 404 is from a wrong URL, and must not make a record look bad.
+    }
+
+    private Optional<JsonNode> content(Answer answer, String path) {
+        if (answer.status() == 401 || answer.status() == 403) {
+            throw failure("refused the login. Check basic.auth.user.info or bearer.auth.token.");
+        } else if (answer.status() == 200 && answer.body().isObject()) {
+            return Optional.of(answer.body());
+        } else if (answer.lacks()) {
             return Optional.empty();
         }
         throw failure("answers %s with %d (%.300s). Check schema.registry.url, and any schema that is registered there."
-                .formatted(path, status, body.path("message").asText("no reason")));
+                .formatted(path, answer.status(), answer.body().path("message").asText("no reason")));
     }
 
     RegistryException failure(String what) {

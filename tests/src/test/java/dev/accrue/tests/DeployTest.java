@@ -15,6 +15,7 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
 import java.util.regex.Pattern;
+import org.apache.commons.lang3.StringUtils;
 import org.apache.flink.configuration.Configuration;
 import org.apache.flink.runtime.clusterframework.TaskExecutorProcessUtils;
 import org.junit.jupiter.api.Test;
@@ -35,6 +36,24 @@ class DeployTest {
     @Test
     void theComposeFileIsValid() throws Exception {
         check("docker-compose", "-f", "../docker-compose.yml", "config", "-q");
+    }
+
+    @Test
+    void oneServiceBuildsTheImage() throws IOException {
+        Map<?, ?> file = new Yaml().load(Files.readString(ROOT.resolve("docker-compose.yml")));
+
+        assertThat(Run.JSON.<JsonNode>valueToTree(file).get("services").findParents("build"))
+                .hasSize(1);
+    }
+
+    @Test
+    void theImagesFirstStepTakesAnArchiveAsItIs(@TempDir Path archive, @TempDir Path image) throws Exception {
+        Files.createFile(Files.createDirectory(archive.resolve("flink")).resolve("accrue-job.jar"));
+        String step = StringUtils.substringBetween(Files.readString(ROOT.resolve("deploy/Dockerfile")), "RUN ", "\n\n");
+
+        check("sh", "-c", "cd '%s' && %s".formatted(archive, step.replace(" /accrue", " '" + image + "/accrue'")));
+
+        assertThat(image.resolve("accrue/flink/accrue-job.jar")).exists();
     }
 
     @Test

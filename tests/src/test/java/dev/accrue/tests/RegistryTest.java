@@ -8,10 +8,14 @@ import com.fasterxml.jackson.databind.node.ObjectNode;
 import com.google.common.collect.Iterators;
 import com.google.common.collect.Lists;
 import com.google.common.primitives.Bytes;
+import com.sun.net.httpserver.HttpsConfigurator;
+import com.sun.net.httpserver.HttpsParameters;
+import com.sun.net.httpserver.HttpsServer;
 import dev.accrue.backbone.Input;
 import dev.accrue.cli.replay.Recording;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.Event;
+import dev.accrue.events.EventCodec;
 import dev.accrue.events.RegistryException;
 import dev.accrue.events.RejectEvent;
 import dev.accrue.events.SampleEvent;
@@ -25,17 +29,25 @@ import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.Sample;
 import dev.accrue.testing.Run;
+import dev.accrue.testing.SelfSigned;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.security.KeyStore;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.function.BiFunction;
 import java.util.function.Function;
+import java.util.stream.Stream;
+import javax.net.ssl.KeyManagerFactory;
+import javax.net.ssl.SSLContext;
+import javax.net.ssl.SSLParameters;
+import javax.net.ssl.TrustManagerFactory;
 import org.apache.avro.Schema;
 import org.apache.avro.file.DataFileReader;
 import org.apache.avro.generic.GenericData;
@@ -48,6 +60,7 @@ import org.apache.avro.util.RandomData;
 import org.apache.kafka.clients.producer.KafkaProducer;
 import org.apache.kafka.clients.producer.Producer;
 import org.apache.kafka.clients.producer.ProducerRecord;
+import org.apache.kafka.common.security.plain.PlainLoginModule;
 import org.apache.kafka.common.serialization.ByteArraySerializer;
 import org.junit.jupiter.api.AutoClose;
 import org.junit.jupiter.api.Tag;
@@ -176,8 +189,9 @@ class RegistryTest {
     }
 
     @Test
-    void referencesAreFollowedAndJsonSchemasHoldJson() throws IOException {
+    void referencesAreFollowedToDeletedSubjectsTooAndJsonSchemasHoldJson() throws IOException {
         registry.add("a/b c", "{\"type\":\"enum\",\"name\":\"Kind\",\"symbols\":[\"lost\",\"found\"]}");
+        registry.softDeleted.add("a/b c");
         ObjectNode referring = Run.JSON.createObjectNode().put("schema", """
                 {"type":"record","name":"T",
                  "fields":[{"name":"label","type":"Kind"},{"name":"text","type":"string"}]}""");
@@ -228,5 +242,113 @@ class RegistryTest {
                 .hasMessageContaining("does not answer");
         registry.down = false;
         assertThat(decode(frame(ticketId), body).label()).isEqualTo("a");
+    }
+
+    @Test
+    void aGuidThatNoRouteTakesAndAnIdThatTheLoginMayNotReadAreTheRecordsFault() throws IOException {
+        byte[] body = ticket(0, "a", "b");
+        byte[] guid = ByteBuffer.allocate(17).put((byte) 1).array();
+        registry.knowsGuids = false;
+        registry.withheld.add((long) ticketId);
+
+        assertThatThrownBy(() -> decode(guid, body))
+                .isInstanceOf(BadEventException.class)
+                .hasMessageContaining("send the schema's id");
+        assertThatThrownBy(() -> decode(frame(ticketId), body))
+                .isInstanceOf(BadEventException.class)
+                .hasMessageContaining("may not read /schemas/ids/1");
+        assertThat(TopicSetup.create(LiveStack.newTopics(registry.settings()), JobSettings.of(Map.of())))
+                .isNotEmpty();
+
+        Topics misnamed = topics(Map.of("schema.registry.url", registry.url().replace("registry", "other")));
+        assertThatThrownBy(() -> misnamed.tree(guid, "t-value")).isInstanceOf(RegistryException.class);
+    }
+
+    @Test
+    void anIdIsLookedUpInTheContextOfItsTopic() throws IOException {
+        registry.contexts.put("linked-value", registry.add("other", "\"string\""));
+
+        assertThat(decode(frame(ticketId), ticket(0, "a", "b")).label()).isEqualTo("a");
+        byte[] text = Bytes.concat(frame(ticketId), new byte[] {2, 'x'});
+        assertThat(topics.tree(text, "linked-value").asText()).isEqualTo("x");
+        assertThatThrownBy(() -> topics.decode(new Incoming("linked", 0, 0, 0, text), SampleEvent.class))
+                .hasMessageContaining("not an object");
+    }
+
+    @Test
+    void withoutRegisteringEverySchemaThatTheJobsWriteMustBeThere() {
+        Map<String, String> given = new HashMap<>(registry.settings().values());
+        given.put("auto.register.schemas", "false");
+        Topics own = LiveStack.newTopics(new ClientSettings(given));
+        JobSettings settings = JobSettings.of(Map.of("wire", "confluent"));
+        List.of("prediction", "reject", "glimpse", "journal", "preview")
+                .forEach(kind -> registry.add(kind, EventCodec.schemas().get(kind)));
+
+        assertThatThrownBy(() -> TopicSetup.createAndCheck(own, settings))
+                .hasMessageContainingAll("progress.avsc under", "sample.avsc under", "prediction.2.avsc under")
+                .hasMessageNotContaining("prediction.avsc");
+        EventCodec.schemas().forEach(registry::add);
+        TopicSetup.createAndCheck(own, settings);
+    }
+
+    private static Topics topics(Map<String, String> settings) {
+        return new Topics("unused:1", "t", new ClientSettings(settings));
+    }
+
+    @Test
+    void mutualTlsKafkasLoginAndTheHeadersOfConfluentCloudReachTheRegistry(@TempDir Path folder) throws Exception {
+        Path store = SelfSigned.write(folder.resolve("keys.p12"));
+        try (MockRegistry secured = new MockRegistry(demandingCertificates(store))) {
+            byte[] record = Bytes.concat(frame(secured.add("s", "\"string\"")), new byte[] {2, 'x'});
+            Map<String, String> given = new HashMap<>(Map.of(
+                    "schema.registry.url", secured.url(),
+                    "basic.auth.credentials.source", "SASL_INHERIT",
+                    "sasl.jaas.config",
+                            PlainLoginModule.class.getName()
+                                    + " required username=accrue password=\"registry-secret\";",
+                    "bearer.auth.logical.cluster", "lsrc-1",
+                    "bearer.auth.identity.pool.id", "pool-2"));
+            for (String kind : List.of("keystore", "truststore")) {
+                given.put("schema.registry.ssl." + kind + ".location", store.toString());
+                given.put("schema.registry.ssl." + kind + ".password", SelfSigned.PASSWORD);
+            }
+
+            assertThat(topics(given).tree(record, "s").asText()).isEqualTo("x");
+            assertThat(Stream.of("target-sr-cluster", "Confluent-Identity-Pool-Id")
+                            .map(secured.lastHeaders::getFirst))
+                    .containsExactly("lsrc-1", "pool-2");
+        }
+    }
+
+    private static HttpsServer demandingCertificates(Path store) throws Exception {
+        char[] password = SelfSigned.PASSWORD.toCharArray();
+        KeyManagerFactory keys = KeyManagerFactory.getInstance("PKIX");
+        keys.init(KeyStore.getInstance(store.toFile(), password), password);
+        TrustManagerFactory trusted = TrustManagerFactory.getInstance("PKIX");
+        trusted.init(KeyStore.getInstance(store.toFile(), password));
+        SSLContext tls = SSLContext.getInstance("TLS");
+        tls.init(keys.getKeyManagers(), trusted.getTrustManagers(), null);
+        HttpsServer server = HttpsServer.create();
+        server.setHttpsConfigurator(new HttpsConfigurator(tls) {
+            @Override
+            public void configure(HttpsParameters connection) {
+                SSLParameters parameters = tls.getDefaultSSLParameters();
+                parameters.setNeedClientAuth(true);
+                connection.setSSLParameters(parameters);
+            }
+        });
+        return server;
+    }
+
+    @Test
+    void aLoginThatIsNotSupportedIsNamed() {
+        Topics oauth = topics(Map.of(
+                "schema.registry.url", registry.url(),
+                "bearer.auth.credentials.source", "OAUTHBEARER",
+                "schema.registry.bearer.auth.client.secret", "hunter2"));
+
+        assertThatThrownBy(() -> oauth.tree(frame(ticketId), "s"))
+                .hasMessageContaining("not support bearer.auth.client.secret, bearer.auth.credentials.source")
+                .hasMessageNotContaining("hunter2");
     }
 }

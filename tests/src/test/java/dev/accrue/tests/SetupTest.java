@@ -79,7 +79,10 @@ class SetupTest {
                 "sasl.jaas.config=hunter2 required;",
                 "sasl.jaas.config=a:hunter2",
                 "sasl.jaas.config=MODULE required username=a password=hunter2;\nrequest.timeout.ms=1\nretries=many",
-                "schema.registry.url=http://a:hunter2 x@127.0.0.1"
+                "schema.registry.url=http://a:hunter2 x@127.0.0.1",
+                "schema.registry.url=http://127.0.0.1:1\nbasic.auth.credentials.source=SASL_INHERIT\n"
+                        + "sasl.jaas.config=MODULE required username=a password=my hunter2;",
+                "schema.registry.url=https://127.0.0.1:1\nschema.registry.ssl.keystore.password=hunter2"
             })
     void aMistakeInTheClientSettingsIsOneLineThatQuotesNoSecret(String mistake, @TempDir Path folder)
             throws IOException {

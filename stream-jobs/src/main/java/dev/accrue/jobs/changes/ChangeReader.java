@@ -21,7 +21,7 @@ import java.nio.charset.StandardCharsets;
 import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
-import java.util.function.Function;
+import java.util.function.BiFunction;
 import java.util.stream.Collectors;
 import org.apache.commons.lang3.StringUtils;
 import org.jspecify.annotations.Nullable;
@@ -30,7 +30,8 @@ import org.jspecify.annotations.Nullable;
 public final class ChangeReader {
     private static final int MOST_KEYS = 100_000;
 
-    private final Function<byte[], JsonNode> trees;
+    private final String samplesTopic;
+    private final BiFunction<byte[], String, JsonNode> trees;
 
     /**
      * What a key last stood for, where the key alone does not say. A tombstone has nothing else, and comes on the
@@ -39,8 +40,9 @@ public final class ChangeReader {
     private final Cache<HashCode, SampleChange.Remove> byKey =
             CacheBuilder.newBuilder().maximumSize(MOST_KEYS).build();
 
-    /** {@code trees} decodes a key or a value, or throws a {@link BadEventException}. */
-    public ChangeReader(Function<byte[], JsonNode> trees) {
+    /** {@code trees} decodes a key or a value of that registry subject, or throws a {@link BadEventException}. */
+    public ChangeReader(String samplesTopic, BiFunction<byte[], String, JsonNode> trees) {
+        this.samplesTopic = samplesTopic;
         this.trees = trees;
     }
 
@@ -49,10 +51,14 @@ public final class ChangeReader {
         if (value.length == 0 || EventCodec.isSingleObject(value)) {
             return value.length == 0 && key.length > 0;
         }
-        JsonNode record = trees.apply(value);
+        JsonNode record = tree(value, null, "-value");
         return Change.isOne(record)
                 || record.path("label").isArray()
                 || (record.isTextual() && FieldPath.opened(record).isObject());
+    }
+
+    private JsonNode tree(byte[] bytes, @Nullable TopicMapping mapping, String part) {
+        return trees.apply(bytes, (mapping == null ? samplesTopic : mapping.topic()) + part);
     }
 
     /** Notes a plain sample, so that a tombstone with its key finds it. */
@@ -81,7 +87,7 @@ public final class ChangeReader {
      * @throws BadEventException if the record cannot be used
      */
     public Optional<SampleChange> read(byte[] key, byte[] value, @Nullable TopicMapping mapping) {
-        JsonNode record = value.length == 0 ? JsonNodeFactory.instance.nullNode() : trees.apply(value);
+        JsonNode record = value.length == 0 ? JsonNodeFactory.instance.nullNode() : tree(value, mapping, "-value");
         Change change = Change.of(record);
         if (change.operation() == Change.Operation.NONE) {
             return Optional.empty();
@@ -97,7 +103,7 @@ public final class ChangeReader {
         }
         // Only Debezium's key is known to be the row's. Another topic's may be a customer's, which many rows share.
         if (!fields.hasNonNull("id") && (Change.isDebezium(record) || (mapping != null && mapping.isKeyed()))) {
-            fields.put("id", id(keyFields(key)));
+            fields.put("id", id(keyFields(key, mapping)));
         }
         boolean updates = change.operation() == Change.Operation.UPDATE;
         if (updates && !fields.hasNonNull("id")) {
@@ -136,7 +142,7 @@ public final class ChangeReader {
     }
 
     private SampleChange.Remove removal(byte[] key, ObjectNode row, @Nullable TopicMapping mapping) {
-        JsonNode keyFields = keyFields(key);
+        JsonNode keyFields = keyFields(key, mapping);
         SampleChange.Remove last = key.length == 0 ? null : byKey.getIfPresent(hash(key, mapping));
         String id = row.hasNonNull("id") ? row.path("id").asText() : last != null ? last.id() : id(keyFields);
         if (id == null) {
@@ -159,7 +165,7 @@ public final class ChangeReader {
     }
 
     /** A key is a struct in any of the converters' forms, a number as Kafka serialises one, or plain text. */
-    private JsonNode keyFields(byte[] key) {
+    private JsonNode keyFields(byte[] key, @Nullable TopicMapping mapping) {
         if (key.length == 0) {
             return MissingNode.getInstance();
         } else if ((key.length == Integer.BYTES || key.length == Long.BYTES)
@@ -178,7 +184,7 @@ public final class ChangeReader {
             return struct;
         }
         return key[0] == '{' || key[0] == '"' || ConfluentCodec.isFramed(key)
-                ? Change.payload(trees.apply(key))
+                ? Change.payload(tree(key, mapping, "-key"))
                 : JsonNodeFactory.instance.textNode(text);
     }
 

@@ -1,21 +1,12 @@
 package dev.accrue.jobs.kafka;
 
-import com.google.common.base.Preconditions;
-import com.google.common.base.Splitter;
 import com.google.common.base.Throwables;
 import com.google.common.collect.Maps;
 import dev.accrue.events.ConfluentCodec;
 import dev.accrue.jobs.settings.PropertyFiles;
-import dev.accrue.settings.InvalidInputException;
 import java.io.Serializable;
-import java.net.URI;
-import java.net.URISyntaxException;
-import java.nio.charset.StandardCharsets;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
-import java.util.ArrayList;
-import java.util.Base64;
-import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
@@ -32,7 +23,6 @@ import org.jspecify.annotations.Nullable;
 public record ClientSettings(Map<String, String> values) implements Serializable {
     public static final ClientSettings NONE = new ClientSettings(Map.of());
 
-    private static final String REGISTRY_URL = "schema.registry.url";
     private static final Pattern OF_REGISTRY =
             Pattern.compile("(schema\\.registry|basic\\.auth|bearer\\.auth|auto\\.register)\\..*");
 
@@ -76,41 +66,9 @@ public record ClientSettings(Map<String, String> values) implements Serializable
 
     /** One for each JVM, so that a schema is fetched once. */
     Optional<ConfluentCodec> registry() {
-        return values.containsKey(REGISTRY_URL)
-                ? Optional.of(REGISTRIES.computeIfAbsent(this, ClientSettings::connect))
+        return values.containsKey(RegistrySettings.URL)
+                ? Optional.of(REGISTRIES.computeIfAbsent(this, RegistrySettings::connect))
                 : Optional.empty();
-    }
-
-    private ConfluentCodec connect() {
-        List<URI> servers = new ArrayList<>();
-        String login = ofRegistry("basic.auth.user.info");
-        for (String url : Splitter.on(',').trimResults().split(values.getOrDefault(REGISTRY_URL, ""))) {
-            try {
-                URI given = new URI(url);
-                Preconditions.checkArgument(given.getHost() != null && url.matches("https?://.*"));
-                login = login == null ? given.getUserInfo() : login;
-                servers.add(new URI(
-                        given.getScheme(), null, given.getHost(), given.getPort(), given.getPath(), null, null));
-            } catch (URISyntaxException | IllegalArgumentException quotesTheLogin) {
-                throw new InvalidInputException(REGISTRY_URL + " is no URL. Give it as https://HOST:PORT.");
-            }
-        }
-        String token = ofRegistry("bearer.auth.token");
-        if (token != null && !token.matches("\\p{Graph}+")) {
-            throw new InvalidInputException("bearer.auth.token has a character that no token has. Copy it again.");
-        }
-        return new ConfluentCodec(
-                servers,
-                token != null
-                        ? "Bearer " + token
-                        : login == null
-                                ? null
-                                : "Basic " + Base64.getEncoder().encodeToString(login.getBytes(StandardCharsets.UTF_8)),
-                !"false".equalsIgnoreCase(ofRegistry("auto.register.schemas")));
-    }
-
-    private @Nullable String ofRegistry(String name) {
-        return values.getOrDefault("schema.registry." + name, values.get(name));
     }
 
     /** The root of a client's failure, without any secret that it quotes. */

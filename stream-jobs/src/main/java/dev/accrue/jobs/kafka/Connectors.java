@@ -11,6 +11,7 @@ import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.apache.flink.api.common.eventtime.WatermarkStrategy;
 import org.apache.flink.api.common.typeinfo.TypeInformation;
+import org.apache.flink.api.connector.sink2.Sink;
 import org.apache.flink.connector.base.DeliveryGuarantee;
 import org.apache.flink.connector.kafka.lineage.DefaultKafkaDatasetFacet;
 import org.apache.flink.connector.kafka.lineage.DefaultKafkaDatasetIdentifier;
@@ -126,15 +127,17 @@ public final class Connectors {
     }
 
     /** Records appear with the next checkpoint, once. */
-    public static KafkaSink<Outgoing> exactlyOnce(Topics topics, String job) {
-        return sink(topics)
+    public static Sink<Outgoing> exactlyOnce(Topics topics, String job, Duration checkpointInterval) {
+        KafkaSink<Outgoing> sink = sink(topics)
                 .setDeliveryGuarantee(DeliveryGuarantee.EXACTLY_ONCE)
                 .setTransactionalIdPrefix(topics.prefix() + "." + job)
                 // The default takes a new id for each checkpoint, and the broker remembers each for a week.
                 .setTransactionNamingStrategy(TransactionNamingStrategy.POOLING)
                 .setProperty(
-                        ProducerConfig.TRANSACTION_TIMEOUT_CONFIG, String.valueOf(topics.transactionTimeoutMillis()))
+                        ProducerConfig.TRANSACTION_TIMEOUT_CONFIG,
+                        String.valueOf(topics.transactionTimeoutMillis(checkpointInterval)))
                 .build();
+        return new RecoveringSink(sink, topics);
     }
 
     private static KafkaSinkBuilder<Outgoing> sink(Topics topics) {

@@ -1,5 +1,7 @@
 package dev.accrue.jobs.kafka;
 
+import com.google.common.collect.Maps;
+import com.google.common.collect.Sets;
 import com.google.common.primitives.Longs;
 import dev.accrue.events.Topic;
 import dev.accrue.events.Wire;
@@ -24,6 +26,7 @@ import org.apache.kafka.common.config.ConfigResource;
 import org.apache.kafka.common.config.TopicConfig;
 import org.apache.kafka.common.errors.ApiException;
 import org.apache.kafka.common.errors.AuthorizationException;
+import org.apache.kafka.common.errors.PolicyViolationException;
 import org.apache.kafka.common.errors.TopicExistsException;
 import org.apache.kafka.common.errors.UnknownTopicOrPartitionException;
 import org.slf4j.LoggerFactory;
@@ -56,20 +59,50 @@ public final class TopicSetup {
                             .configs(config(topic)))
                     .toList();
             Map<String, KafkaFuture<Void>> created = admin.createTopics(missing).values();
-            for (NewTopic topic : missing) {
-                try {
-                    topics.await(Objects.requireNonNull(created.get(topic.name())));
-                } catch (TopicExistsException raced) {
-                    LoggerFactory.getLogger(TopicSetup.class).debug("Another client was first", raced);
-                } catch (ApiException refused) {
-                    throw new InvalidInputException(
-                            ("Kafka refused to create the topic %s (%s). Check partitions and replicas, or have its "
-                                            + "operator create it with %s.")
-                                    .formatted(topic.name(), refused.getMessage(), topic.configs()),
-                            refused);
-                }
-            }
+            missing.forEach(
+                    topic -> awaitCreated(topics, admin, topic, Objects.requireNonNull(created.get(topic.name()))));
             return topics.await(admin.describeCluster().clusterId());
+        }
+    }
+
+    private static void awaitCreated(Topics topics, Admin admin, NewTopic topic, KafkaFuture<Void> created) {
+        try {
+            topics.await(created);
+        } catch (TopicExistsException raced) {
+            LoggerFactory.getLogger(TopicSetup.class).debug("Another client was first", raced);
+        } catch (ApiException refused) {
+            Map<String, String> needed =
+                    Maps.filterKeys(topic.configs(), name -> !name.equals(TopicConfig.SEGMENT_BYTES_CONFIG));
+            // A managed Kafka may keep the size of segments to itself.
+            if (refused instanceof PolicyViolationException && !needed.equals(topic.configs())) {
+                awaitCreated(
+                        topics,
+                        admin,
+                        topic.configs(needed),
+                        admin.createTopics(List.of(topic)).all());
+                return;
+            }
+            throw new InvalidInputException(
+                    "Kafka refused to create the topic %s (%s). %s, or have its operator create it with %s."
+                            .formatted(
+                                    topic.name(),
+                                    refused.getMessage(),
+                                    refused instanceof AuthorizationException
+                                            ? "Give the login the ACLs in docs/operations.md"
+                                            : "Check partitions and replicas",
+                                    needed),
+                    refused);
+        }
+    }
+
+    /** How many partitions each of the deployment's topics has, by its name. Those of the monitor are among them. */
+    public static Map<String, Integer> partitionCounts(Topics topics) {
+        try (Admin admin = topics.admin()) {
+            Set<String> own = Sets.filter(
+                    topics.await(admin.listTopics().names()), name -> name.startsWith(topics.prefix() + "."));
+            return Map.copyOf(Maps.transformValues(
+                    topics.await(admin.describeTopics(own).allTopicNames()),
+                    topic -> topic.partitions().size()));
         }
     }
 
@@ -84,9 +117,9 @@ public final class TopicSetup {
                 TopicConfig.RETENTION_BYTES_CONFIG,
                 "-1"));
         if (COMPACTED.contains(topic)) {
-            // A segment is cleaned only once it is full.
+            // A segment is cleaned only once it is full. Confluent Cloud takes none below 50 MiB.
             config.put(
-                    TopicConfig.SEGMENT_BYTES_CONFIG, String.valueOf(topic == Topic.ADAPTERS ? 256 << 20 : 16 << 20));
+                    TopicConfig.SEGMENT_BYTES_CONFIG, String.valueOf(topic == Topic.ADAPTERS ? 256 << 20 : 50 << 20));
         }
         return config;
     }
@@ -114,7 +147,7 @@ public final class TopicSetup {
                     .idString();
             describe(topics, admin, ConfigResource.Type.BROKER, broker)
                     .map(found -> number(found, "transaction.max.timeout.ms", Long.MAX_VALUE))
-                    .filter(most -> most < topics.transactionTimeoutMillis())
+                    .filter(most -> most < topics.transactionTimeoutMillis(settings.checkpointInterval()))
                     .ifPresent(most -> faults.add(
                             "The broker allows shorter transactions. Set transaction.timeout.ms=%d in --kafka-config."
                                     .formatted(most)));

@@ -10,6 +10,8 @@ import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 import java.io.Serializable;
 import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Locale;
 import java.util.Objects;
 import java.util.Properties;
@@ -29,8 +31,8 @@ import org.apache.kafka.common.errors.SslAuthenticationException;
 public record Topics(String bootstrapServers, String prefix, ClientSettings clients) implements Serializable {
     private static final Duration TIMEOUT = Duration.ofSeconds(15);
 
-    /** The most that a broker allows by default. */
-    private static final Duration TRANSACTION_TIMEOUT = Duration.ofMinutes(15);
+    /** Short, because a transaction that is left open holds up all others, and one that expires is sent again. */
+    private static final Duration TRANSACTION_TIMEOUT = Duration.ofMinutes(1);
 
     /** Only Accrue writes these, and one kind of event to each. */
     private static final Set<Topic> OF_ONE_SCHEMA =
@@ -53,14 +55,14 @@ public record Topics(String bootstrapServers, String prefix, ClientSettings clie
 
     public <E extends Event> E decode(Incoming record, Class<E> expected) {
         return ConfluentCodec.isFramed(record.value()) && clients.registry().isPresent()
-                ? registry().decode(record.value(), expected)
+                ? registry().decode(record.value(), expected, record.topic() + "-value")
                 : EventCodec.decode(record.value(), expected);
     }
 
     /** A key or a value of any topic as it stands: JSON, or Avro in Confluent's framing. */
-    public JsonNode tree(byte[] bytes) {
+    public JsonNode tree(byte[] bytes, String subject) {
         return ConfluentCodec.isFramed(bytes) && clients.registry().isPresent()
-                ? registry().tree(bytes)
+                ? registry().tree(bytes, subject)
                 : EventCodec.tree(bytes);
     }
 
@@ -70,9 +72,19 @@ public record Topics(String bootstrapServers, String prefix, ClientSettings clie
                 : EventCodec.encode(event, wire);
     }
 
-    /** Fails now, and not at a job's first output, if a subject already has a schema that ours does not fit. */
+    /** Fails now, and not at a job's first output, if a subject lacks our schema or has one that it does not fit. */
     void registerOutputs() {
-        OF_ONE_SCHEMA.forEach(topic -> registry().id(topic.carries(), name(topic), true));
+        List<String> lacking = new ArrayList<>();
+        for (Topic topic : Topic.values()) {
+            if (OF_ONE_SCHEMA.contains(topic) || topic == Topic.METRICS || topic == Topic.SAMPLES) {
+                lacking.addAll(registry().prepare(topic.carries(), name(topic), OF_ONE_SCHEMA.contains(topic)));
+            }
+        }
+        if (!lacking.isEmpty()) {
+            throw new InvalidInputException(
+                    "The schema registry lacks schemas that the jobs write. Allow auto.register.schemas, or register:\n"
+                            + String.join("\n", lacking));
+        }
     }
 
     ConfluentCodec registry() {
@@ -117,11 +129,12 @@ public record Topics(String bootstrapServers, String prefix, ClientSettings clie
         return properties;
     }
 
-    int transactionTimeoutMillis() {
+    /** A transaction is open until the checkpoint after its first record has ended. */
+    public int transactionTimeoutMillis(Duration checkpointInterval) {
         String name = ProducerConfig.TRANSACTION_TIMEOUT_CONFIG;
         String given = clients.values().get(name);
         return given == null
-                ? (int) TRANSACTION_TIMEOUT.toMillis()
+                ? (int) TRANSACTION_TIMEOUT.plus(checkpointInterval).toMillis()
                 : Setting.integer(name, 1000, 1000, Integer.MAX_VALUE, "").parse(given);
     }
 

@@ -46,7 +46,10 @@ public final class LearnJob {
                 .process(new LearnFunction(deployment))
                 .name("learn")
                 .uid("learn-learner");
-        versions.sinkTo(Connectors.exactlyOnce(topics, NAME)).name("adapters").uid("learn-adapters");
+        versions.sinkTo(Connectors.exactlyOnce(
+                        topics, NAME, deployment.settings().checkpointInterval()))
+                .name("adapters")
+                .uid("learn-adapters");
         versions.getSideOutput(SideOutputs.NOTICES)
                 .sinkTo(Connectors.atLeastOnce(topics))
                 .name("metrics")

@@ -38,7 +38,7 @@ final class RouteFunction extends ProcessFunction<KeyedRecord, RoutedRecord> {
 
     @Override
     public void open(OpenContext context) {
-        changes = new ChangeReader(deployment.topics()::tree);
+        changes = new ChangeReader(deployment.topics().name(Topic.SAMPLES), deployment.topics()::tree);
         ownTopics = Arrays.stream(Topic.values()).map(deployment.topics()::name).collect(Collectors.toSet());
     }
 

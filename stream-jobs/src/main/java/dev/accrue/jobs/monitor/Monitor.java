@@ -1,16 +1,21 @@
 package dev.accrue.jobs.monitor;
 
+import com.google.common.collect.EvictingQueue;
+import com.google.common.collect.Queues;
 import com.google.common.io.Closer;
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
+import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.settings.JobSettings;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.List;
 import java.util.Properties;
+import java.util.Queue;
 import java.util.function.BooleanSupplier;
 import org.apache.kafka.clients.consumer.ConsumerConfig;
 import org.apache.kafka.streams.CloseOptions;
@@ -23,6 +28,12 @@ import org.apache.kafka.streams.state.QueryableStoreTypes;
 
 /** Runs the {@link MonitorTopology} in Kafka Streams, and serves the dashboard and the API from its store. */
 public final class Monitor implements AutoCloseable {
+    private static final int TOO_MANY_DEATHS = 3;
+    private static final Duration DYING = Duration.ofMinutes(2);
+
+    /** When the last threads of Kafka Streams died. */
+    private final Queue<Instant> deaths = Queues.synchronizedQueue(EvictingQueue.create(TOO_MANY_DEATHS));
+
     private final Closer parts = Closer.create();
     private final KafkaStreams streams;
     private final HttpApi api;
@@ -33,13 +44,16 @@ public final class Monitor implements AutoCloseable {
             // The stores are in memory and come back from their topics, so nothing here outlives the process.
             Path scratch = Files.createTempDirectory("accrue-monitor");
             parts.register(() -> MoreFiles.deleteRecursively(scratch, RecursiveDeleteOption.ALLOW_INSECURE));
-            streams =
-                    new KafkaStreams(MonitorTopology.topology(topics, settings), properties(topics, settings, scratch));
+            streams = new KafkaStreams(
+                    MonitorTopology.topology(topics, settings, TopicSetup.partitionCounts(topics)),
+                    properties(topics, settings, scratch));
             parts.register(() -> streams.close(
                     CloseOptions.groupMembershipOperation(CloseOptions.GroupMembershipOperation.LEAVE_GROUP)
                             .withTimeout(Duration.ofSeconds(10))));
-            streams.setUncaughtExceptionHandler(
-                    failure -> StreamsUncaughtExceptionHandler.StreamThreadExceptionResponse.REPLACE_THREAD);
+            streams.setUncaughtExceptionHandler(failure -> {
+                deaths.add(Instant.now());
+                return StreamsUncaughtExceptionHandler.StreamThreadExceptionResponse.REPLACE_THREAD;
+            });
             KafkaGateway gateway = new KafkaGateway(topics, settings.wire());
             parts.register(gateway::close);
             DashboardStore dashboard = new DashboardStore(() -> streams.store(StoreQueryParameters.fromNameAndType(
@@ -55,7 +69,7 @@ public final class Monitor implements AutoCloseable {
 
     private static Properties properties(Topics topics, JobSettings settings, Path scratch) {
         Properties properties = topics.clientProperties();
-        properties.put(StreamsConfig.APPLICATION_ID_CONFIG, topics.prefix() + ".monitor");
+        properties.put(StreamsConfig.APPLICATION_ID_CONFIG, MonitorTopology.applicationId(topics));
         properties.put(StreamsConfig.STATE_DIR_CONFIG, scratch.toString());
         properties.put(
                 StreamsConfig.REPLICATION_FACTOR_CONFIG,
@@ -72,8 +86,11 @@ public final class Monitor implements AutoCloseable {
         return properties;
     }
 
+    /** A thread that dies is replaced, so the state alone does not show one that dies again and again. */
     public boolean isRunning() {
-        return streams.state().isRunningOrRebalancing();
+        Instant oldest = deaths.size() < TOO_MANY_DEATHS ? null : deaths.peek();
+        return streams.state().isRunningOrRebalancing()
+                && (oldest == null || oldest.plus(DYING).isBefore(Instant.now()));
     }
 
     /** Each as its method, a space and its path. */

@@ -12,6 +12,7 @@ import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.settings.JobSettings;
+import java.util.Map;
 import java.util.stream.Stream;
 import org.apache.kafka.common.header.internals.RecordHeaders;
 import org.apache.kafka.common.serialization.Serde;
@@ -39,7 +40,13 @@ final class MonitorTopology {
 
     private MonitorTopology() {}
 
-    static Topology topology(Topics topics, JobSettings settings) {
+    /** Kafka Streams names its group and its own topics by this. */
+    static String applicationId(Topics topics) {
+        return topics.prefix() + ".monitor";
+    }
+
+    /** {@code partitions} has the count of each topic that exists. */
+    static Topology topology(Topics topics, JobSettings settings, Map<String, Integer> partitions) {
         StreamsBuilder builder = new StreamsBuilder();
         Serde<String> text = Serdes.String();
         Serde<byte[]> bytes = Serdes.ByteArray();
@@ -53,7 +60,7 @@ final class MonitorTopology {
                         (origin, event) ->
                                 FeedbackJoin.byId(origin, event).stream().toList(),
                         Named.as("by-id"))
-                .repartition(Repartitioned.with(text, bytes).withName("by-id"))
+                .repartition(repartitioned("by-id", topics, partitions))
                 .process(
                         () -> new FeedbackJoin(settings.feedbackTtl()),
                         Named.as("join"),
@@ -79,7 +86,8 @@ final class MonitorTopology {
                                 .map(entry -> KeyValue.pair(entry.key(), EventCodec.encode(entry.event(), Wire.AVRO)))
                                 .toList(),
                         Named.as("slots"))
-                .groupByKey(Grouped.with("slots", text, bytes))
+                .repartition(repartitioned("slots", topics, partitions))
+                .groupByKey(Grouped.with(text, bytes))
                 .aggregate(
                         () -> null,
                         (key, later, earlier) -> DashboardEntry.merge(earlier, later),
@@ -94,6 +102,16 @@ final class MonitorTopology {
                         .withKeySerde(text)
                         .withValueSerde(bytes));
         return builder.build();
+    }
+
+    /** Left to itself, Kafka Streams takes the count from the sources, and fails once one of them has grown. */
+    private static Repartitioned<String, byte[]> repartitioned(
+            String name, Topics topics, Map<String, Integer> partitions) {
+        int ofRequests = partitions.getOrDefault(topics.name(Topic.REQUESTS), 1);
+        return Repartitioned.with(Serdes.String(), Serdes.ByteArray())
+                .withName(name)
+                .withNumberOfPartitions(
+                        partitions.getOrDefault(applicationId(topics) + "-" + name + "-repartition", ofRequests));
     }
 
     /** Events by their origin. Bad feedback becomes a reject; any other bad record is another job's to reject. */

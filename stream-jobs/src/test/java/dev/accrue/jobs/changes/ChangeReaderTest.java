@@ -20,7 +20,7 @@ class ChangeReaderTest {
                     "topic=t, text=subject+mail.body, label=tags.0, model=m", "accrue")
             .get(0);
 
-    private final ChangeReader reader = new ChangeReader(EventCodec::tree);
+    private final ChangeReader reader = new ChangeReader("samples", (bytes, subject) -> EventCodec.tree(bytes));
 
     private static byte[] json(String text) {
         return text == null ? new byte[0] : text.replace('\'', '"').getBytes(StandardCharsets.UTF_8);

@@ -38,8 +38,8 @@ class MonitorTopologyTest {
     private static final Event PREDICTION = new PredictionEvent("m", "r", "lost", 0.9, List.of(), 2, false);
     private static final Event FEEDBACK = new FeedbackEvent(null, "r", "lost", null);
 
-    private final TopologyTestDriver driver =
-            new TopologyTestDriver(MonitorTopology.topology(TOPICS, JobSettings.of(Map.of("feedback-seconds", "60"))));
+    private final TopologyTestDriver driver = new TopologyTestDriver(
+            MonitorTopology.topology(TOPICS, JobSettings.of(Map.of("feedback-seconds", "60")), Map.of()));
     private final DashboardStore dashboard =
             new DashboardStore(() -> driver.getKeyValueStore(MonitorTopology.DASHBOARD_STORE));
 
