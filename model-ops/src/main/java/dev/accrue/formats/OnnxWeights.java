@@ -1,7 +1,10 @@
 package dev.accrue.formats;
 
+import com.google.common.base.Preconditions;
 import com.google.protobuf.CodedInputStream;
+import com.google.protobuf.InvalidProtocolBufferException;
 import com.google.protobuf.WireFormat;
+import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.ByteBuffer;
@@ -43,7 +46,17 @@ public final class OnnxWeights {
     }
 
     public static Tensors read(InputStream model) throws IOException {
-        OnnxWeights reader = new OnnxWeights(model);
+        try {
+            return weights(new OnnxWeights(model));
+        } catch (InvalidProtocolBufferException
+                | IllegalArgumentException
+                | IndexOutOfBoundsException
+                | ArithmeticException damaged) {
+            throw new InvalidInputException("The ONNX model is damaged. Install Accrue again.", damaged);
+        }
+    }
+
+    private static Tensors weights(OnnxWeights reader) throws IOException {
         reader.fields(field -> field == MODEL_GRAPH && reader.message(reader::graphField));
         Map<String, HostTensor> named = new HashMap<>();
         reader.initializers.forEach((name, tensor) -> {
@@ -101,6 +114,7 @@ public final class OnnxWeights {
     private boolean message(FieldReader reader) throws IOException {
         int outerLimit = in.pushLimit(in.readRawVarint32());
         fields(reader);
+        Preconditions.checkArgument(in.getBytesUntilLimit() == 0, "The file ends within a message");
         in.popLimit(outerLimit);
         return true;
     }
@@ -114,6 +128,7 @@ public final class OnnxWeights {
     }
 
     private static HostTensor transposed(HostTensor matrix) {
+        Preconditions.checkArgument(matrix.shape().length == 2, "A linear weight is no matrix");
         int rows = matrix.rows();
         int columns = matrix.columns();
         float[] values = matrix.values();

@@ -8,6 +8,7 @@ import dev.accrue.settings.InvalidInputException;
 import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Function;
 
 /**
  * One of Accrue's own stored formats: a safetensors file whose metadata holds the format's name and version, and a
@@ -75,6 +76,20 @@ public record StoredFormat<H>(String name, int version, Class<H> headerType, Lis
             return new Content<>(Json.MAPPER.treeToValue(content.header(), headerType), content.tensors());
         } catch (JsonProcessingException unreadable) {
             throw new InvalidInputException(subject + explain(unreadable), unreadable);
+        }
+    }
+
+    /** What {@code builder} makes of the content. It may take for granted that the header and the tensors agree. */
+    public <T> T read(byte[] bytes, Function<Content<H>, T> builder) {
+        Content<H> content = read(bytes);
+        try {
+            return builder.apply(content);
+        } catch (InvalidInputException explained) {
+            throw explained;
+        } catch (RuntimeException inconsistent) {
+            throw new InvalidInputException(
+                    "The stored %s is damaged: its parts do not agree. Use another copy.".formatted(name),
+                    inconsistent);
         }
     }
 

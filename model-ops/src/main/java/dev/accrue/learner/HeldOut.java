@@ -166,7 +166,8 @@ record HeldOut(String task, Kind kind, List<Row> rows, double best, Set<String> 
     }
 
     private static byte[] field(ByteBuffer in) {
-        byte[] bytes = new byte[in.getInt()];
+        int length = in.getInt();
+        byte[] bytes = new byte[Objects.checkIndex(length, in.remaining() + 1)];
         in.get(bytes);
         return bytes;
     }

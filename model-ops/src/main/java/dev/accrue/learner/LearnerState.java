@@ -73,7 +73,10 @@ public final class LearnerState {
     }
 
     public static LearnerState fromBytes(byte[] bytes) {
-        StoredFormat.Content<Header> content = FORMAT.read(bytes);
+        return FORMAT.read(bytes, LearnerState::from);
+    }
+
+    private static LearnerState from(StoredFormat.Content<Header> content) {
         Header header = content.header();
         Tensors tensors = content.tensors();
         return new LearnerState(

@@ -84,12 +84,11 @@ public record Expert(
     }
 
     public static Expert fromBytes(byte[] bytes) {
-        StoredFormat.Content<Header> content = FORMAT.read(bytes);
-        return from(
+        return FORMAT.read(bytes, content -> from(
                         content.header().backboneSha256(),
                         content.tensors(),
                         content.header().labels())
-                .with(content.header().inputs());
+                .with(content.header().inputs()));
     }
 
     public static Expert from(String backboneSha256, Tensors tensors, List<String> labels) {

@@ -110,8 +110,7 @@ public final class ModelWeights {
     }
 
     public static ModelWeights fromBytes(byte[] snapshot) {
-        StoredFormat.Content<Header> content = SNAPSHOT.read(snapshot);
-        return new ModelWeights(content.header(), content.tensors());
+        return SNAPSHOT.read(snapshot, content -> new ModelWeights(content.header(), content.tensors()));
     }
 
     /** A full snapshot, as safetensors. */
@@ -134,7 +133,10 @@ public final class ModelWeights {
 
     /** The weights that {@code delta} was taken from, which must have had these as their parent. */
     public ModelWeights apply(byte[] delta) {
-        StoredFormat.Content<DeltaHeader> content = DELTA.read(delta);
+        return DELTA.read(delta, this::apply);
+    }
+
+    private ModelWeights apply(StoredFormat.Content<DeltaHeader> content) {
         if (!content.header().parentSha256().equals(sha256())) {
             throw new InvalidInputException("This delta follows the weights %s, not %s. Apply the versions in order."
                     .formatted(content.header().parentSha256(), sha256()));

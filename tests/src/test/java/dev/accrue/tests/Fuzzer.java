@@ -7,11 +7,17 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import com.google.common.base.Throwables;
 import com.google.common.collect.Iterators;
+import com.google.common.collect.Maps;
+import com.google.common.primitives.Bytes;
 import dev.accrue.events.BadEventException;
+import dev.accrue.formats.Safetensors;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.testing.Run;
 import java.io.IOException;
 import java.io.UncheckedIOException;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.nio.charset.StandardCharsets;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
@@ -23,6 +29,7 @@ import org.assertj.core.api.ThrowingConsumer;
 
 /** Mutates an input at random, after which its parser must give a result or a clear refusal, and nothing else. */
 final class Fuzzer {
+    private static final String HEADER = "accrue.header";
     private static final List<String> ODD_VALUES = List.of(
             "0",
             "-1",
@@ -75,6 +82,27 @@ final class Fuzzer {
                 throw new UncheckedIOException(notJson);
             }
         });
+    }
+
+    /** One of Accrue's stored formats. Most of its bytes are weights, so this damages each other part in turn. */
+    static void ofStored(byte[] whole, int trials, ThrowingConsumer<byte[]> parser) {
+        int start = Long.BYTES
+                + ByteBuffer.wrap(whole).order(ByteOrder.LITTLE_ENDIAN).getInt();
+        byte[] data = Arrays.copyOfRange(whole, start, whole.length);
+        ofBytes(Arrays.copyOf(whole, start), trials, index -> parser.accept(Bytes.concat(index, data)));
+
+        Safetensors file = Safetensors.read(ByteBuffer.wrap(whole), "The original");
+        ofJson(file.metadata().get(HEADER).getBytes(StandardCharsets.UTF_8), trials, header -> {
+            Map<String, String> metadata = new TreeMap<>(file.metadata());
+            metadata.put(HEADER, new String(header, StandardCharsets.UTF_8));
+            parser.accept(new Safetensors(file.tensors(), metadata).toBytes());
+        });
+        Maps.filterValues(file.tensors().blobs(), blob -> !blob.isEmpty())
+                .forEach((name, blob) -> ofBytes(
+                        blob.toByteArray(),
+                        trials,
+                        bytes -> parser.accept(
+                                new Safetensors(file.tensors().withBlob(name, bytes), file.metadata()).toBytes())));
     }
 
     private static String anyField(JsonNode node, Random random) {

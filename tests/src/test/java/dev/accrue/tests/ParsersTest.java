@@ -1,8 +1,11 @@
 package dev.accrue.tests;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.google.common.primitives.Bytes;
+import com.google.protobuf.ByteString;
+import com.google.protobuf.UnknownFieldSet;
 import dev.accrue.backbone.Backbones;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.backbone.TinyFamily;
@@ -12,16 +15,23 @@ import dev.accrue.cli.files.FileLayout;
 import dev.accrue.cli.files.SampleFile;
 import dev.accrue.cli.replay.Recording;
 import dev.accrue.exchange.ExpertFolder;
+import dev.accrue.formats.OnnxWeights;
 import dev.accrue.jobs.kafka.ClientSettings;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.jobs.settings.PropertyFiles;
+import dev.accrue.learner.LearnerState;
+import dev.accrue.learner.Recipe;
+import dev.accrue.learner.Round;
+import dev.accrue.merge.Expert;
 import dev.accrue.packing.Packed;
 import dev.accrue.packing.Rounding;
+import dev.accrue.serving.ModelWeights;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Scope;
 import dev.accrue.testing.Program;
 import dev.accrue.testing.Run;
 import java.awt.image.BufferedImage;
+import java.io.ByteArrayInputStream;
 import java.io.ByteArrayOutputStream;
 import java.io.File;
 import java.io.IOException;
@@ -176,6 +186,50 @@ class ParsersTest {
                 whole,
                 500,
                 bytes -> Scope.run(() -> Packed.read(ByteBuffer.wrap(bytes)).restore()));
+    }
+
+    @Test
+    void anOnnxModel() {
+        byte[] node = message(Map.of(1, List.of("in", "onnx::MatMul_1"), 3, List.of("/dense/MatMul")));
+        byte[] weight = message(
+                Map.of(1, List.of(2, 3), 2, List.of(1), 8, List.of("onnx::MatMul_1"), 9, List.of(new byte[24])));
+        byte[] whole = message(Map.of(7, List.of(message(Map.of(1, List.of(node), 5, List.of(weight))))));
+        ThrowingConsumer<byte[]> parser = bytes -> OnnxWeights.read(new ByteArrayInputStream(bytes));
+
+        Fuzzer.ofBytes(whole, 3000, parser);
+        IntStream.range(1, whole.length)
+                .forEach(length -> assertThatThrownBy(() -> parser.accept(Arrays.copyOf(whole, length)))
+                        .hasMessageContaining("damaged"));
+    }
+
+    /** In Protocol Buffers, from the numbers, texts or bytes of each field. */
+    private static byte[] message(Map<Integer, List<?>> fields) {
+        UnknownFieldSet.Builder message = UnknownFieldSet.newBuilder();
+        fields.forEach((number, values) -> values.forEach(value -> {
+            if (value instanceof Integer integer) {
+                message.mergeVarintField(number, integer);
+            } else {
+                message.mergeLengthDelimitedField(
+                        number,
+                        value instanceof byte[] bytes
+                                ? ByteString.copyFrom(bytes)
+                                : ByteString.copyFromUtf8((String) value));
+            }
+        }));
+        return message.build().toByteArray();
+    }
+
+    @Test
+    void aLearnersStateItsWeightsAndAnExpert() throws IOException {
+        LearnerState state = Round.run(TinyBert.backbone(), LearnerState.empty(), Recipe.of(Map.of()), Samples.FIRST)
+                .state();
+        ModelWeights none = ModelWeights.empty();
+        Expert expert = new ExpertFolder(Samples.expert(folder), "second", List.of(), false).read(TinyBert.backbone());
+
+        Fuzzer.ofStored(state.toBytes(), 300, LearnerState::fromBytes);
+        Fuzzer.ofStored(state.weights().toBytes(), 200, ModelWeights::fromBytes);
+        Fuzzer.ofStored(state.weights().deltaFrom(none), 200, none::apply);
+        Fuzzer.ofStored(expert.toBytes(), 200, Expert::fromBytes);
     }
 
     /** Backbones are remembered by their paths, so each trial has a folder of its own. */

@@ -189,6 +189,16 @@ class RegistryTest {
     }
 
     @Test
+    void damageToAFrameGivesAValueOrARefusal() {
+        int id = registry.add("s", "\"string\"");
+        byte[] guid =
+                ByteBuffer.allocate(17).put((byte) 1).putLong(7).putLong(id).array();
+        for (byte[] frame : List.of(frame(id), guid)) {
+            Fuzzer.ofBytes(Bytes.concat(frame, new byte[] {2, 'x'}), 40, damaged -> topics.tree(damaged, "s"));
+        }
+    }
+
+    @Test
     void referencesAreFollowedToDeletedSubjectsTooAndJsonSchemasHoldJson() throws IOException {
         registry.add("a/b c", "{\"type\":\"enum\",\"name\":\"Kind\",\"symbols\":[\"lost\",\"found\"]}");
         registry.softDeleted.add("a/b c");
