@@ -171,10 +171,10 @@ def started() -> Iterator[Accrue]:
 
 
 @contextmanager
-def up(*arguments: str | Path) -> Iterator[tuple[str, str]]:
+def up(*arguments: str | Path, heap: str = "4g") -> Iterator[tuple[str, str]]:
     """Runs 'accrue up' in a JVM of its own, and gives the addresses of its broker and its monitor."""
     java = json.loads(os.environ["ACCRUE_BRIDGE"])[:-1]
-    command = [*java, "dev.accrue.cli.Accrue", "up", "--port", "0", *arguments]
+    command = [*java, f"-Xmx{heap}", "dev.accrue.cli.Accrue", "up", "--port", "0", *arguments]
     with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as jvm:
         try:
             assert jvm.stdout
