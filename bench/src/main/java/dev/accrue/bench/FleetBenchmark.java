@@ -46,7 +46,7 @@ final class FleetBenchmark extends Benchmark {
                 IntStream.range(0, count).mapToObj(number -> "m" + number).toList();
         List<List<Sample>> tasks = workload.smallTasks(2 * count, SAMPLES_PER_ROUND);
         ScheduledExecutorService watcher = Executors.newSingleThreadScheduledExecutor(Threads.named("memory"));
-        try (Cluster cluster = new Cluster(folder, 2, 2, false)) {
+        try (Cluster cluster = new Cluster(folder, 2, 2)) {
             DoubleAccumulator peak = new DoubleAccumulator(Math::max, 0);
             watcher.scheduleAtFixedRate(() -> peak.accumulate(cluster.residentMegabytes()), 0, 1, TimeUnit.SECONDS);
             Path secured = cluster.broker.secured(Broker.PASSWORD);

@@ -15,12 +15,12 @@ import dev.accrue.testing.cluster.Broker;
 import dev.accrue.testing.cluster.Cluster;
 import dev.accrue.testing.cluster.Fault;
 import dev.accrue.testing.cluster.LoadGenerator;
+import dev.accrue.testing.cluster.Wave;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.List;
 import java.util.Map;
-import java.util.Random;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -39,8 +39,10 @@ class ClusterTest {
             "--backbone", folder.resolve("bert").toString(), "--set", "checkpoint-seconds=0.5", "--set", "gate=off"
         };
         TinyBert.write(folder.resolve("bert"), TinyBert.weights(1));
-        try (Cluster cluster = new Cluster(LiveStack.SCRATCH.resolve("cluster"), 1, 4, false)) {
-            cluster.submit(cluster.broker.throughProxy(TRANSACTION_TIMEOUT), options)
+        try (Cluster cluster = new Cluster(LiveStack.SCRATCH.resolve("cluster"), 1, 4)) {
+            cluster.submit(
+                            cluster.broker.throughProxy("transaction.timeout.ms=" + TRANSACTION_TIMEOUT.toMillis()),
+                            options)
                     .succeeded();
             // The task manager that restarts below has only what Flink has kept for the job.
             MoreFiles.deleteRecursively(folder.resolve("bert"), RecursiveDeleteOption.ALLOW_INSECURE);
@@ -50,8 +52,13 @@ class ClusterTest {
                 load.await(load::isLearned);
                 load.keepRequesting(MODELS, "w1", Duration.ofMillis(200));
 
-                MODELS.forEach(model -> load.teach(model, tasks.get(1)));
-                Fault.TASK_MANAGERS_PAST_TIMEOUT.inject(cluster, TRANSACTION_TIMEOUT, new Random(0));
+                Fault outage = new Fault(
+                        Fault.Kind.KILL_PAST_TIMEOUT,
+                        List.of(Fault.Part.TASK_MANAGER_1),
+                        Duration.ZERO,
+                        TRANSACTION_TIMEOUT.plusSeconds(2));
+                new Wave(List.of(outage))
+                        .inject(cluster, () -> MODELS.forEach(model -> load.teach(model, tasks.get(1))));
                 Instant restarted = Instant.now();
                 load.await(load::isLearned);
                 load.await(() -> cluster.isRunningSince(restarted));

@@ -50,8 +50,8 @@ public final class StateFixture {
         Path backbone = TinyBert.write(content.resolve("backbone"), TinyBert.weights(1));
         String clusterId;
         String stopped;
-        try (Cluster cluster = new Cluster(work.resolve("cluster"), 1, 2, false)) {
-            Path config = cluster.broker.throughProxy(Duration.ofMinutes(1));
+        try (Cluster cluster = new Cluster(work.resolve("cluster"), 1, 2)) {
+            Path config = cluster.broker.throughProxy();
             cluster.submit(config, "--backbone", backbone.toString(), "--set=rank=2", "--set=gate=off")
                     .succeeded();
             use(cluster.broker.topics(), work, content);
@@ -61,7 +61,7 @@ public final class StateFixture {
         Path dir = content.resolve("dir");
         // The broker builds its indexes again, and they are mostly zeros.
         FileUtils.copyDirectory(
-                work.resolve("cluster/kafka").toFile(), dir.resolve("kafka").toFile(), file -> !file.getName()
+                work.resolve("cluster/kafka1").toFile(), dir.resolve("kafka").toFile(), file -> !file.getName()
                         .endsWith("index"));
         for (MatchResult job : Pattern.compile("accrue.(\\w+) with the savepoint file:(\\S+)")
                 .matcher(stopped)

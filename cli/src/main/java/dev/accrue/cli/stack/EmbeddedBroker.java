@@ -31,7 +31,7 @@ public final class EmbeddedBroker implements AutoCloseable {
         this(folder, port, config -> {});
     }
 
-    /** {@code adjust} may change the broker's own settings. */
+    /** {@code adjust} may change the broker's own settings, and give the {@code cluster.id} that several share. */
     public EmbeddedBroker(Path folder, int port, Consumer<Map<String, String>> adjust) {
         if (folder.toAbsolutePath().toString().contains(",")) {
             throw new InvalidInputException(
@@ -40,9 +40,6 @@ public final class EmbeddedBroker implements AutoCloseable {
         address = Ports.HOST + ":" + (port == 0 ? Ports.free() : Ports.claim(port));
         String controller = Ports.HOST + ":" + Ports.free();
         String logs = folder.toAbsolutePath().toString();
-        if (!Files.exists(folder.resolve("meta.properties"))) {
-            format(logs);
-        }
         Map<String, String> config = new HashMap<>();
         config.put("process.roles", "broker,controller");
         config.put("node.id", String.valueOf(NODE));
@@ -69,15 +66,19 @@ public final class EmbeddedBroker implements AutoCloseable {
         config.put("num.network.threads", "2");
         config.put("background.threads", "2");
         adjust.accept(config);
+        if (!Files.exists(folder.resolve("meta.properties"))) {
+            format(logs, config);
+        }
         server = new KafkaRaftServer(new KafkaConfig(config, false), Time.SYSTEM);
         server.startup();
     }
 
-    private static void format(String logs) {
+    private static void format(String logs, Map<String, String> config) {
         ThrowingRunnable.unchecked(() -> new Formatter()
                         .setPrintStream(new PrintStream(OutputStream.nullOutputStream(), false, StandardCharsets.UTF_8))
-                        .setNodeId(NODE)
-                        .setClusterId(Uuid.randomUuid().toString())
+                        .setNodeId(Integer.parseInt(config.get("node.id")))
+                        .setClusterId(config.getOrDefault(
+                                "cluster.id", Uuid.randomUuid().toString()))
                         .setDirectories(List.of(logs))
                         .setMetadataLogDirectory(logs)
                         .setControllerListenerName(CONTROLLER)

@@ -1,33 +1,29 @@
 package dev.accrue.testing.cluster;
 
 import dev.accrue.cli.stack.EmbeddedBroker;
+import dev.accrue.jobs.settings.PropertyFiles;
+import java.io.IOException;
+import java.net.InetAddress;
 import java.nio.file.Path;
-import org.apache.kafka.common.security.scram.ScramLoginModule;
 
-/**
- * A broker as a process, with a listener for clients, one behind the {@link CommitBlockingProxy}, and one with SASL and
- * TLS.
- */
+/** A broker as a process, with a {@link CommitBlockingProxy} before one of its listeners. */
 public final class BrokerMain {
     private BrokerMain() {}
 
-    /** Takes its folder, its key store, the three ports, and the proxy's port. */
+    /** Takes its folder, the file of its settings, the proxy's address and port, and the port behind that. */
     public static void main(String[] arguments) {
-        String direct = "PLAINTEXT://127.0.0.1:" + arguments[2];
-        String secured = ",SECURED://127.0.0.1:" + arguments[4];
-        new EmbeddedBroker(Path.of(arguments[0]), Integer.parseInt(arguments[2]), config -> {
-            config.merge("listeners", ",TRAPPED://127.0.0.1:" + arguments[3] + secured, String::concat);
-            config.put("advertised.listeners", direct + ",TRAPPED://127.0.0.1:" + arguments[5] + secured);
-            config.put(
-                    "listener.security.protocol.map",
-                    "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,TRAPPED:PLAINTEXT,SECURED:SASL_SSL");
-            config.put("sasl.enabled.mechanisms", "SCRAM-SHA-256");
-            config.put(
-                    "listener.name.secured.scram-sha-256.sasl.jaas.config",
-                    ScramLoginModule.class.getName() + " required;");
-            config.put("ssl.keystore.location", arguments[1]);
-            config.put("ssl.keystore.password", Broker.STORE_PASSWORD);
-            config.put("transaction.abort.timed.out.transaction.cleanup.interval.ms", "500");
-        });
+        Path folder = Path.of(arguments[0]);
+        try {
+            new CommitBlockingProxy(
+                    folder.getParent(),
+                    InetAddress.getByName(arguments[2]),
+                    Integer.parseInt(arguments[3]),
+                    Integer.parseInt(arguments[4]));
+            new EmbeddedBroker(folder, 0, config -> config.putAll(PropertyFiles.read(Path.of(arguments[1]))));
+        } catch (IOException | RuntimeException failure) {
+            // The threads that have started would keep the process, and then nothing would start it again.
+            failure.printStackTrace();
+            Runtime.getRuntime().halt(1);
+        }
     }
 }

@@ -12,21 +12,18 @@ import java.nio.file.StandardOpenOption;
 import java.time.Duration;
 import java.util.List;
 
-/** The folder of a cluster's checkpoints: a small disk of its own where this user may mount one. */
+/** The folder of a cluster's checkpoints, which may be a small disk of its own. */
 final class CheckpointDisk implements AutoCloseable {
     final Path folder;
     private final boolean mounted;
 
     CheckpointDisk(Path folder, boolean own) throws Exception {
         this.folder = Files.createDirectories(folder);
-        mounted = own
-                && Cluster.execute(List.of("mount", "-t", "tmpfs", "-o", "size=6g", "tmpfs", folder.toString()))
-                                .exitCode()
-                        == 0;
-    }
-
-    boolean canFill() {
-        return mounted;
+        mounted = own;
+        if (own) {
+            Cluster.execute(List.of("mount", "-t", "tmpfs", "-o", "size=6g", "tmpfs", folder.toString()))
+                    .succeeded();
+        }
     }
 
     /** Takes all free space, and whatever comes free, for that long. */

@@ -24,16 +24,16 @@ import java.util.List;
 import java.util.Map;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
-import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.apache.commons.text.StringSubstitutor;
 import org.apache.flink.client.cli.CliFrontend;
 import org.apache.flink.runtime.entrypoint.StandaloneSessionClusterEntrypoint;
 import org.apache.flink.runtime.taskexecutor.TaskManagerRunner;
+import org.jspecify.annotations.Nullable;
 
 /**
- * Separate processes on loopback: a broker, ZooKeeper, a job manager and task managers. Flink has only its own jars
- * and the distribution's flink/lib, as on a user's cluster.
+ * Separate processes: Kafka, ZooKeeper, a job manager and task managers. Flink has only its own jars and
+ * the distribution's flink/lib, as on a user's cluster.
  */
 public final class Cluster implements AutoCloseable {
     static final Duration TIMEOUT = Duration.ofMinutes(5);
@@ -49,53 +49,80 @@ public final class Cluster implements AutoCloseable {
 
     public final Broker broker;
     final Node jobManager;
-    final List<Node> taskManagers;
+    final List<Node> taskManagers = new ArrayList<>();
     final CheckpointDisk disk;
-    private final Path folder;
+    final Path folder;
+    private final @Nullable Network network;
     private final Node zooKeeper;
-    private final int restPort = Ports.free();
+    private final int restPort;
     private final Thread onExit = new Thread(() -> nodes().forEach(Node::close));
 
-    /** Each task manager has {@code slots}. If {@code fillable}, it tries to mount a disk for checkpoints. */
-    public Cluster(Path folder, int taskManagerCount, int slots, boolean fillable) throws Exception {
+    /** On loopback, with one broker. Each task manager has {@code slots}. */
+    public Cluster(Path folder, int taskManagerCount, int slots) throws Exception {
+        this(folder, taskManagerCount, slots, null);
+    }
+
+    /**
+     * One that takes every {@link Fault}. Three brokers, the job manager and two task managers each have a host in a
+     * {@link Network}, and checkpoints have a disk of their own. ZooKeeper is on this JVM's host.
+     */
+    public static Cluster replicated(Path folder) throws Exception {
+        return new Cluster(folder, 2, 2, new Network());
+    }
+
+    private Cluster(Path folder, int taskManagerCount, int slots, @Nullable Network network) throws Exception {
         this.folder = Files.createDirectories(folder).toAbsolutePath();
-        broker = new Broker(this.folder);
-        disk = new CheckpointDisk(this.folder.resolve("checkpoints"), fillable);
+        this.network = network;
+        Network.Host own = network == null ? Network.Host.LOOPBACK : network.own;
+        Network.Host jobManagerHost = newHost();
+        restPort = Ports.free();
+        broker = new Broker(this.folder, network == null ? List.of(own) : List.of(newHost(), newHost(), newHost()));
+        disk = new CheckpointDisk(this.folder.resolve("checkpoints"), network != null);
         int zooKeeperPort = Ports.free();
         Path zooKeeperConfig = Files.write(
                 this.folder.resolve("zoo.cfg"),
                 List.of(
                         "tickTime=1000",
                         "dataDir=" + this.folder.resolve("zookeeper"),
-                        "clientPortAddress=127.0.0.1",
+                        "clientPortAddress=" + own.address(),
                         "clientPort=" + zooKeeperPort,
                         "admin.enableServer=false"));
-        configure(zooKeeperPort, slots);
+        configure(jobManagerHost.address(), own.address() + ":" + zooKeeperPort, slots);
         zooKeeper = flinkNode(
+                own,
                 "zookeeper",
                 "-Xmx64m",
                 "org.apache.flink.shaded.zookeeper3.org.apache.zookeeper.server.ZooKeeperServerMain",
                 zooKeeperConfig.toString());
         jobManager = flinkNode(
+                jobManagerHost,
                 "jobmanager",
                 "-Xmx384m",
                 StandaloneSessionClusterEntrypoint.class.getName(),
                 "-c",
                 this.folder.toString());
-        taskManagers = IntStream.rangeClosed(1, taskManagerCount)
-                .mapToObj(number -> flinkNode(
-                        "taskmanager" + number,
-                        "-Xmx768m",
-                        "-XX:MaxDirectMemorySize=608m",
-                        TaskManagerRunner.class.getName(),
-                        "-c",
-                        this.folder.toString()))
-                .toList();
+        for (int number = 1; number <= taskManagerCount; number++) {
+            Network.Host host = newHost();
+            taskManagers.add(flinkNode(
+                    host,
+                    "taskmanager" + number,
+                    "-Xmx768m",
+                    "-XX:MaxDirectMemorySize=608m",
+                    TaskManagerRunner.class.getName(),
+                    "-c",
+                    this.folder.toString(),
+                    "-Dtaskmanager.host=" + host.address(),
+                    "-Dtaskmanager.bind-host=" + host.address()));
+        }
         Runtime.getRuntime().addShutdownHook(onExit);
         startAll();
         broker.createUser();
         await().atMost(TIMEOUT).ignoreExceptions().until(() -> page("/overview")
                 .contains("\"taskmanagers\":" + taskManagerCount));
+    }
+
+    private Network.Host newHost() throws Exception {
+        return network == null ? Network.Host.LOOPBACK : network.add();
     }
 
     private static Path distribution() {
@@ -106,21 +133,31 @@ public final class Cluster implements AutoCloseable {
         }
     }
 
-    private void configure(int zooKeeperPort, int slots) throws IOException {
+    private void configure(String jobManager, String zooKeeper, int slots) throws IOException {
         for (String name : List.of("config.yaml", "flink-log4j2.properties")) {
             Files.writeString(
                     folder.resolve(name),
                     StringSubstitutor.replace(
                             Resources.toString(Resources.getResource(Cluster.class, name), StandardCharsets.UTF_8),
-                            Map.of("folder", folder, "rest", restPort, "zookeeper", zooKeeperPort, "slots", slots)));
+                            Map.of(
+                                    "folder",
+                                    folder,
+                                    "rest",
+                                    restPort,
+                                    "jobmanager",
+                                    jobManager,
+                                    "zookeeper",
+                                    zooKeeper,
+                                    "slots",
+                                    slots)));
         }
     }
 
-    private Node flinkNode(String name, String... command) {
+    private Node flinkNode(Network.Host host, String name, String... command) {
         List<String> all =
                 new ArrayList<>(List.of("-Dlog4j2.configurationFile=" + folder.resolve("flink-log4j2.properties")));
         all.addAll(List.of(command));
-        return new Node(folder.resolve(name + ".log"), flinkClassPath(), all);
+        return new Node(host, folder.resolve(name + ".log"), flinkClassPath(), all);
     }
 
     private static String flinkClassPath() {
@@ -133,11 +170,12 @@ public final class Cluster implements AutoCloseable {
     }
 
     private Stream<Node> nodes() {
-        return Stream.concat(Stream.of(zooKeeper, broker.node, jobManager), taskManagers.stream());
+        return Stream.of(List.of(zooKeeper, jobManager), broker.nodes, taskManagers)
+                .flatMap(List::stream);
     }
 
-    /** As an orchestrator would. */
-    void startAll() {
+    /** Starts those that have ended, as an orchestrator would. */
+    public void startAll() {
         nodes().forEach(Node::start);
     }
 
@@ -166,7 +204,7 @@ public final class Cluster implements AutoCloseable {
     }
 
     public String url() {
-        return "http://127.0.0.1:" + restPort;
+        return "http://" + jobManager.host.address() + ":" + restPort;
     }
 
     /** Of Flink's REST API. */
@@ -222,7 +260,9 @@ public final class Cluster implements AutoCloseable {
     public void close() throws Exception {
         nodes().forEach(Node::close);
         Runtime.getRuntime().removeShutdownHook(onExit);
-        broker.proxy.close();
         disk.close();
+        if (network != null) {
+            network.close();
+        }
     }
 }

@@ -1,5 +1,7 @@
 package dev.accrue.testing.cluster;
 
+import static org.awaitility.Awaitility.await;
+
 import com.google.common.primitives.Bytes;
 import com.google.common.primitives.Ints;
 import dev.accrue.jobs.Threads;
@@ -9,36 +11,42 @@ import java.net.InetAddress;
 import java.net.ServerSocket;
 import java.net.Socket;
 import java.nio.ByteBuffer;
-import java.util.concurrent.CompletableFuture;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
-import java.util.concurrent.TimeUnit;
 import org.apache.kafka.common.protocol.ApiKeys;
 
-/** Relays Kafka's protocol, and can stop at the moment between a checkpoint and the commit that follows it. */
-final class CommitBlockingProxy implements AutoCloseable {
-    private final ServerSocket server = new ServerSocket(0, 50, InetAddress.getLoopbackAddress());
-    private final ExecutorService threads = Executors.newCachedThreadPool(Threads.named("proxy"));
-    private final int brokerPort;
-    private volatile CompletableFuture<Void> commitReached;
+/**
+ * Relays Kafka's protocol in a broker's own JVM, and can stop at the moment between a checkpoint and the commit that
+ * follows it. Two files in the cluster's folder carry the signals.
+ */
+final class CommitBlockingProxy {
+    private static final String BLOCK = "block-commits";
+    private static final String BLOCKED = "commit-blocked";
 
-    CommitBlockingProxy(int brokerPort) throws IOException {
+    private final ExecutorService threads = Executors.newCachedThreadPool(Threads.named("proxy"));
+    private final Path folder;
+    private final ServerSocket server;
+    private final int brokerPort;
+
+    CommitBlockingProxy(Path folder, InetAddress address, int port, int brokerPort) throws IOException {
+        this.folder = folder;
         this.brokerPort = brokerPort;
+        server = new ServerSocket(port, 50, address);
         threads.submit(this::accept);
     }
 
-    int port() {
-        return server.getLocalPort();
-    }
-
-    /** Lets no commit reach the broker from the next one on, until {@code fault} has happened. */
-    void atNextCommit(Runnable fault) throws Exception {
-        commitReached = new CompletableFuture<>();
+    /** Runs {@code cause}, and lets no commit reach a broker until one has been tried and {@code fault} has happened. */
+    static void atNextCommit(Path folder, Runnable cause, Runnable fault) throws IOException {
+        Files.deleteIfExists(folder.resolve(BLOCKED));
+        Path block = Files.createFile(folder.resolve(BLOCK));
         try {
-            commitReached.get(Cluster.TIMEOUT.toSeconds(), TimeUnit.SECONDS);
+            cause.run();
+            await().atMost(Cluster.TIMEOUT).until(() -> Files.exists(folder.resolve(BLOCKED)));
             fault.run();
         } finally {
-            commitReached = null;
+            Files.delete(block);
         }
     }
 
@@ -63,19 +71,12 @@ final class CommitBlockingProxy implements AutoCloseable {
             DataInputStream requests = new DataInputStream(client.getInputStream());
             while (true) {
                 byte[] request = requests.readNBytes(requests.readInt());
-                CompletableFuture<Void> armed = commitReached;
-                if (armed != null && ByteBuffer.wrap(request).getShort() == ApiKeys.END_TXN.id) {
-                    armed.complete(null);
+                if (ByteBuffer.wrap(request).getShort() == ApiKeys.END_TXN.id && Files.exists(folder.resolve(BLOCK))) {
+                    Files.write(folder.resolve(BLOCKED), new byte[0]);
                     return null;
                 }
                 broker.getOutputStream().write(Bytes.concat(Ints.toByteArray(request.length), request));
             }
         }
-    }
-
-    @Override
-    public void close() throws IOException {
-        server.close();
-        threads.shutdownNow();
     }
 }

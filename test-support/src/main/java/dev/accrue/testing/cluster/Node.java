@@ -5,18 +5,23 @@ import dev.accrue.testing.Memory;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;
 
-/** One JVM of a cluster, which can be killed and started again. What it prints collects in one file. */
+/** One JVM of a cluster, which can be paused, or killed and started again. What it prints collects in one file. */
 final class Node implements AutoCloseable {
+    final Network.Host host;
+
     private final ProcessBuilder builder;
     private volatile Process process;
 
     /** {@code command} is the JVM's options, the class and its arguments. */
-    Node(Path log, String classPath, List<String> command) {
-        builder = new ProcessBuilder(Stream.concat(Jvm.command(classPath).stream(), command.stream())
+    Node(Network.Host host, Path log, String classPath, List<String> command) {
+        this.host = host;
+        builder = new ProcessBuilder(Stream.of(host.entry(), Jvm.command(classPath), command)
+                        .flatMap(List::stream)
                         .toList())
                 .redirectErrorStream(true)
                 .redirectOutput(ProcessBuilder.Redirect.appendTo(log.toFile()));
@@ -35,6 +40,20 @@ final class Node implements AutoCloseable {
             process = isAlive() ? process : builder.start();
         } catch (IOException unstartable) {
             throw new UncheckedIOException(unstartable);
+        }
+    }
+
+    /** As a long garbage collection or a stalled machine would. Its connections stay open. */
+    void pause(Duration time) throws Exception {
+        signal("STOP");
+        Thread.sleep(time.toMillis());
+        signal("CONT");
+    }
+
+    private void signal(String name) throws Exception {
+        if (isAlive()) {
+            Cluster.execute(List.of("sh", "-c", "kill -s %s %d".formatted(name, process.pid())))
+                    .succeeded();
         }
     }
 

@@ -1,10 +1,8 @@
-# The Flink of a test's cluster. Everything listens on loopback.
-jobmanager.rpc.address: 127.0.0.1
-jobmanager.bind-host: 127.0.0.1
-taskmanager.host: 127.0.0.1
-taskmanager.bind-host: 127.0.0.1
-rest.address: 127.0.0.1
-rest.bind-address: 127.0.0.1
+# The Flink of a test's cluster. Each task manager is given its own address.
+jobmanager.rpc.address: ${jobmanager}
+jobmanager.bind-host: ${jobmanager}
+rest.address: ${jobmanager}
+rest.bind-address: ${jobmanager}
 rest.port: ${rest}
 io.tmp.dirs: "${folder}/tmp"
 web.tmpdir: "${folder}/tmp"
@@ -12,7 +10,7 @@ execution.checkpointing.dir: "file://${folder}/checkpoints"
 
 high-availability.type: zookeeper
 high-availability.storageDir: "file://${folder}/high-availability"
-high-availability.zookeeper.quorum: "127.0.0.1:${zookeeper}"
+high-availability.zookeeper.quorum: "${zookeeper}"
 high-availability.zookeeper.client.session-timeout: 10 s
 high-availability.zookeeper.client.retry-wait: 500 ms
 high-availability.zookeeper.client.max-retry-attempts: 20
