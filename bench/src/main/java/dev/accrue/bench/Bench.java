@@ -19,6 +19,7 @@ import picocli.CommandLine.ScopeType;
             GenerateBenchmark.class,
             BackbonesBenchmark.class,
             SoakBenchmark.class,
+            SizeBenchmark.class,
             PrecisionBenchmark.class,
             SequencesBenchmark.class,
             ClaimsBenchmark.class,

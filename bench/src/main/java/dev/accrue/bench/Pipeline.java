@@ -30,7 +30,7 @@ final class Pipeline implements AutoCloseable {
             new Terminal(new PrintWriter(Writer.nullWriter()), new PrintWriter(Writer.nullWriter()), false);
 
     final EmbeddedStack host;
-    private final Path dir = Files.createTempDirectory("accrue-bench");
+    final Path dir = Files.createTempDirectory("accrue-bench");
     final LearnClient client;
     private final int bufferSize;
 
@@ -40,8 +40,11 @@ final class Pipeline implements AutoCloseable {
     }
 
     Pipeline(Map<String, String> settings) throws IOException {
-        host = EmbeddedStack.start(
-                new StackSpec(dir, KafkaAccess.EMBEDDED, NamedBackbones.NONE, settings), 0, Bench.TERMINAL::remark);
+        this(KafkaAccess.EMBEDDED, settings);
+    }
+
+    Pipeline(KafkaAccess kafka, Map<String, String> settings) throws IOException {
+        host = EmbeddedStack.start(new StackSpec(dir, kafka, NamedBackbones.NONE, settings), 0, Bench.TERMINAL::remark);
         client = new LearnClient(host, Wire.AVRO, SILENT);
         bufferSize = client.ping(Event.DEFAULT).bufferSize();
         await().atMost(Duration.ofMinutes(1)).until(host::isRunning);

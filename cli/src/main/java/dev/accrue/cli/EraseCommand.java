@@ -19,10 +19,7 @@ import picocli.CommandLine.Parameters;
         },
         footer = "%nExample: accrue erase ticket-17 ticket-52")
 final class EraseCommand extends Subcommand {
-    @Parameters(
-            paramLabel = "ID",
-            arity = "1..*",
-            description = "As 'accrue inspect' or 'accrue tail samples' prints it.")
+    @Parameters(paramLabel = "ID", arity = "1..*", description = "The id that the sample was sent with.")
     private List<String> ids = List.of();
 
     @Option(names = "--task", paramLabel = "NAME", description = "Only that task's (default: those of all tasks).")

@@ -96,7 +96,7 @@ public sealed interface Metric extends Event {
             long time)
             implements Metric {}
 
-    /** The answer to the erase {@code id}: which of its ids were those of a waiting sample, a probe row or a test sample. */
+    /** The answer to the erase {@code id}: which of its ids were those of samples that the model held. */
     record Erased(String model, @Nullable String id, List<String> ids, long time) implements Metric {}
 
     /** The model's earlier metrics are those of a model that no longer exists. */

@@ -177,8 +177,9 @@ class LastingTest {
         assertThat(first.accrue("erase", "s0", "--task", "second", "--model", "erased")
                         .out())
                 .contains("not held  s0");
-        first.send(Topic.SAMPLES, """
-                {"op":"d","before":{"model":"erased","id":"s1"},"after":null,"source":{}}""".getBytes(StandardCharsets.UTF_8));
+        String delete = """
+                {"op":"d","before":{"model":"erased","id":"s1"},"after":null,"source":{}}""";
+        first.send(Topic.SAMPLES, delete.getBytes(StandardCharsets.UTF_8));
         first.send("erased", List.of(new Sample("late", "third", "label0", new Input.Text("w0"), Split.TRAIN)));
         first.await(
                 Topic.METRICS,

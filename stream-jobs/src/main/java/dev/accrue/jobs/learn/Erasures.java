@@ -139,7 +139,7 @@ final class Erasures {
         save(new Saved(saved.first(), saved.end(), saved.end(), 0, saved.pass()));
     }
 
-    /** Works on one version, so that records and barriers need not wait. Returns whether all before {@code end} is done. */
+    /** Works on one version, so that barriers need not wait. Returns whether all before {@code end} is done. */
     boolean advance(long end, long now) {
         long passEnd = Math.min(end, saved.first() + MAX_PER_PASS);
         List<Entry> entries = LongStream.range(saved.first(), passEnd)

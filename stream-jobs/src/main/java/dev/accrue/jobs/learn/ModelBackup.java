@@ -92,7 +92,7 @@ public final class ModelBackup {
         return EventCodec.decode(fields.toString().getBytes(StandardCharsets.UTF_8), VersionEvent.class);
     }
 
-    /** The step with which {@code model} starts from this backup's pieces. It has the number of the last step before. */
+    /** The step with which {@code model} starts from these pieces. It has the number of the last step before. */
     public JournalEvent start(String model, String batch, int chunks, long now) {
         return JournalSteps.started(versionOf(model, batch), header.history().steps(), batch, chunks, now);
     }
