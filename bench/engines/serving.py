@@ -81,7 +81,8 @@ def engines(job: Job, model: Pooled, samples: list[Batch], folder: Path) -> dict
     torch.onnx.export(model, example, plain, input_names=list(axes), dynamic_axes=axes, opset_version=17, dynamo=False)
     config = model.model.config
     kind = "bert" if job.texts else "vit"
-    optimize_model(str(plain), kind, config.num_attention_heads, config.hidden_size, 0).save_model_to_file(str(fused))
+    optimized = optimize_model(str(plain), kind, config.num_attention_heads, config.hidden_size, opt_level=0)
+    optimized.save_model_to_file(str(fused))
     options = {"DefaultTensorType": TensorProto.FLOAT, "MatMulConstBOnly": True}
     products = ["MatMul", "Attention"]
     for path in (plain, fused):

@@ -111,6 +111,8 @@ public final class Python {
                         "USE_HUB_KERNELS", "NO",
                         "OMP_NUM_THREADS", String.valueOf(threads),
                         "TOKENIZERS_PARALLELISM", "false"));
+        // Else each start would compile torch and transformers anew.
+        builder.environment().remove("PYTHONDONTWRITEBYTECODE");
         return builder.start();
     }
 
