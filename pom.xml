@@ -167,6 +167,10 @@
             <environmentVariables>
               <!-- That helper of Testcontainers listens on every interface. Containers still end with their JVM. -->
               <TESTCONTAINERS_RYUK_DISABLED>true</TESTCONTAINERS_RYUK_DISABLED>
+              <!-- As in bin/launch.sh. -->
+              <MALLOC_MMAP_THRESHOLD_>33554432</MALLOC_MMAP_THRESHOLD_>
+              <MALLOC_TRIM_THRESHOLD_>134217728</MALLOC_TRIM_THRESHOLD_>
+              <MALLOC_TOP_PAD_>16777216</MALLOC_TOP_PAD_>
             </environmentVariables>
             <systemPropertyVariables>
               <ai.djl.offline>true</ai.djl.offline>

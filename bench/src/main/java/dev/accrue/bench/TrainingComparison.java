@@ -5,6 +5,7 @@ import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Weights;
 import dev.accrue.backbone.encoder.Encoder;
 import dev.accrue.backbone.encoder.Pass;
+import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.ClassStatistics;
@@ -105,7 +106,11 @@ final class TrainingComparison {
         TrainingHead head = new TrainingHead(HeadKind.DISCRIMINANT, 1);
         return new Trainer<>(
                 new RoundObjective<>(
-                        encoder, method, new CrossEntropy<Sample>(head, subject::tokenize, target::applyAsInt), 1),
+                        encoder,
+                        method,
+                        new CrossEntropy<Sample>(head, subject::tokenize, target::applyAsInt),
+                        1,
+                        TokenMatrix.MOST_TOKENS),
                 new Schedule<>(
                         samples,
                         new OptimizerConfig(Engines.BATCH_SIZE, epochs, 2e-3, OptimizerConfig.Shape.LINEAR, 0, 0),

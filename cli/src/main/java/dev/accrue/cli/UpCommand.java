@@ -7,6 +7,7 @@ import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.monitor.HttpAccess;
 import dev.accrue.jobs.monitor.Monitor;
 import dev.accrue.settings.InvalidInputException;
+import dev.accrue.tensor.Torch;
 import java.io.IOException;
 import java.time.Duration;
 import picocli.CommandLine.Command;
@@ -39,6 +40,7 @@ final class UpCommand extends Subcommand {
             while (!host.isRunning()) {
                 Uninterruptibles.sleepUninterruptibly(Duration.ofMillis(100));
             }
+            terminal().remark(Torch.describe());
             TopicSetup.describeSources(host.topics(), spec.settings()).forEach(terminal()::remark);
             terminal()
                     .print("Ready: Kafka at %s, topics %s.*, dashboard at %s"

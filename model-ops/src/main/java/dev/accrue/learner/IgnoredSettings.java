@@ -11,6 +11,7 @@ import dev.accrue.serving.TargetKind;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 import dev.accrue.settings.Settings;
+import dev.accrue.training.RoundObjective;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -34,6 +35,7 @@ public final class IgnoredSettings {
             Recipe.WARM_UP,
             Recipe.WEIGHT_DECAY,
             TargetSettings.LEAST_STEPS,
+            RoundObjective.MATRIX_TOKENS,
             Recipe.HEAD_RATE);
     private static final Set<String> OF_FEATURE_SHIFT = names(Recipe.SHIFT_SAMPLES, Recipe.SHIFT_RIDGE);
     /** What a round that only compresses reads, beside the compression's own settings. */

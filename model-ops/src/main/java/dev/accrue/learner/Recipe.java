@@ -13,6 +13,7 @@ import dev.accrue.settings.Setting;
 import dev.accrue.settings.Settings;
 import dev.accrue.settings.Switch;
 import dev.accrue.training.OptimizerConfig;
+import dev.accrue.training.RoundObjective;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -156,6 +157,7 @@ public final class Recipe {
             LEAST_FREE,
             TEST_SIZE,
             Answers.DETAIL,
+            RoundObjective.MATRIX_TOKENS,
             TrainingPrecision.SETTING);
 
     /** Only a whole recipe, as {@link #asMap} gives it, has all of these. Every release has had them. */

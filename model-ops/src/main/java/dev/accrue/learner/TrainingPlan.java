@@ -131,6 +131,7 @@ final class TrainingPlan {
                 encoder(),
                 own,
                 context.problem().loss(context, labels),
-                context.settings().get(Recipe.HEAD_RATE));
+                context.settings().get(Recipe.HEAD_RATE),
+                context.settings().get(RoundObjective.MATRIX_TOKENS));
     }
 }

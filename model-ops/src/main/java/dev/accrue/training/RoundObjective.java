@@ -12,6 +12,7 @@ import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.head.TrainingHead;
 import dev.accrue.method.Constraint;
 import dev.accrue.method.Method;
+import dev.accrue.settings.Setting;
 import dev.accrue.tensor.Retained;
 import dev.accrue.tensor.Tape;
 import dev.accrue.tensor.Transfer;
@@ -24,8 +25,18 @@ import java.util.function.Function;
  * The loss of a method's model, and the method's penalties.
  *
  * @param headRate the head's step size, as a multiple of the method's
+ * @param matrixTokens the value of {@link #MATRIX_TOKENS}
  */
-public record RoundObjective<E>(Encoder encoder, Method method, Loss<E> loss, double headRate) implements Objective<E> {
+public record RoundObjective<E>(Encoder encoder, Method method, Loss<E> loss, double headRate, int matrixTokens)
+        implements Objective<E> {
+    public static final Setting<Integer> MATRIX_TOKENS = Setting.integer(
+            "matrix-tokens",
+            TokenMatrix.MOST_TOKENS,
+            16,
+            100_000,
+            "A training step is cut into parts of at most about this many tokens, and each part runs on one core. "
+                    + "A lower value uses more cores, each a little less well.");
+
     @Override
     public float differentiate(List<E> batch, int step, Map<String, NDArray> tensors, Tape tape, Retained gradients) {
         Function<String, NDArray> named = Functions.forMap(tensors);
@@ -37,7 +48,7 @@ public record RoundObjective<E>(Encoder encoder, Method method, Loss<E> loss, do
         // An even number of token matrices, which most core counts divide; it may not depend on the count itself.
         float total = tape.sum(
                 gradients,
-                TokenMatrix.partition(sequences, 2),
+                TokenMatrix.partition(sequences, 2, matrixTokens),
                 1f / batch.size(),
                 (matrix, fork) -> current.sum(
                         Lists.transform(matrix.members(), batch::get),

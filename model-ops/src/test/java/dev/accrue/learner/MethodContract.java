@@ -97,12 +97,13 @@ abstract class MethodContract {
     }
 
     /**
-     * The long checks take every method on BERT and ViT, and the default method on every family. With {@code
-     * -Dcontract=all} they take every pair.
+     * The long checks take every method on BERT, the default method on every family, and on ViT those that treat its
+     * norms in a way of their own. With {@code -Dcontract=all} they take every pair.
      */
     boolean isThorough() {
         return medium == Medium.TEXT
-                || medium == Medium.IMAGES
+                || (medium == Medium.IMAGES
+                        && Set.of("method=cnsp", "method=equa").contains(choice[0]))
                 || choice[0].equals("method=" + Methods.DEFAULT.name())
                 || "all".equals(System.getProperty("contract"));
     }

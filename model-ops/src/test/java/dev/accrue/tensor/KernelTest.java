@@ -5,8 +5,10 @@ import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import ai.djl.ndarray.NDArray;
 import java.util.Random;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.EnumSource;
 
 class KernelTest {
     @ParameterizedTest
@@ -26,6 +28,38 @@ class KernelTest {
 
             int[] rows = {1};
             assertThat(error.norm(rows).div(exact.norm(rows)).max().getFloat()).isLessThan(relativeError);
+        });
+    }
+
+    /** On a CPU without VNNI, the first asks for steps that are too fine, and has to notice. */
+    @ParameterizedTest
+    @EnumSource(names = {"INT8", "INT8_PAIRS"})
+    void theLargestWeightsAndInputsDoNotSaturate(Kernel kernel) {
+        assumeTrue(Cpu.isX86());
+        Scope.run(() -> {
+            NDArray x = Transfer.zeros(16, 383).add(1).concat(Transfer.zeros(16, 1), 1);
+            NDArray weight = Transfer.zeros(48, 384).add(1);
+
+            NDArray y = kernel.product(x, kernel.layOut(weight, Transfer.zeros(48)));
+
+            assertThat(y.sub(383).abs().max().getFloat()).isLessThan(4);
+        });
+    }
+
+    @Test
+    void aTinyGradientKeepsItsPrecisionInInt8() {
+        assumeTrue(Cpu.isX86());
+        Scope.run(() -> {
+            Random random = new Random(1);
+            NDArray gradient = Transfer.upload(Draws.uniform(random, 1e-9, 4, 384));
+            NDArray weight = Transfer.upload(Draws.uniform(random, 1, 384, 96));
+            NDArray exact = gradient.matMul(weight);
+            Kernel kernel = Kernel.of(Precision.INT8);
+
+            NDArray error =
+                    kernel.product(gradient, kernel.layOutTransposed(weight)).sub(exact);
+
+            assertThat(error.norm().getFloat() / exact.norm().getFloat()).isLessThan(0.02f);
         });
     }
 }

@@ -9,6 +9,7 @@ import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.LowRank;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.head.ClassStatistics;
@@ -141,7 +142,7 @@ class GradientTest {
             // CNSP's penalty has a kink at the earlier spread, which a finite difference must not cross.
             Tensors fixed = start.fixed().map((name, tensor) -> name.startsWith("spread") ? tensor.times(0) : tensor);
             return new Point(
-                    new RoundObjective<>(encoder, method, loss, 1),
+                    new RoundObjective<>(encoder, method, loss, 1, TokenMatrix.MOST_TOKENS),
                     batch,
                     new Start(Medium.moved(start.trained(), 0.3), fixed));
         }

@@ -3,6 +3,7 @@ package dev.accrue.backbone.encoder;
 import ai.djl.ndarray.NDArray;
 import com.google.common.collect.Lists;
 import com.google.common.math.IntMath;
+import com.google.common.math.LongMath;
 import com.google.common.primitives.Floats;
 import dev.accrue.backbone.Pooling;
 import dev.accrue.backbone.Tokens;
@@ -27,7 +28,7 @@ public final class TokenMatrix {
     /**
      * Enough rows for the products to reach their peak, and few enough for the activations to stay in the last cache.
      */
-    private static final int MOST_TOKENS = 640;
+    public static final int MOST_TOKENS = 640;
 
     /** The floats in a vector register. */
     private static final int LANES = 16;
@@ -48,8 +49,13 @@ public final class TokenMatrix {
      * of {@code multiple} if it can.
      */
     public static List<TokenMatrix> partition(List<Tokens> sequences, int multiple) {
+        return partition(sequences, multiple, MOST_TOKENS);
+    }
+
+    /** Into token matrices of about {@code mostTokens} or fewer. */
+    public static List<TokenMatrix> partition(List<Tokens> sequences, int multiple, int mostTokens) {
         long total = sequences.stream().mapToLong(sequence -> sequence.length()).sum();
-        long count = (total + (long) MOST_TOKENS * multiple - 1) / ((long) MOST_TOKENS * multiple) * multiple;
+        long count = LongMath.divide(total, (long) mostTokens * multiple, RoundingMode.CEILING) * multiple;
         Map<Long, TokenMatrix> matrices = new LinkedHashMap<>();
         long before = 0;
         for (int member : IntStream.range(0, sequences.size())

@@ -87,7 +87,10 @@ public final class Python {
         if (system.run("-m", "venv", "--clear", environment.toString()) != 0) {
             throw new UnavailableException("python3 cannot make a virtual environment. Install python3-venv.");
         }
-        if (run("-m", "pip", "install", "--quiet", "--no-compile", "-r", "requirements.txt") != 0) {
+        // uv unpacks torch several times as fast, but only pip knows of an index that pip's own settings name.
+        boolean byUv = run("-m", "pip", "install", "--quiet", "uv") == 0
+                && run("-m", "uv", "pip", "install", "--quiet", "--no-cache", "-r", "requirements.txt") == 0;
+        if (!byUv && run("-m", "pip", "install", "--quiet", "--no-compile", "-r", "requirements.txt") != 0) {
             throw new UnavailableException(
                     "pip cannot install %s. Check the network, or name a Python that has those libraries in %s."
                             .formatted(sources.resolve("requirements.txt"), OWN_INTERPRETER));
