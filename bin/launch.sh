@@ -1,21 +1,19 @@
 # Shared by bin/accrue and bin/bench, which set $root: builds when a source is newer than the build, and runs a class.
+# It must work with macOS's bash 3.2 and BSD tools.
 
 # build MODULE: leaves MODULE's class path in MODULE/target/classpath.
 build() {
-  local stamp="$root/$1/target/built" log
+  local stamp="$root/$1/target/built" log maven=mvn
   if [ -f "$stamp" ] && [ -z "$(find "$root" -name target -prune -o -name '.?*' -prune -o -type f \
       \( -name pom.xml -o -path '*/src/main/*' \) -newer "$stamp" -print -quit)" ]; then
     return
   fi
-  if ! command -v mvn >/dev/null; then
-    echo "Error: Maven is needed to build Accrue. Install Maven 3.8 or later." >&2
-    exit 1
-  fi
+  command -v mvn >/dev/null || maven=./mvnw
   echo "Building Accrue; the first time, Maven downloads its libraries." >&2
   log=$(mktemp)
   # The lock keeps two commands from building at once, where the system has flock.
   if ! (cd "$root" && exec 9<pom.xml && { ! command -v flock >/dev/null || flock 9; } &&
-      mvn -B -q -Dquick -Darchive.skip -Dmaven.test.skip -pl "$1" -am package) >"$log" 2>&1 </dev/null; then
+      "$maven" -B -q -Dquick -Darchive.skip -Dmaven.test.skip -pl "$1" -am package) >"$log" 2>&1 </dev/null; then
     cat "$log" >&2
     rm -f "$log"
     echo "Error: the build failed. Accrue needs JDK 17 or later, and Maven Central." >&2
@@ -37,8 +35,10 @@ launch() {
   export MALLOC_MMAP_THRESHOLD_="${MALLOC_MMAP_THRESHOLD_:-33554432}"
   export MALLOC_TRIM_THRESHOLD_="${MALLOC_TRIM_THRESHOLD_:-134217728}"
   export MALLOC_TOP_PAD_="${MALLOC_TOP_PAD_:-16777216}"
-  # Java 17 reads arguments and file names in the locale's encoding.
-  case "$(locale charmap 2>/dev/null)" in ANSI* | US-ASCII | "") export LC_ALL=C.UTF-8 ;; esac
+  # Java 17 reads arguments and file names in the locale's encoding, except on macOS, which may lack this locale.
+  if [[ $OSTYPE != darwin* ]]; then
+    case "$(locale charmap 2>/dev/null)" in ANSI* | US-ASCII | "") export LC_ALL=C.UTF-8 ;; esac
+  fi
   options=(-Dai.djl.offline=true -Djava.net.preferIPv4Stack=true -XX:+UseSerialGC -Xms640m -Xmn256m -XX:MaxRAMPercentage=50)
   # What survives one collection stays for long, and copying it again would triple each pause in serving.
   options+=(-XX:MaxTenuringThreshold=1)

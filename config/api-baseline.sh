@@ -13,7 +13,7 @@ pack() {
   for name in "${@:2}"; do
     # A release need not have every name: dev.accrue.api came after the first.
     while read -r class; do classes+=("$class"); done < <(
-      find dev/accrue -path "dev/accrue/$name[/.\$]*class" | LC_ALL=C sort)
+      find dev/accrue -path "dev/accrue/${name}[/.\$]*class" | LC_ALL=C sort)
   done
   jar --create --no-manifest --date 2000-01-01T00:00:00Z --file "$jar" "${classes[@]}"
 }
