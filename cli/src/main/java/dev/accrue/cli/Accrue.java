@@ -59,7 +59,8 @@ import picocli.CommandLine.Option;
             ReplayCommand.class,
             MonitorCommand.class,
             BackbonesCommand.class,
-            MethodsCommand.class
+            MethodsCommand.class,
+            CompletionCommand.class
         })
 public final class Accrue {
     static final int FAILURE = 1;

@@ -65,6 +65,7 @@ final class CommonOptions {
 
     @Option(
             names = "--method",
+            completionCandidates = CompletionCommand.MethodNames.class,
             paramLabel = "NAME",
             scope = ScopeType.INHERIT,
             description = "How to learn; see 'accrue methods' (default: nullspace).")
