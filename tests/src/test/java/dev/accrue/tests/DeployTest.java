@@ -57,6 +57,11 @@ class DeployTest {
     }
 
     @Test
+    void theWorkflowIsValid() throws Exception {
+        check("actionlint", "../.github/workflows/ci.yml");
+    }
+
+    @Test
     void theAlertsAreValidAndFireWhenTheyShould() throws Exception {
         // The file with the token exists only in the container.
         check("promtool", "check", "config", "--syntax-only", "../deploy/prometheus/prometheus.yml");
