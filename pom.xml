@@ -20,8 +20,9 @@
   <modules>
     <module>schemas</module>
     <module>model-ops</module>
-    <module>example</module>
+    <module>examples/java</module>
     <module>stream-jobs</module>
+    <module>flink</module>
     <module>cli</module>
     <module>dist</module>
     <module>test-support</module>
@@ -156,6 +157,30 @@
           <version>3.3.1</version>
         </plugin>
         <plugin>
+          <artifactId>maven-shade-plugin</artifactId>
+          <version>3.6.2</version>
+          <configuration>
+            <createDependencyReducedPom>false</createDependencyReducedPom>
+            <filters>
+              <filter>
+                <artifact>*:*</artifact>
+                <excludes>
+                  <exclude>dev/accrue/jobs/monitor/**</exclude>
+                  <exclude>META-INF/DEPENDENCIES</exclude>
+                  <exclude>META-INF/MANIFEST.MF</exclude>
+                </excludes>
+              </filter>
+              <filter>
+                <artifact>org.apache.flink:*</artifact>
+                <excludes>
+                  <exclude>META-INF/LICENSE</exclude>
+                  <exclude>META-INF/services/org.apache.flink.table.*</exclude>
+                </excludes>
+              </filter>
+            </filters>
+          </configuration>
+        </plugin>
+        <plugin>
           <artifactId>maven-surefire-plugin</artifactId>
           <version>3.5.4</version>
           <configuration>
@@ -219,6 +244,50 @@
       <properties>
         <excludedGroups/>
       </properties>
+    </profile>
+    <!-- -Prelease adds a source jar and a Javadoc jar to each library. -->
+    <profile>
+      <id>release</id>
+      <build>
+        <plugins>
+          <plugin>
+            <artifactId>maven-source-plugin</artifactId>
+            <version>3.3.1</version>
+            <executions>
+              <execution>
+                <goals>
+                  <goal>jar-no-fork</goal>
+                </goals>
+              </execution>
+            </executions>
+          </plugin>
+          <plugin>
+            <artifactId>maven-javadoc-plugin</artifactId>
+            <version>3.11.2</version>
+            <configuration>
+              <!-- The promised packages. A module that has none gets no Javadoc. -->
+              <sourceFileIncludes>
+                <include>dev/accrue/api/*.java</include>
+                <include>dev/accrue/events/*.java</include>
+                <include>dev/accrue/exchange/*.java</include>
+                <include>dev/accrue/flink/ModelFunction.java</include>
+                <include>dev/accrue/flink/package-info.java</include>
+                <include>dev/accrue/learner/*.java</include>
+                <include>dev/accrue/serving/*.java</include>
+              </sourceFileIncludes>
+              <doclint>none</doclint>
+              <quiet>true</quiet>
+            </configuration>
+            <executions>
+              <execution>
+                <goals>
+                  <goal>jar</goal>
+                </goals>
+              </execution>
+            </executions>
+          </plugin>
+        </plugins>
+      </build>
     </profile>
     <!-- Fails the build if a signature of the last release has changed. See config/api-baseline.sh. -->
     <profile>

@@ -13,6 +13,13 @@
       <source>../stream-jobs/target/accrue-job.jar</source>
       <outputDirectory>flink</outputDirectory>
     </file>
+    <file>
+      <source>../flink/target/accrue-flink.jar</source>
+      <outputDirectory>flink/lib</outputDirectory>
+    </file>
+    <file>
+      <source>target/licences/THIRD-PARTY.txt</source>
+    </file>
   </files>
 
   <fileSets>
@@ -28,11 +35,15 @@
         <include>deploy/**</include>
         <include>docker-compose.yml</include>
         <include>docs/**</include>
-        <include>example/src/main/**</include>
+        <include>examples/**</include>
         <include>schemas/src/main/resources/**</include>
       </includes>
       <excludes>
         <exclude>deploy/secrets/**</exclude>
+        <exclude>examples/java/pom.xml</exclude>
+        <exclude>examples/java/src/test/**</exclude>
+        <exclude>examples/java/target/**</exclude>
+        <exclude>**/__pycache__/**</exclude>
       </excludes>
     </fileSet>
   </fileSets>

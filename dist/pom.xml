@@ -22,6 +22,13 @@
       <artifactId>accrue-cli</artifactId>
       <version>${project.version}</version>
     </dependency>
+    <!-- Only to be built first: the archive takes its shaded jar. -->
+    <dependency>
+      <groupId>dev.accrue</groupId>
+      <artifactId>accrue-flink</artifactId>
+      <version>${project.version}</version>
+      <scope>provided</scope>
+    </dependency>
   </dependencies>
 
   <build>
@@ -43,6 +50,27 @@
                   <directory>${project.build.directory}/unpacked</directory>
                 </fileset>
               </filesets>
+            </configuration>
+          </execution>
+        </executions>
+      </plugin>
+      <plugin>
+        <groupId>org.codehaus.mojo</groupId>
+        <artifactId>license-maven-plugin</artifactId>
+        <version>2.7.0</version>
+        <executions>
+          <execution>
+            <phase>prepare-package</phase>
+            <goals>
+              <goal>add-third-party</goal>
+            </goals>
+            <configuration>
+              <acceptPomPackaging>true</acceptPomPackaging>
+              <excludedScopes>test,provided</excludedScopes>
+              <fileTemplate>${project.basedir}/third-party.ftl</fileTemplate>
+              <force>true</force>
+              <outputDirectory>${project.build.directory}/licences</outputDirectory>
+              <sortArtifactByName>true</sortArtifactByName>
             </configuration>
           </execution>
         </executions>

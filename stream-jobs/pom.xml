@@ -84,7 +84,6 @@
       <!-- The job jar. Flink itself, and what dist/assembly.xml puts into flink/lib, are the cluster's to give. -->
       <plugin>
         <artifactId>maven-shade-plugin</artifactId>
-        <version>3.6.2</version>
         <executions>
           <execution>
             <goals>
@@ -92,7 +91,6 @@
             </goals>
             <configuration>
               <outputFile>${project.build.directory}/accrue-job.jar</outputFile>
-              <createDependencyReducedPom>false</createDependencyReducedPom>
               <artifactSet>
                 <includes>
                   <include>dev.accrue:accrue-schemas</include>
@@ -100,23 +98,17 @@
                   <include>org.apache.flink:flink-connector-kafka</include>
                 </includes>
               </artifactSet>
-              <filters>
-                <filter>
-                  <artifact>*:*</artifact>
-                  <excludes>
-                    <exclude>dev/accrue/jobs/monitor/**</exclude>
-                    <exclude>META-INF/DEPENDENCIES</exclude>
-                    <exclude>META-INF/MANIFEST.MF</exclude>
-                  </excludes>
-                </filter>
-                <filter>
-                  <artifact>org.apache.flink:*</artifact>
-                  <excludes>
-                    <exclude>META-INF/LICENSE</exclude>
-                    <exclude>META-INF/services/org.apache.flink.table.*</exclude>
-                  </excludes>
-                </filter>
-              </filters>
+              <!-- Flink prefers these packages in its lib folder, where SQL's connector has them on another client. -->
+              <relocations>
+                <relocation>
+                  <pattern>org.apache.flink.connector.kafka</pattern>
+                  <shadedPattern>dev.accrue.shaded.connector.kafka</shadedPattern>
+                </relocation>
+                <relocation>
+                  <pattern>org.apache.flink.streaming.connectors.kafka</pattern>
+                  <shadedPattern>dev.accrue.shaded.streaming.connectors.kafka</shadedPattern>
+                </relocation>
+              </relocations>
               <transformers>
                 <transformer implementation="org.apache.maven.plugins.shade.resource.ManifestResourceTransformer">
                   <mainClass>dev.accrue.jobs.launch.JobMain</mainClass>

@@ -31,6 +31,18 @@
       <scope>test</scope>
     </dependency>
     <dependency>
+      <groupId>dev.accrue</groupId>
+      <artifactId>accrue-flink</artifactId>
+      <version>${project.version}</version>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>org.apache.flink</groupId>
+      <artifactId>flink-table-api-java</artifactId>
+      <version>${flink.version}</version>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
       <groupId>org.testcontainers</groupId>
       <artifactId>testcontainers-kafka</artifactId>
       <version>2.0.5</version>
@@ -97,10 +109,10 @@
 
   <build>
     <plugins>
-      <!-- A real schema registry, which interop/test_registry.py starts. -->
       <plugin>
         <artifactId>maven-dependency-plugin</artifactId>
         <executions>
+          <!-- A real schema registry, which interop/test_registry.py starts. -->
           <execution>
             <phase>generate-test-resources</phase>
             <goals>
@@ -117,6 +129,29 @@
                 </artifactItem>
               </artifactItems>
               <outputDirectory>${project.build.directory}/registry</outputDirectory>
+            </configuration>
+          </execution>
+          <!-- What a cluster has for SQL. It stays off the tests' class path, whose Kafka connector would clash. -->
+          <execution>
+            <id>flink-sql</id>
+            <phase>process-test-resources</phase>
+            <goals>
+              <goal>copy</goal>
+            </goals>
+            <configuration>
+              <outputDirectory>${project.build.directory}/flink-sql</outputDirectory>
+              <stripVersion>true</stripVersion>
+              <artifactItems>
+                <item><groupId>org.apache.flink</groupId><artifactId>flink-cep</artifactId><version>${flink.version}</version></item>
+                <item><groupId>org.apache.flink</groupId><artifactId>flink-json</artifactId><version>${flink.version}</version></item>
+                <item><groupId>org.apache.flink</groupId><artifactId>flink-sql-connector-kafka</artifactId><version>${flink-kafka.version}</version></item>
+                <item><groupId>org.apache.flink</groupId><artifactId>flink-table-api-bridge-base</artifactId><version>${flink.version}</version></item>
+                <item><groupId>org.apache.flink</groupId><artifactId>flink-table-api-java</artifactId><version>${flink.version}</version></item>
+                <item><groupId>org.apache.flink</groupId><artifactId>flink-table-api-java-bridge</artifactId><version>${flink.version}</version></item>
+                <item><groupId>org.apache.flink</groupId><artifactId>flink-table-common</artifactId><version>${flink.version}</version></item>
+                <item><groupId>org.apache.flink</groupId><artifactId>flink-table-planner-loader</artifactId><version>${flink.version}</version></item>
+                <item><groupId>org.apache.flink</groupId><artifactId>flink-table-runtime</artifactId><version>${flink.version}</version></item>
+              </artifactItems>
             </configuration>
           </execution>
         </executions>

@@ -81,6 +81,13 @@ public final class Program implements AutoCloseable {
                 .orElseThrow();
     }
 
+    /** Fails, with what it has printed, if the process has ended. */
+    public void requireRunning() throws IOException {
+        if (!process.isAlive()) {
+            throw new AssertionError("It has ended: " + Files.readString(out) + Files.readString(err));
+        }
+    }
+
     /** SIGTERM. */
     public void stop() {
         process.destroy();

@@ -92,7 +92,8 @@ class ArchitectureTest {
     void theLearningKnowsNothingOfTheStream() {
         noClasses()
                 .that()
-                .resideOutsideOfPackages("dev.accrue.events..", "dev.accrue.jobs..", "dev.accrue.cli..")
+                .resideOutsideOfPackages(
+                        "dev.accrue.events..", "dev.accrue.jobs..", "dev.accrue.flink..", "dev.accrue.cli..")
                 .should()
                 .dependOnClassesThat()
                 .resideInAnyPackage(

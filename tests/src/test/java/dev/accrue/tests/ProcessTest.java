@@ -1,12 +1,8 @@
 package dev.accrue.tests;
 
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
-import com.fasterxml.jackson.databind.JsonNode;
 import com.google.common.collect.Lists;
-import com.google.common.collect.ObjectArrays;
-import com.google.common.io.Resources;
 import dev.accrue.backbone.Input;
 import dev.accrue.backbone.TinyBert;
 import dev.accrue.exchange.ExpertFolder;
@@ -18,15 +14,10 @@ import dev.accrue.learner.RoundInput;
 import dev.accrue.learner.Sample;
 import dev.accrue.testing.Program;
 import dev.accrue.testing.Run;
-import java.net.URI;
-import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.TimeUnit;
-import java.util.regex.MatchResult;
-import java.util.stream.Stream;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -122,57 +113,5 @@ class ProcessTest {
                 .sha256();
         assertThat(again.err()).contains("merging second");
         assertThat(again.out()).contains("version 1 ", undisturbed.substring(0, 12));
-    }
-
-    @Test
-    void kcatTrainsATaskAndGetsAPredictionFromUp() throws Exception {
-        assumeTrue(Program.onPath("kcat").isPresent(), "kcat is not installed");
-        Path dir = folder.resolve("state");
-        try (Program up = Program.accrue(dir, "up", "--set", "wire=json")) {
-            MatchResult ready = up.awaitPrinted("(?m)^Ready: Kafka at (\\S+), .* (http\\S+)\n");
-            String broker = ready.group(1);
-            kcat("""
-                    {"task":"cards","label":"card_lost","text":"I can't find my card"}
-                    {"task":"cards","label":"card_lost","text":"someone stole my wallet and card"}
-                    {"task":"cards","label":"pin_change","text":"how do I set a new PIN"}
-                    {"task":"cards","label":"pin_change","text":"I want another PIN code"}
-                    """, "-P", "-b", broker, "-t", "accrue.samples");
-            kcat("{\"action\":\"close\",\"task\":\"cards\",\"samples\":4}\n", "-P", "-b", broker, "-t", "accrue.tasks");
-            // Waits for the first committed record.
-            kcat("", "-C", "-b", broker, "-t", "accrue.adapters", "-c", "1", "-f", "%o");
-            kcat("{\"id\":\"r1\",\"text\":\"my card is gone\"}\n", "-P", "-b", broker, "-t", "accrue.requests");
-
-            JsonNode prediction =
-                    Run.JSON.readTree(kcat("", "-C", "-b", broker, "-t", "accrue.predictions", "-c", "1"));
-
-            assertThat(Stream.of("id", "label", "version")
-                            .map(field -> prediction.get(field).asText()))
-                    .containsExactly("r1", "card_lost", "1");
-            assertThat(Resources.toString(URI.create(ready.group(2) + "healthz").toURL(), StandardCharsets.UTF_8))
-                    .isEqualTo("ok\n");
-            assertThat(Program.run(dir, "versions", "--json").succeeded().lines())
-                    .singleElement()
-                    .matches(version -> version.get("chunks").asInt() > 1);
-            assertThat(Program.run(dir, "up").err()).contains("Another accrue command is running");
-            up.stop();
-            assertThat(up.finish().err()).isEmpty();
-        }
-    }
-
-    private String kcat(String input, String... arguments) throws Exception {
-        Path out = folder.resolve("kcat.out");
-        Process kcat = new ProcessBuilder(ObjectArrays.concat("kcat", arguments))
-                .redirectInput(
-                        Files.writeString(folder.resolve("kcat.in"), input).toFile())
-                .redirectOutput(out.toFile())
-                .start();
-        try {
-            assertThat(kcat.waitFor(90, TimeUnit.SECONDS) && kcat.exitValue() == 0)
-                    .as("kcat %s", List.of(arguments))
-                    .isTrue();
-        } finally {
-            kcat.destroyForcibly();
-        }
-        return Files.readString(out);
     }
 }

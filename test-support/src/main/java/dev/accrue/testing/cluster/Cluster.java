@@ -160,7 +160,8 @@ public final class Cluster implements AutoCloseable {
         return new Node(host, folder.resolve(name + ".log"), flinkClassPath(), all);
     }
 
-    private static String flinkClassPath() {
+    /** Flink's own jars, and the distribution's flink/lib. */
+    public static String flinkClassPath() {
         return Stream.concat(
                         Stream.of(DISTRIBUTION + "/flink/lib/*"),
                         Stream.of(DISTRIBUTION.resolve("lib").toFile().listFiles())

@@ -6,6 +6,7 @@
     <groupId>dev.accrue</groupId>
     <artifactId>accrue</artifactId>
     <version>0.1.0-SNAPSHOT</version>
+    <relativePath>../..</relativePath>
   </parent>
 
   <artifactId>accrue-example</artifactId>
