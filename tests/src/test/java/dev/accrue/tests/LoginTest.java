@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
+import com.fasterxml.jackson.databind.JsonNode;
 import com.google.common.collect.ObjectArrays;
 import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
@@ -14,6 +15,7 @@ import dev.accrue.jobs.monitor.PemFiles;
 import dev.accrue.jobs.monitor.Token;
 import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.testing.Program;
+import dev.accrue.testing.Run;
 import java.io.ByteArrayInputStream;
 import java.io.IOException;
 import java.net.InetAddress;
@@ -29,6 +31,7 @@ import java.security.KeyStore;
 import java.security.cert.CertificateFactory;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
@@ -91,7 +94,8 @@ class LoginTest {
             List<String> readable = new ArrayList<>();
             for (String route : monitor.routes()) {
                 String method = route.substring(0, route.indexOf(' '));
-                String url = monitor.url() + route.substring(route.indexOf('/') + 1);
+                String url =
+                        monitor.url() + route.substring(route.indexOf('/') + 1).replaceAll("\\{\\w+}", "1");
                 int status = call(url, method, "{").statusCode();
                 assertThat(call(url, method, "{", bearer(FULL + "x")).statusCode())
                         .as(route)
@@ -106,7 +110,17 @@ class LoginTest {
             assertThat(open).containsExactlyInAnyOrder("GET /healthz", "GET /login");
             assertThat(readable)
                     .containsExactlyInAnyOrder(
-                            "POST /api/predict", "POST /v1/completions", "POST /v1/chat/completions");
+                            "POST /api/predict",
+                            "POST /api/predict/batch",
+                            "POST /v1/completions",
+                            "POST /v1/chat/completions",
+                            "POST /v1/embeddings",
+                            "POST /models/{model}",
+                            "POST /v2/models/{model}/infer",
+                            "POST /v2/models/{model}/versions/{version}/infer",
+                            "POST /label-studio/{model}/setup",
+                            "POST /label-studio/{model}/predict");
+            assertDocumented(monitor);
 
             String tasks = monitor.url() + "api/tasks";
             assertThat(call(tasks, "POST", ROLLBACK, bearer(READ)).statusCode()).isEqualTo(403);
@@ -132,6 +146,22 @@ class LoginTest {
                 return call(monitor.url(), "GET", "", bearer(READ)).statusCode() == 503;
             });
         }
+    }
+
+    /** The OpenAPI document has the router's routes, but for the dashboard's pages and files, and no others. */
+    private static void assertDocumented(Monitor monitor) throws Exception {
+        JsonNode paths = Run.JSON
+                .readTree(call(monitor.url() + "openapi.json", "GET", "", bearer(READ))
+                        .body())
+                .get("paths");
+        assertThat(paths.propertyStream().flatMap(path -> path.getValue()
+                        .propertyStream()
+                        .filter(field -> !field.getKey().equals("parameters"))
+                        .map(method -> method.getKey().toUpperCase(Locale.ROOT) + " " + path.getKey())))
+                .as("the routes of openapi.json")
+                .containsExactlyInAnyOrderElementsOf(monitor.routes().stream()
+                        .filter(route -> !route.matches("\\w+ /(login|.*\\.(js|css))?"))
+                        .toList());
     }
 
     @Test

@@ -19,6 +19,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Properties;
+import java.util.function.BiConsumer;
 import java.util.function.Consumer;
 import org.apache.kafka.clients.admin.Admin;
 import org.apache.kafka.clients.admin.ListOffsetsResult;
@@ -118,14 +119,19 @@ public final class TopicReader implements AutoCloseable {
     /** The same of topics that only the jobs write, as events. Anything else is skipped. */
     public List<Event> pollEvents(Duration wait) {
         List<Event> events = new ArrayList<>();
+        pollEvents(wait, (record, event) -> events.add(event));
+        return events;
+    }
+
+    /** The same, each with its record. */
+    public void pollEvents(Duration wait, BiConsumer<Incoming, Event> reader) {
         for (Incoming record : poll(wait)) {
             try {
-                events.add(topics.decode(record, Event.class));
+                reader.accept(record, topics.decode(record, Event.class));
             } catch (BadEventException foreign) {
                 LoggerFactory.getLogger(TopicReader.class).debug("Skipping {}", record.origin(), foreign);
             }
         }
-        return events;
     }
 
     /** Reads all that is committed now. */

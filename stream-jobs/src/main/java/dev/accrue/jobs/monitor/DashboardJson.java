@@ -27,7 +27,7 @@ final class DashboardJson {
                 .put("served", summary.served());
         List<VersionEvent> versions = summary.versions();
         for (VersionEvent version : versions) {
-            ObjectNode shown = event(version)
+            ObjectNode shown = version(version, summary.served())
                     .put("labels", version.labels().size())
                     .put(
                             "status",
@@ -38,10 +38,6 @@ final class DashboardJson {
                     version.version() > versions.get(versions.size() - 1).version() - SCORED
                             ? List.of("settings")
                             : List.of("settings", "scores"));
-            // Errors are by far the largest part, and the page asks often.
-            if (version.version() != summary.served()) {
-                shown.findParents("errors").forEach(accuracy -> ((ObjectNode) accuracy).remove("errors"));
-            }
             json.withArrayProperty("versions").add(shown);
         }
         json.withArrayProperty("versions");
@@ -58,6 +54,23 @@ final class DashboardJson {
         json.set("periods", events(summary.metrics(DashboardEntry.Kind.PERIOD, Metric.Live.class), "version"));
         json.set("notices", events(summary.metrics(DashboardEntry.Kind.NOTICE, Metric.class)));
         json.set("glimpses", events(summary.all(DashboardEntry.Kind.GLIMPSE, GlimpseEvent.class, GlimpseEvent::step)));
+        return json;
+    }
+
+    /** The version events, of which only the served one has its errors. */
+    static ObjectNode versions(DashboardStore.ModelSummary summary) {
+        ObjectNode json = JsonNodeFactory.instance.objectNode().put("served", summary.served());
+        ArrayNode versions = json.putArray("versions");
+        summary.versions().forEach(version -> versions.add(version(version, summary.served())));
+        return json;
+    }
+
+    /** Errors are by far the largest part, and callers ask often. */
+    private static ObjectNode version(VersionEvent version, int served) {
+        ObjectNode json = event(version);
+        if (version.version() != served) {
+            json.findParents("errors").forEach(accuracy -> ((ObjectNode) accuracy).remove("errors"));
+        }
         return json;
     }
 

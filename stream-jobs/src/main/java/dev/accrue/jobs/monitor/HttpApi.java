@@ -4,7 +4,6 @@ import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.google.common.base.Throwables;
 import com.google.common.io.Resources;
 import com.google.common.net.HostAndPort;
-import dev.accrue.events.ChunkEvent;
 import dev.accrue.events.Event;
 import dev.accrue.events.EventCodec;
 import dev.accrue.events.FeedbackEvent;
@@ -13,9 +12,6 @@ import dev.accrue.events.RegistryException;
 import dev.accrue.events.RejectEvent;
 import dev.accrue.events.RequestEvent;
 import dev.accrue.events.TaskEvent;
-import dev.accrue.events.Wire;
-import dev.accrue.formats.Images;
-import dev.accrue.jobs.Inputs;
 import dev.accrue.settings.InvalidInputException;
 import io.javalin.Javalin;
 import io.javalin.config.RoutesConfig;
@@ -42,7 +38,7 @@ import org.eclipse.jetty.server.Server;
 import org.eclipse.jetty.server.ServerConnector;
 import org.eclipse.jetty.util.ssl.SslContextFactory;
 
-/** The routes: the dashboard's files, the JSON API, OpenAI's API, metrics and health. */
+/** The routes: the dashboard's files, the JSON API, other servers' protocols, metrics and health. */
 final class HttpApi implements AutoCloseable {
 
     private static final String UPLOT = "/META-INF/resources/webjars/uplot/1.6.30/dist/";
@@ -51,6 +47,7 @@ final class HttpApi implements AutoCloseable {
 
     private final KafkaGateway gateway;
     private final DashboardStore dashboard;
+    private final Predictions predictions;
     private final HttpAccess access;
     private final Javalin server;
 
@@ -58,6 +55,7 @@ final class HttpApi implements AutoCloseable {
         this.gateway = gateway;
         this.dashboard = dashboard;
         this.access = access;
+        predictions = new Predictions(dashboard, gateway);
         server = Javalin.create(config -> {
             config.startup.showJavalinBanner = false;
             config.startup.showOldJavalinVersionWarning = false;
@@ -66,6 +64,7 @@ final class HttpApi implements AutoCloseable {
             config.http.prefer405over404 = true;
             access.tls().ifPresent(tls -> config.jetty.addConnector((jetty, http) -> connector(jetty, http, tls)));
             addRoutes(config.routes, healthy);
+            addProtocols(config.routes, healthy);
             addErrors(config.routes);
         });
         try {
@@ -95,7 +94,6 @@ final class HttpApi implements AutoCloseable {
     private void addRoutes(RoutesConfig routes, BooleanSupplier healthy) {
         HttpGuard guard = new HttpGuard(access);
         LoginPage login = new LoginPage(access);
-        OpenAiRoutes openAi = new OpenAiRoutes(dashboard, gateway);
         routes.before(guard::before);
         routes.after(guard::after);
         routes.get(LoginPage.PATH, login::show);
@@ -124,12 +122,28 @@ final class HttpApi implements AutoCloseable {
         routes.get("/api/board", call -> HttpJson.answer(call, 200, DashboardJson.of(summary(call))));
         routes.get("/api/review", call -> HttpJson.answer(call, 200, DashboardJson.review(summary(call))));
         routes.get("/api/rejects", call -> HttpJson.answer(call, 200, DashboardJson.of(dashboard.rejects())));
-        routes.get("/v1/models", call -> HttpJson.answer(call, 200, openAi.models()));
-        routes.post("/v1/completions", call -> openAi.complete(call, false));
-        routes.post("/v1/chat/completions", call -> openAi.complete(call, true));
+        routes.get("/api/versions", call -> HttpJson.answer(call, 200, DashboardJson.versions(summary(call))));
+        routes.get(
+                "/api/events",
+                call -> HttpJson.answer(call, 200, gateway.feed().after(model(call), call.queryParam("after"))));
+        routes.get("/openapi.json", call -> HttpJson.answer(call, 200, OpenApi.document()));
+        BatchRoutes batches = new BatchRoutes(gateway, predictions);
+        routes.post("/api/samples", batches::sendSamples);
+        routes.post("/api/predict/batch", batches::predict);
         routes.post("/api/predict", this::predict);
         routes.post("/api/feedback", call -> accept(call, EventCodec.decode(call.bodyAsBytes(), FeedbackEvent.class)));
         routes.post("/api/tasks", call -> accept(call, EventCodec.decode(call.bodyAsBytes(), TaskEvent.class)));
+    }
+
+    private void addProtocols(RoutesConfig routes, BooleanSupplier healthy) {
+        OpenAiRoutes openAi = new OpenAiRoutes(dashboard, gateway);
+        routes.get("/v1/models", call -> HttpJson.answer(call, 200, openAi.models()));
+        routes.post("/v1/completions", call -> openAi.complete(call, false));
+        routes.post("/v1/chat/completions", call -> openAi.complete(call, true));
+        routes.post("/v1/embeddings", new EmbeddingsRoute(dashboard, predictions)::embed);
+        routes.post("/models/{model}", new HuggingFaceRoute(predictions)::classify);
+        new InferenceRoutes(dashboard, predictions, healthy).addTo(routes);
+        new LabelStudioRoutes(dashboard, gateway, predictions).addTo(routes);
     }
 
     private void addErrors(RoutesConfig routes) {
@@ -166,38 +180,28 @@ final class HttpApi implements AutoCloseable {
     }
 
     private DashboardStore.ModelSummary summary(Context call) {
-        return dashboard.summary(Objects.requireNonNullElse(call.queryParam("model"), Event.DEFAULT));
+        return dashboard.summary(model(call));
+    }
+
+    private static String model(Context call) {
+        return Objects.requireNonNullElse(call.queryParam("model"), Event.DEFAULT);
     }
 
     private void predict(Context call) {
-        RequestEvent given = EventCodec.decode(call.bodyAsBytes(), RequestEvent.class);
-        byte[] image = given.image();
-        RequestEvent request = image == null
-                ? given
-                : given.withImage(Images.within(image, Inputs.MAX_IMAGE_BYTES, Inputs.SHORTER_SIDE));
-        CompletableFuture<Event> answer = gateway.ask(
-                request,
-                () -> request.asksToWrite()
-                        || dashboard.summary(request.model()).servedWriter().isPresent(),
-                part -> {});
+        CompletableFuture<Event> answer = predictions.ask(EventCodec.decode(call.bodyAsBytes(), RequestEvent.class));
         call.future(() -> answer.handle((event, timeout) -> {
             if (event instanceof PredictionEvent prediction) {
                 HttpJson.answer(call, 200, prediction.toAnswerJson());
             } else if (event instanceof RejectEvent reject) {
                 HttpJson.refuse(call, 400, reject.reason());
             } else {
-                HttpJson.refuse(call, 504, "No serve job has answered. Start one with 'accrue up'.");
+                HttpJson.refuse(call, 504, Predictions.SILENCE);
             }
             return true;
         }));
     }
 
     private void accept(Context call, Event event) {
-        byte[] bytes = EventCodec.encode(event, Wire.JSON);
-        if (bytes.length > ChunkEvent.LARGEST) {
-            throw new InvalidInputException(
-                    "The event has %d bytes, which no record holds. Shorten it.".formatted(bytes.length));
-        }
         gateway.send(event);
         HttpJson.answer(call, 202, EventCodec.toJson(event));
     }

@@ -7,16 +7,25 @@ import io.javalin.http.ForbiddenResponse;
 import io.javalin.http.HandlerType;
 import io.javalin.http.ServiceUnavailableResponse;
 import io.javalin.http.UnauthorizedResponse;
+import java.nio.charset.StandardCharsets;
+import java.util.Base64;
 import java.util.Locale;
-import java.util.Set;
 import java.util.concurrent.Semaphore;
+import java.util.regex.Pattern;
+import org.apache.commons.lang3.StringUtils;
 
 /** Runs before every route. It refuses by default, so a new route needs the token unless it is listed here. */
 final class HttpGuard {
     static final String HEALTH = "/healthz";
 
     /** The POST routes that the read token allows. */
-    private static final Set<String> PREDICTING = Set.of("/api/predict", "/v1/completions", "/v1/chat/completions");
+    private static final Pattern PREDICTING = Pattern.compile(String.join(
+            "|",
+            "/api/predict(/batch)?",
+            "/v1/(completions|chat/completions|embeddings)",
+            "/models/[^/]+",
+            "/v2/models/[^/]+(/versions/[^/]+)?/infer",
+            "/label-studio/[^/]+/(setup|predict)"));
 
     private static final String ADMITTED = "admitted";
 
@@ -88,7 +97,7 @@ final class HttpGuard {
             throw new UnauthorizedResponse("Send the monitor's token as 'Authorization: Bearer TOKEN'.");
         }
         boolean reads = call.method().equals(HandlerType.GET) || call.method().equals(HandlerType.HEAD);
-        if (!reads && !PREDICTING.contains(call.path())) {
+        if (!reads && !PREDICTING.matcher(call.path()).matches()) {
             throw new ForbiddenResponse("This token may only read and predict.");
         }
     }
@@ -98,6 +107,17 @@ final class HttpGuard {
         String scheme = "Bearer ";
         return header.regionMatches(true, 0, scheme, 0, scheme.length())
                 ? token.is(header.substring(scheme.length()))
-                : token.hasCookie(Strings.nullToEmpty(call.cookie(LoginPage.COOKIE)));
+                : token.is(basicPassword(header))
+                        || token.hasCookie(Strings.nullToEmpty(call.cookie(LoginPage.COOKIE)));
+    }
+
+    /** Label Studio has only Basic authentication. Empty for any other header. */
+    private static String basicPassword(String header) {
+        try {
+            byte[] pair = Base64.getDecoder().decode(StringUtils.substringAfter(header, "Basic "));
+            return StringUtils.substringAfter(new String(pair, StandardCharsets.UTF_8), ':');
+        } catch (IllegalArgumentException malformed) {
+            return "";
+        }
     }
 }

@@ -1,7 +1,9 @@
 package dev.accrue.jobs.monitor;
 
 import com.google.common.util.concurrent.Uninterruptibles;
+import dev.accrue.events.ChunkEvent;
 import dev.accrue.events.Event;
+import dev.accrue.events.EventCodec;
 import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.RegistryException;
 import dev.accrue.events.RejectEvent;
@@ -15,6 +17,7 @@ import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.serve.ServeJob;
 import dev.accrue.settings.InvalidInputException;
 import java.time.Duration;
+import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
@@ -30,11 +33,12 @@ import java.util.function.Consumer;
 import org.apache.kafka.common.KafkaException;
 import org.slf4j.LoggerFactory;
 
-/** Puts the API's events on their topics, and hands each request its answer. */
+/** Puts the API's events on their topics, hands each request its answer, and fills the feed. */
 final class KafkaGateway implements AutoCloseable {
     private static final Duration TIMEOUT = Duration.ofSeconds(20);
 
     private final TopicWriter writer;
+    private final EventFeed feed;
     private final Map<String, Open> open = new ConcurrentHashMap<>();
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Threads.named("api-answers"));
 
@@ -42,12 +46,16 @@ final class KafkaGateway implements AutoCloseable {
 
     KafkaGateway(Topics topics, Wire wire) {
         writer = new TopicWriter(topics, wire);
-        TopicReader answers = new TopicReader(topics, Topic.PREDICTIONS, Topic.REJECTS).skipToEnd();
+        feed = new EventFeed(topics);
+        TopicReader answers = new TopicReader(topics, Topic.PREDICTIONS, Topic.REJECTS, Topic.METRICS).skipToEnd();
         thread.execute(() -> {
             try (answers) {
                 while (!thread.isShutdown()) {
                     try {
-                        answers.pollEvents(Duration.ofMillis(200)).forEach(this::deliver);
+                        answers.pollEvents(Duration.ofMillis(200), (record, event) -> {
+                            deliver(event);
+                            feed.add(record, event);
+                        });
                     } catch (RegistryException | KafkaException passing) {
                         LoggerFactory.getLogger(KafkaGateway.class).warn("Some answers could not be read", passing);
                         Uninterruptibles.sleepUninterruptibly(Duration.ofSeconds(1));
@@ -70,9 +78,28 @@ final class KafkaGateway implements AutoCloseable {
         });
     }
 
+    EventFeed feed() {
+        return feed;
+    }
+
     void send(Event event) {
-        writer.send(event);
+        send(List.of(event));
+    }
+
+    /** None is sent if one is too large. */
+    void send(List<? extends Event> events) {
+        events.forEach(KafkaGateway::requireFits);
+        events.forEach(writer::send);
         writer.flush();
+    }
+
+    /** A record that the producer refuses would also fail the calls after it. */
+    private static void requireFits(Event event) {
+        int bytes = EventCodec.encode(event, Wire.JSON).length;
+        if (bytes > ChunkEvent.LARGEST) {
+            throw new InvalidInputException(
+                    "The event has %d bytes, which no record holds. Shorten it.".formatted(bytes));
+        }
     }
 
     /**
@@ -83,6 +110,7 @@ final class KafkaGateway implements AutoCloseable {
      * @throws InvalidInputException if a request with its id is still open
      */
     CompletableFuture<Event> ask(RequestEvent request, BooleanSupplier writes, Consumer<PredictionEvent> parts) {
+        requireFits(request);
         String id = Objects.requireNonNullElseGet(
                 request.id(), () -> UUID.randomUUID().toString());
         CompletableFuture<Event> answer = new CompletableFuture<>();
