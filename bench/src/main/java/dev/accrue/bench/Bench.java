@@ -22,6 +22,7 @@ import picocli.CommandLine.ScopeType;
             SizeBenchmark.class,
             PrecisionBenchmark.class,
             SequencesBenchmark.class,
+            PeersBenchmark.class,
             ClaimsBenchmark.class,
             MergeBenchmark.class,
             ExpertsBenchmark.class,
