@@ -2,9 +2,12 @@ import os
 from functools import cache
 
 import huggingface_hub
+import pandas
 import pytest
 
 import bridge
+import decoders
+import stacks
 import tiny
 
 
@@ -12,6 +15,23 @@ import tiny
 def accrue():
     with bridge.started() as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def stack(tmp_path_factory):
+    """The one running stack, which all tests share."""
+    llama = decoders.save("llama", tmp_path_factory.mktemp("llama"))
+    with stacks.started(llama, tmp_path_factory.mktemp("stack")) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def tickets(stack):
+    """A model that has learned docs/tickets.csv in three versions. No test changes it."""
+    model = stack.connect().model("learned tickets")
+    model.learn(pandas.read_csv(stacks.TICKETS), backbone=stacks.MINILM, method="frozen", progress=False)
+    model.predict("This waits until the last version is served.")
+    return model
 
 
 @pytest.fixture(scope="session")

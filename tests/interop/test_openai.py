@@ -7,26 +7,17 @@ from concurrent.futures import ThreadPoolExecutor
 import openai
 import pytest
 
-import bridge
-import decoders
-
 CHAT = [{"role": "user", "content": "Is the train late?"}]
 
 
 @pytest.fixture(scope="module")
-def backbone(tmp_path_factory):
-    return decoders.save("llama", tmp_path_factory.mktemp("llama"))
+def backbone(stack):
+    return stack.llama
 
 
 @pytest.fixture(scope="module")
-def addresses(backbone, tmp_path_factory):
-    with bridge.up("--backbone", backbone, "--dir", tmp_path_factory.mktemp("stack"), "--set", "threads=1") as running:
-        yield running
-
-
-@pytest.fixture(scope="module")
-def client(addresses):
-    return openai.OpenAI(base_url=addresses[1] + "v1", api_key="none", max_retries=0)
+def client(stack):
+    return openai.OpenAI(base_url=stack.url + "v1", api_key=stack.token, max_retries=0)
 
 
 def test_completions_at_once_are_those_written_alone(accrue, backbone, client):
@@ -84,16 +75,16 @@ def test_a_mistake_is_named(client, changes, error, cause):
     assert cause in refusal.value.body["message"]
 
 
-def test_a_model_that_has_learned_is_listed_and_answers(accrue, addresses, client, tmp_path):
+def test_a_model_that_has_learned_is_listed_and_answers(accrue, stack, client, tmp_path):
     rows = [json.dumps({"text": f"train {number}:", "completion": "late"}) for number in range(80)]
     (tmp_path / "rows.jsonl").write_text("\n".join(rows))
-    stack = ["--kafka", addresses[0], "--model", "trains"]
+    options = ["--kafka", stack.kafka, "--model", "trains"]
     settings = ["--method", "lora", "--set", "learning-rate=0.02", "--set", "epochs=20"]
-    accrue.command(*stack, "learn", tmp_path / "rows.jsonl", *settings)
+    accrue.command(*options, "learn", tmp_path / "rows.jsonl", *settings)
     deadline = time.monotonic() + 60
     while not client.models.list().data and time.monotonic() < deadline:
         time.sleep(0.2)
     assert [model.id for model in client.models.list()] == ["trains"]
     choice = client.completions.create(model="trains", prompt="train 7:").choices[0]
     assert (choice.text, choice.finish_reason) == ("late", "stop")
-    assert json.loads(accrue.command(*stack, "predict", "train 7:"))["completion"] == "late"
+    assert json.loads(accrue.command(*options, "predict", "train 7:"))["completion"] == "late"

@@ -14,6 +14,8 @@ import org.junit.jupiter.params.provider.ValueSource;
 /** Runs the Python tests in {@code tests/interop}. With {@code ACCRUE_INTEROP=required} they fail rather than skip. */
 @Tag("slow")
 class InteropTest {
+    private static final String ALL_PYTHON = " --no-cache --config pyproject.toml . ../../clients ../../examples";
+
     private static Python python;
 
     @BeforeAll
@@ -37,7 +39,11 @@ class InteropTest {
 
     @ParameterizedTest
     @ValueSource(
-            strings = {"ruff check --no-cache", "ruff format --check --no-cache", "mypy --cache-dir ../target/mypy ."})
+            strings = {
+                "ruff check" + ALL_PYTHON,
+                "ruff format --check" + ALL_PYTHON,
+                "mypy --cache-dir ../target/mypy . ../../clients/python/src"
+            })
     void thePythonPassesItsLinters(String linter) throws Exception {
         assertThat(python.run(("-m " + linter).split(" "))).as(linter).isZero();
     }
