@@ -98,17 +98,6 @@
                   <include>org.apache.flink:flink-connector-kafka</include>
                 </includes>
               </artifactSet>
-              <!-- Flink prefers these packages in its lib folder, where SQL's connector has them on another client. -->
-              <relocations>
-                <relocation>
-                  <pattern>org.apache.flink.connector.kafka</pattern>
-                  <shadedPattern>dev.accrue.shaded.connector.kafka</shadedPattern>
-                </relocation>
-                <relocation>
-                  <pattern>org.apache.flink.streaming.connectors.kafka</pattern>
-                  <shadedPattern>dev.accrue.shaded.streaming.connectors.kafka</shadedPattern>
-                </relocation>
-              </relocations>
               <transformers>
                 <transformer implementation="org.apache.maven.plugins.shade.resource.ManifestResourceTransformer">
                   <mainClass>dev.accrue.jobs.launch.JobMain</mainClass>
