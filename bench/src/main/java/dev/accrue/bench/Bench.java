@@ -33,6 +33,9 @@ import picocli.CommandLine.ScopeType;
             PackedBenchmark.class,
             FaultsBenchmark.class,
             FleetBenchmark.class,
+            CostBenchmark.class,
+            PoisonBenchmark.class,
+            FloodBenchmark.class,
             InteropBenchmark.class
         })
 public final class Bench {

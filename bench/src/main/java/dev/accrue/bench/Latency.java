@@ -27,6 +27,7 @@ final class Latency {
 
     private static final int PER_SECOND = 100;
     private static final int WARM_UP = 20;
+    private static final String WARM = "warm";
 
     record Figures(int requests, double p50Millis, double p99Millis) {}
 
@@ -39,7 +40,7 @@ final class Latency {
                 TopicReader reader = new TopicReader(topics, Topic.PREDICTIONS).skipToEnd()) {
             // Opens the connections, and loads the model if no one has asked it yet.
             for (int i = 0; i < WARM_UP; i++) {
-                writer.send(request("warm", texts.get(i)));
+                writer.send(request(WARM, texts.get(i)));
                 Preconditions.checkState(!reader.poll(Duration.ofSeconds(30)).isEmpty(), "No prediction came");
             }
             long start = System.nanoTime();
@@ -57,9 +58,10 @@ final class Latency {
             List<Double> millis = new ArrayList<>();
             while (!sent.isDone() || millis.size() < sent.join()) {
                 for (Incoming record : reader.poll(Duration.ofMillis(100))) {
-                    long due = Long.parseLong(EventCodec.decode(record.value(), PredictionEvent.class)
-                            .id());
-                    millis.add((System.nanoTime() - due) / 1e6);
+                    PredictionEvent answer = EventCodec.decode(record.value(), PredictionEvent.class);
+                    if (answer.model().equals(Event.DEFAULT) && !answer.id().equals(WARM)) {
+                        millis.add((System.nanoTime() - Long.parseLong(answer.id())) / 1e6);
+                    }
                 }
             }
             return new Figures(

@@ -49,6 +49,7 @@ import picocli.CommandLine.Option;
             PretrainCommand.class,
             VersionsCommand.class,
             LabelsCommand.class,
+            RoundCommand.class,
             RestoreCommand.Rollback.class,
             RestoreCommand.Promote.class,
             BackupCommand.class,

@@ -38,7 +38,7 @@ import org.jspecify.annotations.Nullable;
 public final class Round implements AutoCloseable {
     private static final StoredFormat<Header> FORMAT = new StoredFormat<>("round snapshot", 1, Header.class);
     /** A training step costs about this many forward passes. */
-    private static final double TRAINING_COST = 2.3;
+    static final double TRAINING_COST = 2.3;
 
     private static final int INPUTS_PER_MERGE_STEP = 16;
 

@@ -10,8 +10,8 @@ import org.jspecify.annotations.Nullable;
  *
  * @param samples how many distinct samples a close waits for; without it, a close waits for a quiet period
  * @param batch closes this batch in place of a task; names a rename or a drop, whose repeats then count once
- * @param id comes back in the answer to a ping, rollback or promote
- * @param version the one to roll back to, or to promote
+ * @param id comes back in the answer to a ping, rollback, promote, cancel, retry or discard
+ * @param version the one to roll back to, to promote, or whose round to cancel
  * @param backbone with an open, which of the stack's backbones the model learns on
  * @param label the one to rename or to drop
  * @param to its new name
@@ -57,7 +57,13 @@ public record TaskEvent(
         /** Asks for the model as {@link ExpertEvent.Backup} pieces, whose batch is the {@code id}. */
         BACKUP,
         /** Removes the model with all that it has stored. */
-        DELETE
+        DELETE,
+        /** Sets the model's current round aside; with {@code version}, only if the round would make that one. */
+        CANCEL,
+        /** Queues the rounds that are set aside again: those of the {@code task} or {@code batch}, or else all. */
+        RETRY,
+        /** Deletes those rounds, with their samples. */
+        DISCARD
     }
 
     public TaskEvent {
@@ -67,7 +73,8 @@ public record TaskEvent(
         model = Fields.nameOrDefault("model", model);
         if (action == null) {
             throw new BadEventException(
-                    "'action' is missing. Give one of open, close, ping, rollback, promote, compress, rename, drop, erase, backup, delete.");
+                    "'action' is missing. Give one of open, close, ping, rollback, promote, compress, rename, drop, "
+                            + "cancel, retry, discard, erase, backup, delete.");
         }
         task = Fields.optionalName("task", task);
         Fields.atLeast("samples", samples, 0);
@@ -82,6 +89,9 @@ public record TaskEvent(
         backbone = Fields.backbone(backbone);
         if (backbone != null && action != Action.OPEN) {
             throw new BadEventException("Only an open chooses a 'backbone'. Send one before the model's samples.");
+        }
+        if (action == Action.CANCEL && (task != null || batch != null)) {
+            throw new BadEventException("A cancel stops the model's current round. Leave out 'task' and 'batch'.");
         }
         boolean edits = action == Action.RENAME || action == Action.DROP;
         if ((label != null && !edits) || (to != null && action != Action.RENAME)) {

@@ -9,6 +9,7 @@ import dev.accrue.hub.DownloadListener;
 import dev.accrue.jobs.backbones.BackboneArchives;
 import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.backbones.ListedBackbone;
+import dev.accrue.jobs.kafka.CrashLog;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.kafka.VersionArchive;
@@ -59,7 +60,11 @@ public record Deployment(Topics topics, JobSettings settings, List<ListedBackbon
         return new BackboneList(backbones, loader);
     }
 
-    /** The same, for task managers on other machines. Submit its jobs before {@code archives} is closed. */
+    public CrashLog openCrashLog(String operator, RuntimeContext context) {
+        return new CrashLog(topics, operator, context.getTaskInfo().getIndexOfThisSubtask());
+    }
+
+    /** This deployment, for task managers on other machines. Submit its jobs before {@code archives} is closed. */
     public Deployment shippedBy(BackboneArchives archives) throws IOException {
         return new Deployment(topics, settings, archives.pack(backbones));
     }

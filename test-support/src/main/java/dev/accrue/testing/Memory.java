@@ -14,6 +14,12 @@ public final class Memory {
         return status("self", "VmHWM:");
     }
 
+    /** Makes the peak start again from what is resident now, and returns that. */
+    public static double resetPeakResident() throws IOException {
+        Files.writeString(Path.of("/proc/self/clear_refs"), "5");
+        return resident();
+    }
+
     public static double resident() {
         return status("self", "VmRSS:");
     }

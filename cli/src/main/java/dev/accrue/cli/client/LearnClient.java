@@ -108,9 +108,44 @@ public final class LearnClient implements AutoCloseable {
 
     /** The same, for a backbone as an event names it. */
     public Metric.Status choose(String model, String backbone) {
-        TaskEvent open = TaskEvent.openOn(model, backbone, UUID.randomUUID().toString());
-        await(open);
-        return answer(open.id()).orElseThrow();
+        return command(TaskEvent.openOn(model, backbone, UUID.randomUUID().toString()));
+    }
+
+    /**
+     * Sends a command with an id, and returns the status that answers it.
+     *
+     * @throws InvalidInputException with the job's reason, if it refuses
+     */
+    public Metric.Status command(TaskEvent command) {
+        await(command);
+        return answer(command.id()).orElseThrow();
+    }
+
+    /** Reports the ends of the rounds that were waiting at that status. Returns whether each left a version. */
+    public boolean followQueued(Metric.Status status) {
+        // Earlier metrics are of other rounds.
+        while (unread.contains(status)) {
+            unread.remove();
+        }
+        RoundProgress view = new RoundProgress(List.of(), Set.of(), terminal);
+        boolean allLearned = true;
+        for (int left = status.roundsWaiting(); left > 0; fetch()) {
+            for (Metric metric = unread.poll(); metric != null; metric = unread.poll()) {
+                if (!metric.model().equals(status.model())) {
+                    continue;
+                }
+                view.show(metric);
+                if (metric instanceof Metric.Discarded discarded) {
+                    terminal.remark(discarded.reason());
+                    allLearned = false;
+                }
+                // A rollback among them ends with neither a version nor a discard.
+                left = metric instanceof Metric.Backlog backlog && backlog.rounds() == 0 ? 0 : left;
+                left -= metric instanceof Metric.Round || metric instanceof Metric.Discarded ? 1 : 0;
+            }
+        }
+        stack.checkpointNow();
+        return allLearned;
     }
 
     /** The model's versions that no rollback has undone, oldest first. */

@@ -8,6 +8,7 @@ import dev.accrue.events.RejectEvent;
 import dev.accrue.events.RequestEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.events.Wire;
+import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.TopicReader;
 import dev.accrue.jobs.kafka.TopicWriter;
 import dev.accrue.jobs.kafka.VersionArchive;
@@ -25,9 +26,13 @@ import java.util.function.Consumer;
 
 /** Sends requests through the topics, many at a time, and hands their predictions on in the order of asking. */
 public final class PredictClient implements AutoCloseable {
+    /** Both are half of what a serve job lets wait for one model. */
     private static final int MAX_OPEN = 2048;
 
+    private static final int MAX_OPEN_BYTES = ServeJob.MODEL_BYTES / 2;
+
     private final Stack stack;
+    private final Wire wire;
     private final TopicWriter writer;
     private final TopicReader answers;
     private final Consumer<PredictionEvent> receiver;
@@ -37,13 +42,15 @@ public final class PredictClient implements AutoCloseable {
     private final Deque<Open> open = new ArrayDeque<>();
     private final Map<String, PredictionEvent> early = new HashMap<>();
     private long asked;
+    private long openBytes;
     private Duration timeout;
 
-    private record Open(String sentId, String userId, String model, boolean asksToWrite) {}
+    private record Open(String sentId, String userId, String model, boolean asksToWrite, int bytes) {}
 
     /** {@code receiver} gets each prediction with its request's id, or with its number from 1 if it had none. */
     public PredictClient(Stack stack, Wire wire, Consumer<PredictionEvent> receiver) {
         this.stack = stack;
+        this.wire = wire;
         this.receiver = receiver;
         timeout = stack.answerTimeout();
         writer = new TopicWriter(stack.topics(), wire);
@@ -52,12 +59,16 @@ public final class PredictClient implements AutoCloseable {
 
     public void ask(RequestEvent request) {
         String id = token + ++asked;
+        Outgoing record = Outgoing.of(request.withId(id), stack.topics(), wire);
+        int bytes = Objects.requireNonNull(record.value()).length;
+        openBytes += bytes;
         open.add(new Open(
                 id,
                 Objects.requireNonNullElse(request.id(), String.valueOf(asked)),
                 request.model(),
-                request.asksToWrite()));
-        writer.send(request.withId(id));
+                request.asksToWrite(),
+                bytes));
+        writer.send(record);
         awaitFewerThan(MAX_OPEN);
     }
 
@@ -73,7 +84,7 @@ public final class PredictClient implements AutoCloseable {
 
     private void awaitFewerThan(int limit) {
         Stopwatch silence = Stopwatch.createStarted();
-        while (open.size() >= limit) {
+        while (open.size() >= limit || openBytes >= MAX_OPEN_BYTES) {
             List<Event> records = answers.pollEvents(Duration.ofMillis(200));
             if (records.isEmpty()) {
                 stack.requireHealthy();
@@ -81,6 +92,7 @@ public final class PredictClient implements AutoCloseable {
             records.forEach(this::take);
             while (!open.isEmpty() && early.containsKey(open.element().sentId())) {
                 Open request = open.remove();
+                openBytes -= request.bytes();
                 PredictionEvent got = Objects.requireNonNull(early.remove(request.sentId()));
                 receiver.accept(got.withId(request.userId()));
                 silence.reset().start();

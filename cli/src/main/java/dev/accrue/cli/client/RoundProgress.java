@@ -92,12 +92,12 @@ final class RoundProgress {
         }
         Double loss = progress.loss();
         bar.update(
-                done / total,
+                groups.isEmpty() ? progress.fraction() : done / total,
                 String.format(
                         Locale.ROOT,
                         "%s %s, %s%.0f samples/s",
                         progress.phase(),
-                        position < 0 ? "an earlier round" : names(progress.tasks()),
+                        position < 0 && !groups.isEmpty() ? "an earlier round" : names(progress.tasks()),
                         loss == null ? "" : String.format(Locale.ROOT, "loss %.2f, ", loss),
                         progress.samplesPerSecond()));
     }

@@ -3,6 +3,7 @@ package dev.accrue.cli.replay;
 import com.google.common.base.Joiner;
 import com.google.common.base.Stopwatch;
 import com.google.common.collect.Maps;
+import com.google.common.primitives.Bytes;
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.accrue.cli.client.ExpertOffer;
 import dev.accrue.cli.client.LearnClient;
@@ -17,6 +18,7 @@ import dev.accrue.events.Metric;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.events.TaskEvent;
 import dev.accrue.events.VersionEvent;
+import dev.accrue.jobs.settings.RecipeChanges;
 import dev.accrue.learner.IgnoredSettings;
 import dev.accrue.learner.Recipe;
 import dev.accrue.method.Methods;
@@ -25,14 +27,12 @@ import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 import java.time.Duration;
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
-import java.util.Set;
 import java.util.UUID;
 import java.util.stream.Stream;
 import org.apache.commons.lang3.StringUtils;
@@ -100,24 +100,15 @@ public final class Replay {
         }
     }
 
-    /**
-     * Under another method, preset or set of defaults, what was merely the default of the recorded one gives way to its
-     * own.
-     */
+    /** Those with which the step is replayed. */
     public static Map<String, String> settings(JournalEvent step, Map<String, String> whatIf) {
         if (WITHOUT_ROUND.contains(step.action())) {
             return step.settings();
         }
-        Map<String, String> recorded = new HashMap<>(Recipe.of(step.settings()).asMap());
         boolean merges = whatIf.containsKey("method")
                 && Methods.named(whatIf.get("method")).merger() != null;
         Map<String, String> changes = step.action() == JournalEvent.Action.MERGE && !merges ? Map.of() : whatIf;
-        Set<String> choices = Set.of("method", "preset", "defaults");
-        if (!Collections.disjoint(changes.keySet(), choices)) {
-            Map<String, String> choice = Map.copyOf(Maps.filterKeys(recorded, choices::contains));
-            recorded.entrySet().removeAll(Recipe.of(choice).asMap().entrySet());
-            recorded.putAll(choice);
-        }
+        Map<String, String> recorded = RecipeChanges.kept(step.settings(), changes);
         // The journal has each compression that followed as a step of its own.
         recorded.remove(Compression.EVERY.name());
         return Recipe.of(Recipe.layered(recorded, changes)).asMap();

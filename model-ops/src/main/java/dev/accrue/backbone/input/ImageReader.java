@@ -22,7 +22,7 @@ import java.util.concurrent.ConcurrentHashMap;
  * several times.
  */
 public final class ImageReader implements InputReader {
-    private static final int REMEMBERED_BYTES = 128 << 20;
+    public static final int REMEMBERED_BYTES = 128 << 20;
 
     private final Preprocessing preprocessing;
     private final Map<Integer, ImageReader> otherSizes = new ConcurrentHashMap<>();

@@ -1,8 +1,10 @@
 package dev.accrue.jobs.kafka;
 
 import com.google.common.base.Stopwatch;
+import com.google.common.collect.EvictingQueue;
 import com.google.common.collect.Maps;
 import com.google.common.collect.Streams;
+import com.google.common.primitives.Bytes;
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.accrue.events.BadEventException;
 import dev.accrue.events.Event;
@@ -19,8 +21,10 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Properties;
+import java.util.Queue;
 import java.util.function.BiConsumer;
 import java.util.function.Consumer;
+import java.util.function.Predicate;
 import org.apache.kafka.clients.admin.Admin;
 import org.apache.kafka.clients.admin.ListOffsetsResult;
 import org.apache.kafka.clients.admin.OffsetSpec;
@@ -33,6 +37,7 @@ import org.apache.kafka.common.KafkaException;
 import org.apache.kafka.common.PartitionInfo;
 import org.apache.kafka.common.TopicPartition;
 import org.apache.kafka.common.serialization.ByteArrayDeserializer;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.LoggerFactory;
 
 /** Reads the committed records of whole topics from outside Flink, in no consumer group. For one thread. */
@@ -40,15 +45,23 @@ public final class TopicReader implements AutoCloseable {
     private static final Duration POLL = Duration.ofMillis(20);
     private static final Duration MAX_STALL = Duration.ofSeconds(60);
 
+    /** Starts the key of a record that is no event. No UTF-8 text has this byte, and so no model's name. */
+    private static final byte NOTE = (byte) 0xFF;
+
     private final Topics topics;
+    private final Predicate<byte @Nullable []> wantedKeys;
     private final KafkaConsumer<byte[], byte[]> consumer;
     private final List<TopicPartition> partitions;
     private boolean readsTombstones;
 
     /** Starts at the oldest records. */
     public TopicReader(Topics topics, Topic... read) {
+        this(topics, topics.consumerProperties(), key -> key == null || key.length == 0 || key[0] != NOTE, read);
+    }
+
+    private TopicReader(Topics topics, Properties properties, Predicate<byte @Nullable []> wantedKeys, Topic... read) {
         this.topics = topics;
-        Properties properties = topics.consumerProperties();
+        this.wantedKeys = wantedKeys;
         // Any other request waits behind a fetch that has found nothing yet.
         properties.put(ConsumerConfig.FETCH_MAX_WAIT_MS_CONFIG, "250");
         consumer = new KafkaConsumer<>(properties, new ByteArrayDeserializer(), new ByteArrayDeserializer());
@@ -58,6 +71,22 @@ public final class TopicReader implements AutoCloseable {
                 .toList();
         consumer.assign(partitions);
         consumer.seekToBeginning(partitions);
+    }
+
+    /** For a job's note to itself in a compacted topic, which only {@link #lastNote} reads. */
+    static byte[] noteKey(String name) {
+        return Bytes.concat(new byte[] {NOTE}, name.getBytes(StandardCharsets.UTF_8));
+    }
+
+    /** Notes are written outside transactions, so this does not wait for those that are open. */
+    static Optional<byte[]> lastNote(Topics topics, Topic topic, byte[] key) {
+        Properties properties = topics.consumerProperties();
+        properties.put(ConsumerConfig.ISOLATION_LEVEL_CONFIG, "read_uncommitted");
+        Queue<byte[]> last = EvictingQueue.create(1);
+        try (TopicReader reader = new TopicReader(topics, properties, other -> Arrays.equals(key, other), topic)) {
+            reader.readToEnd(record -> last.add(record.value()));
+        }
+        return Optional.ofNullable(last.peek());
     }
 
     /** A topic that was just created takes a moment to reach every broker. */
@@ -89,7 +118,7 @@ public final class TopicReader implements AutoCloseable {
     public List<Incoming> poll(Duration wait) {
         ConsumerRecords<byte[], byte[]> records = consumer.poll(wait);
         records.records(topics.name(Topic.ADAPTERS)).forEach(TopicReader::requireKnownFormat);
-        return Streams.stream(records).flatMap(record -> read(record).stream()).toList();
+        return Streams.stream(records).filter(record -> wantedKeys.test(record.key())).flatMap(record -> read(record).stream()).toList();
     }
 
     private Optional<Incoming> read(ConsumerRecord<byte[], byte[]> record) {

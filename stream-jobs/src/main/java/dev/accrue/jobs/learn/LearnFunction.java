@@ -1,6 +1,7 @@
 package dev.accrue.jobs.learn;
 
 import dev.accrue.events.BadEventException;
+import dev.accrue.events.Content;
 import dev.accrue.events.Event;
 import dev.accrue.events.ExpertEvent;
 import dev.accrue.events.Metric;
@@ -14,12 +15,15 @@ import dev.accrue.jobs.Store;
 import dev.accrue.jobs.Threads;
 import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.changes.SampleChange;
+import dev.accrue.jobs.kafka.CrashLog;
+import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.settings.InvalidInputException;
-import io.javalin.http.Context;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
@@ -49,6 +53,8 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
     private transient @Nullable ExecutorService rounds;
     private transient @Nullable PreviewExecutor previews;
     private transient @Nullable ReceiptReader receipts;
+    private transient @Nullable TrainingSlots slots;
+    private transient @Nullable CrashLog crashes;
 
     LearnFunction(Deployment deployment) {
         this.deployment = deployment;
@@ -65,7 +71,9 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
         BackboneList backbones = deployment.openBackbones(getRuntimeContext());
         // The default is loaded now, so that a job that cannot read it does not start.
         backbones.first();
-        previews = new PreviewExecutor();
+        crashes = deployment.openCrashLog("learn", getRuntimeContext());
+        slots = new TrainingSlots(deployment.settings().timeSlice());
+        previews = new PreviewExecutor(crashes);
         receipts = new ReceiptReader(deployment.topics());
         shared = new SubtaskResources(
                 deployment.settings(),
@@ -74,32 +82,49 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
                 rounds,
                 publisher,
                 previews,
-                new TrainingSlots(deployment.settings().timeSlice()),
+                slots,
+                RoundBudget.of(deployment.settings().limits()),
+                crashes,
                 receipts);
     }
 
     @Override
     public void processElement(RoutedRecord input, Context context, Collector<Outgoing> out) {
         try {
-            long now = context.timerService().currentProcessingTime();
-            boolean exists = learners.containsKey(input.model()) || !store.isEmpty();
-            SampleChange change = input.sampleChange().orElse(null);
-            if (change instanceof SampleChange.Put put && (exists || admits(put.sample()))) {
-                learner(input.model()).put(put, input.record(), now);
-            } else if (change instanceof SampleChange.Remove removal && exists) {
-                learner(input.model()).erase(removal, now);
-            } else if (change == null) {
-                Event event = deployment.topics().decode(input.record());
-                if (exists || admits(event)) {
-                    learner(input.model()).accept(event, input.record(), now);
-                }
-            }
+            shared.crashes().guard(input.record(), () -> {
+                handle(input, context.timerService().currentProcessingTime());
+                return input;
+            });
         } catch (BadEventException | InvalidInputException refused) {
             context.output(
                     SideOutputs.NOTICES, deployment.outgoing(input.record().rejected(null, refused)));
         }
         if (learners.containsKey(input.model())) {
             emitAndSetTimer(learner(input.model()), context, out);
+        }
+    }
+
+    private void handle(RoutedRecord input, long now) {
+        boolean exists = learners.containsKey(input.model()) || !store.isEmpty();
+        SampleChange change = input.sampleChange().orElse(null);
+        if (change instanceof SampleChange.Put put && (exists || admits(put.sample()))) {
+            watchImage(put.sample(), input.record());
+            learner(input.model()).put(put, input.record(), now);
+        } else if (change instanceof SampleChange.Remove removal && exists) {
+            learner(input.model()).erase(removal, now);
+        } else if (change == null) {
+            Event event = deployment.topics().decode(input.record());
+            if (exists || admits(event)) {
+                watchImage(event, input.record());
+                learner(input.model()).accept(event, input.record(), now);
+            }
+        }
+    }
+
+    /** Of all that a record goes through here, only the decoding of an image runs native code. */
+    private void watchImage(Event event, Incoming record) {
+        if (event instanceof Content content && content.image() != null) {
+            shared.crashes().beginRecords(List.of(record));
         }
     }
 
@@ -175,5 +200,7 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
         if (previews != null) {
             previews.close();
         }
+        Optional.ofNullable(slots).ifPresent(TrainingSlots::close);
+        Optional.ofNullable(crashes).ifPresent(CrashLog::close);
     }
 }

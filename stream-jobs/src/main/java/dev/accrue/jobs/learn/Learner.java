@@ -227,6 +227,7 @@ final class Learner {
                 scheduler.add(new LabelEdit(Objects.requireNonNull(command.label()), command.to()), command.batch());
                 repeatFailure(BufferKey.of(null, command.batch()), now);
             }
+            case CANCEL, RETRY, DISCARD -> manageRounds(command, record, now);
             case PING -> {
                 // A client sends what the status says that the model reads, so the status must be true.
                 backbone.forgetLostChoice().ifPresent(message -> output.add(new Metric.Warning(model, message, now)));
@@ -252,6 +253,22 @@ final class Learner {
                         command.action() == TaskEvent.Action.PROMOTE,
                         command.id(),
                         record));
+        }
+    }
+
+    private void manageRounds(TaskEvent command, Incoming record, long now) {
+        BufferKey named = command.task() == null && command.batch() == null
+                ? null
+                : BufferKey.of(command.task(), command.batch());
+        try {
+            switch (command.action()) {
+                case CANCEL -> runner.cancel(command.version(), now);
+                case RETRY -> scheduler.setAside().retry(named, command.allSettings());
+                default -> scheduler.setAside().discard(named);
+            }
+            output.add(status(command.id(), now));
+        } catch (InvalidInputException refused) {
+            output.add(record.rejected(command.id(), refused));
         }
     }
 
@@ -341,6 +358,7 @@ final class Learner {
     /** When a {@link #tick} is needed next, if ever; a time that has passed means soon. */
     OptionalLong wakeAt(long now, long idleMillis) {
         if (scheduler.roundsWaiting() > 0
+                || runner.isStopping()
                 || !topicIsChecked
                 || early.size() > 0
                 || detector.isBusy()

@@ -2,12 +2,16 @@ package dev.accrue.jobs.learn;
 
 import com.google.common.cache.Cache;
 import com.google.common.cache.CacheBuilder;
+import com.google.common.hash.Hashing;
+import com.google.common.util.concurrent.Futures;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.jobs.Threads;
+import dev.accrue.jobs.kafka.CrashLog;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Preview;
 import dev.accrue.learner.Recipe;
 import java.time.Duration;
+import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.concurrent.ExecutorService;
@@ -32,6 +36,12 @@ final class PreviewExecutor implements AutoCloseable {
             .<String, LazyPreview>removalListener(
                     removed -> thread.execute(Objects.requireNonNull(removed.getValue())::close))
             .build();
+
+    private final CrashLog crashes;
+
+    PreviewExecutor(CrashLog crashes) {
+        this.crashes = crashes;
+    }
 
     private static final class LazyPreview {
         private final Supplier<Backbone> backbone;
@@ -63,7 +73,10 @@ final class PreviewExecutor implements AutoCloseable {
         }
     }
 
-    /** Runs {@code work} on the model that {@code key} identifies. A failure is logged and gives {@code fallback}. */
+    /**
+     * Runs {@code work} on the model that {@code key} identifies. A failure is logged and gives {@code fallback}, and so
+     * does a model whose checks keep killing the JVM. Its round will then meet the same samples, and be set aside.
+     */
     <R> Future<R> use(
             String key,
             Supplier<Backbone> backbone,
@@ -71,15 +84,22 @@ final class PreviewExecutor implements AutoCloseable {
             Map<String, String> settings,
             Function<Preview, R> work,
             R fallback) {
+        List<String> name = List.of("preview " + Hashing.murmur3_128().hashUnencodedChars(key));
+        if (crashes.count(name.get(0)) >= CrashLog.LIMIT) {
+            return Futures.immediateFuture(fallback);
+        }
         LazyPreview model =
                 cached.asMap().computeIfAbsent(key, absent -> new LazyPreview(backbone, state.get(), settings));
         return thread.submit(() -> {
+            crashes.beginAfterDeath(name);
             try {
                 return work.apply(model.open());
-            } catch (RuntimeException failed) {
+            } catch (RuntimeException | OutOfMemoryError failed) {
                 LoggerFactory.getLogger(PreviewExecutor.class)
                         .warn("The check for new labels and concept drift failed", failed);
                 return fallback;
+            } finally {
+                crashes.passed(name);
             }
         });
     }

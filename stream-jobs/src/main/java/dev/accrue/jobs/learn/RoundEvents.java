@@ -3,14 +3,21 @@ package dev.accrue.jobs.learn;
 import com.google.common.base.Utf8;
 import com.google.common.collect.Lists;
 import dev.accrue.backbone.Backbone;
+import dev.accrue.events.EventCodec;
 import dev.accrue.events.JournalEvent;
 import dev.accrue.events.Metric;
+import dev.accrue.events.RejectEvent;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.events.Score;
+import dev.accrue.events.TaskEvent;
+import dev.accrue.events.Topic;
 import dev.accrue.events.VersionEvent;
+import dev.accrue.events.Wire;
 import dev.accrue.formats.Json;
 import dev.accrue.jobs.ErrorEvents;
 import dev.accrue.jobs.Inputs;
+import dev.accrue.jobs.Store;
+import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.learner.Accuracy;
 import dev.accrue.learner.Errors;
 import dev.accrue.learner.LabelEdit;
@@ -34,6 +41,7 @@ import java.util.Objects;
 import java.util.Optional;
 import java.util.TreeMap;
 import java.util.function.ToIntFunction;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** Builds the events that describe one round. */
@@ -50,8 +58,22 @@ record RoundEvents(
     private static final int BYTES_BESIDE_NAME = 250;
 
     static RoundEvents of(String model, VersionHistory history, QueuedStep queued, List<SampleEvent> samples) {
+        return of(model, history, queued, samples.stream(), samples);
+    }
+
+    /** For a round that does not run, whose samples may not fit the heap. */
+    static RoundEvents ofSetAside(String model, VersionHistory history, QueuedStep queued, Store store) {
+        return of(model, history, queued, queued.samples().stream(store), List.of());
+    }
+
+    private static RoundEvents of(
+            String model,
+            VersionHistory history,
+            QueuedStep queued,
+            Stream<SampleEvent> all,
+            List<SampleEvent> samples) {
         List<String> tasks = queued.offer() == null
-                ? samples.stream().map(SampleEvent::task).distinct().sorted().toList()
+                ? all.map(SampleEvent::task).distinct().sorted().toList()
                 : List.of(queued.offer().task());
         VersionEvent parent = history.served();
         return new RoundEvents(
@@ -123,6 +145,23 @@ record RoundEvents(
     Metric discarded(String reason, long now) {
         return new Metric.Discarded(
                 model, tasks, queued.partial() ? null : queued.key().groupName(), reason, now);
+    }
+
+    /** Says which round is set aside, why, and how to try it again. */
+    String setAsideMessage(String why) {
+        return ("The round of %s of the model '%s' is set aside, with its %d samples. %s To try it again, run 'accrue "
+                        + "round retry' with any --set for this model, or send the task action retry.")
+                .formatted(queued.key(), model, queued.samples().size(), why);
+    }
+
+    /** No one record is at fault, so it has no position. Its bytes are the command that tries the round again. */
+    RejectEvent rejected(String reason, Topics topics, long now) {
+        BufferKey key = queued.key();
+        String task = key.group() ? null : key.name();
+        byte[] retry = EventCodec.encode(
+                new TaskEvent(model, TaskEvent.Action.RETRY, task, null, null, Map.of(), key.groupName(), null, null),
+                Wire.JSON);
+        return new RejectEvent(topics.name(Topic.TASKS), -1, -1, reason, key.groupName(), retry.length, retry, now);
     }
 
     List<Metric> finished(RunningRound.Learned learned, long now) {

@@ -49,6 +49,7 @@ final class RoundScheduler {
     private final Map<BufferKey, SampleBuffer> buffers = new LinkedHashMap<>();
     private final Deque<Close> closes;
     private final RoundQueue queue;
+    private final SetAsideRounds setAside;
 
     /** Not checkpointed: the time that the job was down must not count as silence. */
     private final Map<BufferKey, Long> lastSampleAt = new HashMap<>();
@@ -88,6 +89,11 @@ final class RoundScheduler {
         schedule.buffers().forEach(saved -> buffers.put(saved.key(), new SampleBuffer(store, saved)));
         closes = new ArrayDeque<>(schedule.closes());
         queue = new RoundQueue(store, schedule.queue(), schedule.endedGroups(), this::save);
+        setAside = new SetAsideRounds(store, queue, warnings);
+    }
+
+    SetAsideRounds setAside() {
+        return setAside;
     }
 
     RoundQueue queue() {
@@ -100,7 +106,7 @@ final class RoundScheduler {
         if (isQueuedOrEnded(key)) {
             return false;
         }
-        Limits.requireRoom(waiting(any -> true), buffers.values(), settings);
+        Limits.requireRoom(Stream.concat(waiting(any -> true), setAside.samples()), buffers.values(), settings);
         if (!buffers.containsKey(key)) {
             Limits.makeRoomForTask(buffers);
             buffers.put(key, new SampleBuffer(store, new SampleBuffer.Saved(key, nextBufferNumber++, 0, 0, now)));
@@ -244,6 +250,7 @@ final class RoundScheduler {
      */
     void close(BufferKey key, @Nullable Integer samples, Map<String, String> given, long now) {
         Map<String, String> recipe = recipes.forRound(key, given);
+        setAside.retryRepeated(key);
         boolean repeated = key.group() && isClosing(key);
         if (!repeated && !isQueuedOrEnded(key)) {
             Limits.requireRoomForRound(roundsWaiting());

@@ -10,11 +10,13 @@ import dev.accrue.events.Topic;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.changes.ChangeReader;
 import dev.accrue.jobs.changes.TopicMapping;
+import dev.accrue.jobs.kafka.CrashLog;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.KeyedRecord;
-import io.javalin.http.Context;
+import dev.accrue.settings.InvalidInputException;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.Supplier;
@@ -31,6 +33,7 @@ final class RouteFunction extends ProcessFunction<KeyedRecord, RoutedRecord> {
     private final Deployment deployment;
     private transient ChangeReader changes;
     private transient Set<String> ownTopics;
+    private transient @Nullable CrashLog crashes;
 
     RouteFunction(Deployment deployment) {
         this.deployment = deployment;
@@ -38,6 +41,7 @@ final class RouteFunction extends ProcessFunction<KeyedRecord, RoutedRecord> {
 
     @Override
     public void open(OpenContext context) {
+        crashes = deployment.openCrashLog("route", getRuntimeContext());
         changes = new ChangeReader(deployment.topics().name(Topic.SAMPLES), deployment.topics()::tree);
         ownTopics = Arrays.stream(Topic.values()).map(deployment.topics()::name).collect(Collectors.toSet());
     }
@@ -69,8 +73,8 @@ final class RouteFunction extends ProcessFunction<KeyedRecord, RoutedRecord> {
     private Optional<RoutedRecord> rejecting(
             Incoming record, Context context, Supplier<Optional<RoutedRecord>> routing) {
         try {
-            return routing.get();
-        } catch (BadEventException unusable) {
+            return Objects.requireNonNull(crashes).guard(record, routing);
+        } catch (BadEventException | InvalidInputException unusable) {
             // A bad request is the serve job's to reject.
             if (!record.topic().equals(deployment.topics().name(Topic.REQUESTS))) {
                 reject(record, context, unusable);
@@ -79,7 +83,7 @@ final class RouteFunction extends ProcessFunction<KeyedRecord, RoutedRecord> {
         }
     }
 
-    private void reject(Incoming record, Context context, BadEventException cause) {
+    private void reject(Incoming record, Context context, RuntimeException cause) {
         context.output(SideOutputs.NOTICES, deployment.outgoing(record.rejected(null, cause)));
     }
 
@@ -109,5 +113,10 @@ final class RouteFunction extends ProcessFunction<KeyedRecord, RoutedRecord> {
             model = request.model();
         }
         return Optional.ofNullable(model).map(name -> new RoutedRecord(name, record, null));
+    }
+
+    @Override
+    public void close() {
+        Optional.ofNullable(crashes).ifPresent(CrashLog::close);
     }
 }

@@ -18,6 +18,7 @@ import java.util.concurrent.Future;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.BiConsumer;
 import java.util.function.BooleanSupplier;
+import java.util.function.Consumer;
 import java.util.function.Supplier;
 import org.apache.commons.lang3.StringUtils;
 import org.jspecify.annotations.Nullable;
@@ -31,11 +32,15 @@ import org.slf4j.LoggerFactory;
 final class RunningRound {
     private static final Logger LOG = LoggerFactory.getLogger(RunningRound.class);
     private static final Duration SLICE = Duration.ofMillis(700);
+    /** Its name is in the message with which libtorch reports that an allocation has failed. */
+    private static final String NATIVE_ALLOCATOR = "DefaultCPUAllocator";
 
     private final AtomicReference<@Nullable Progress> progress = new AtomicReference<>();
     private final AtomicReference<byte @Nullable []> snapshot = new AtomicReference<>();
     private final Future<Outcome> outcome;
+    private final Stopwatch whole = Stopwatch.createStarted();
     private volatile boolean pausing;
+    private volatile boolean stopping;
 
     /**
      * All that decides a round.
@@ -65,13 +70,29 @@ final class RunningRound {
     /** It can go on from its last snapshot. */
     record Paused() implements Outcome {}
 
-    /** The round stops at the end of a slice once {@code executor} is shut down. */
-    RunningRound(ExecutorService executor, Arguments inputs, Duration betweenSnapshots) {
-        outcome = executor.submit(() -> run(inputs, betweenSnapshots, executor::isShutdown));
+    /** An allocation has failed, on the heap or in libtorch. Other rounds may be the cause. */
+    record OutOfMemory() implements Outcome {}
+
+    /**
+     * The round stops at the end of a slice once {@code executor} is shut down.
+     *
+     * @param onOutOfMemory runs on the round's thread, because the operator's may have failed too
+     */
+    RunningRound(
+            ExecutorService executor, Arguments inputs, Duration betweenSnapshots, Consumer<Throwable> onOutOfMemory) {
+        outcome = executor.submit(() -> {
+            try {
+                return run(inputs, betweenSnapshots, () -> stopping || executor.isShutdown());
+            } catch (OutOfMemoryError exhausted) {
+                snapshot.set(null);
+                onOutOfMemory.accept(exhausted);
+                LOG.error("A round ran out of memory", exhausted);
+                return new OutOfMemory();
+            }
+        });
     }
 
     private Outcome run(Arguments inputs, Duration betweenSnapshots, BooleanSupplier stopped) {
-        Stopwatch whole = Stopwatch.createStarted();
         // Outside the try: state that this build cannot read must stop the job, and not cost the round.
         LearnerState served = inputs.state() == null ? LearnerState.empty() : LearnerState.fromBytes(inputs.state());
         LearnerState previous =
@@ -113,6 +134,9 @@ final class RunningRound {
         } catch (DivergedException | InvalidInputException explained) {
             return new Failed(String.valueOf(explained.getMessage()));
         } catch (RuntimeException unexpected) {
+            if (unexpected.toString().contains(NATIVE_ALLOCATOR)) {
+                throw new OutOfMemoryError(unexpected.getMessage());
+            }
             // A round is a pure function, so a restart would only fail again and take the other models with it.
             LOG.error("A round failed", unexpected);
             return new Failed("The round failed: %s. The job's log has the details."
@@ -123,6 +147,15 @@ final class RunningRound {
     /** Makes the round stop after this slice. */
     void pause() {
         pausing = true;
+    }
+
+    /** The same, with no snapshot. */
+    void stop() {
+        stopping = true;
+    }
+
+    Duration elapsed() {
+        return whole.elapsed();
     }
 
     /** The newest progress, once. */

@@ -1,6 +1,7 @@
 package dev.accrue.jobs.learn;
 
 import dev.accrue.jobs.backbones.BackboneList;
+import dev.accrue.jobs.kafka.CrashLog;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.settings.JobSettings;
 import java.util.concurrent.ExecutorService;
@@ -14,4 +15,6 @@ record SubtaskResources(
         VersionPublisher publisher,
         PreviewExecutor previews,
         TrainingSlots slots,
+        RoundBudget budget,
+        CrashLog crashes,
         Outbox.TransactionStatus transactions) {}

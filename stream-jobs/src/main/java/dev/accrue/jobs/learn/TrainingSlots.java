@@ -1,49 +1,47 @@
 package dev.accrue.jobs.learn;
 
 import java.time.Duration;
-import java.util.LinkedHashMap;
-import java.util.LinkedHashSet;
-import java.util.Map;
-import java.util.Set;
+import java.util.UUID;
 
-/**
- * Limits how many of a subtask's models train at once, first come first served. Only the operator's thread may call it.
- */
-final class TrainingSlots {
+/** Limits the rounds that run at once: by their number in a subtask, and by their memory in its whole JVM. */
+final class TrainingSlots implements AutoCloseable {
     /** More would only share the same cores, and each holds its samples and its own copy of the adapted weights. */
     static final int COUNT = 4;
 
-    private final long timeSliceMillis;
-    private final Set<String> waiting = new LinkedHashSet<>();
+    private static final SharedCapacity<Owner> MEMORY = new SharedCapacity<>();
 
-    /** Since when, in the order of starting. */
-    private final Map<String, Long> running = new LinkedHashMap<>();
+    private final SharedCapacity<Owner> threads = new SharedCapacity<>();
+    private final UUID subtask = UUID.randomUUID();
+    private final long timeSliceMillis;
+
+    private record Owner(UUID subtask, String model) {}
 
     TrainingSlots(Duration timeSlice) {
         timeSliceMillis = timeSlice.toMillis();
     }
 
-    /** A model that gets no slot keeps its place in the queue, and must try again. */
-    boolean tryAcquire(String model, long now) {
-        waiting.add(model);
-        if (waiting.stream().limit(COUNT - running.size()).noneMatch(model::equals)) {
-            return false;
-        }
-        waiting.remove(model);
-        running.put(model, now);
-        return true;
+    /** A model that gets no slot keeps its place in the queue, and must try again. With a share of 1 it runs alone. */
+    boolean tryAcquire(String model, double memoryShare, long now) {
+        Owner owner = new Owner(subtask, model);
+        return threads.tryAcquire(owner, 1.0 / COUNT, now) && MEMORY.tryAcquire(owner, memoryShare, now);
     }
 
-    /** Whether the model has used up its time slice and a waiting model needs its slot. */
+    /** Whether the model has used up its time slice and a waiting model needs its slot or its memory. */
     boolean shouldYield(String model, long now) {
-        return now - running.getOrDefault(model, now) >= timeSliceMillis
-                && running.keySet().stream()
-                        .limit(Math.max(0, waiting.size() + running.size() - COUNT))
-                        .anyMatch(model::equals);
+        Owner owner = new Owner(subtask, model);
+        long due = now - timeSliceMillis;
+        return MEMORY.shouldYield(owner, due) || threads.shouldYield(owner, due);
     }
 
+    /** Also gives up a place in the queue. */
     void release(String model) {
-        running.remove(model);
-        waiting.remove(model);
+        Owner owner = new Owner(subtask, model);
+        threads.release(owner::equals);
+        MEMORY.release(owner::equals);
+    }
+
+    @Override
+    public void close() {
+        MEMORY.release(owner -> owner.subtask().equals(subtask));
     }
 }

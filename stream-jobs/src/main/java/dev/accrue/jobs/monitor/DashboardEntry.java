@@ -89,7 +89,10 @@ record DashboardEntry(String model, Kind kind, long number, Event event) {
             return List.of(new DashboardEntry(
                     NO_MODEL,
                     Kind.REJECT,
-                    reject.offset() + reject.topic().hashCode() + 7L * reject.partition(),
+                    // That of a round has no position.
+                    (reject.offset() < 0 ? reject.time() : reject.offset())
+                            + reject.topic().hashCode()
+                            + 7L * reject.partition(),
                     new RejectEvent(
                             reject.topic(),
                             reject.partition(),

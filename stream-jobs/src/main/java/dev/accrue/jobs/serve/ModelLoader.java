@@ -36,6 +36,7 @@ final class ModelLoader implements AutoCloseable {
     private final ScheduledExecutorService thread =
             Executors.newSingleThreadScheduledExecutor(Threads.named("model-loader"));
     private final Future<?> following;
+    private volatile boolean hasSeveralModels;
 
     /** A model's version, or with none whichever it serves; {@code backbone} is as a request names it. */
     record ModelKey(
@@ -60,10 +61,16 @@ final class ModelLoader implements AutoCloseable {
                 () -> {
                     archive.follow(Duration.ZERO);
                     provisional.follow();
+                    hasSeveralModels = archive.models().size() > 1;
                 },
                 0,
                 VersionArchive.FOLLOW_INTERVAL.toMillis(),
                 TimeUnit.MILLISECONDS);
+    }
+
+    /** Whether more than one has a version. */
+    boolean hasSeveralModels() {
+        return hasSeveralModels;
     }
 
     /** Tells {@code listener} of each change, from now on, of the version that a model serves. */

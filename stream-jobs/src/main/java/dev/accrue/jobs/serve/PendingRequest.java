@@ -2,7 +2,24 @@ package dev.accrue.jobs.serve;
 
 import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.RequestEvent;
+import dev.accrue.jobs.kafka.Incoming;
 import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
 
-/** A request that has yet to be answered. Its {@code id} is its own, or else its origin. */
-record PendingRequest(String id, RequestEvent request, CompletableFuture<PredictionEvent> answer) {}
+/**
+ * A request that has yet to be answered.
+ *
+ * @param id its own, or else its origin
+ * @param record null if it has not come from a topic
+ * @param alone whether it gets a micro-batch of its own, because one with it has crashed
+ */
+record PendingRequest(
+        String id,
+        RequestEvent request,
+        CompletableFuture<PredictionEvent> answer,
+        @Nullable Incoming record,
+        boolean alone) {
+    PendingRequest(String id, RequestEvent request, CompletableFuture<PredictionEvent> answer) {
+        this(id, request, answer, null, false);
+    }
+}

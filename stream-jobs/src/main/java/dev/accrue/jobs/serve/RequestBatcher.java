@@ -1,6 +1,8 @@
 package dev.accrue.jobs.serve;
 
 import com.google.common.collect.Maps;
+import com.google.common.base.Stopwatch;
+import com.google.common.base.Throwables;
 import com.google.common.collect.Streams;
 import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.RequestEvent;
@@ -8,6 +10,7 @@ import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Inputs;
 import dev.accrue.jobs.Threads;
 import dev.accrue.jobs.backbones.BackboneList;
+import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.serving.Completer;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.serving.NewLabels;
@@ -22,11 +25,10 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
-import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
-import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
@@ -34,19 +36,19 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Answers requests on one thread, in micro-batches of all that arrived during the last one. Only that thread uses the
- * loaded versions, so a version is swapped between two micro-batches. It hands requests to write to the
- * {@link GenerationLoop}.
+ * Answers requests on one thread, in the micro-batches of a {@link FairQueue}. Only that thread uses the loaded versions,
+ * so a version is swapped between two micro-batches. It hands requests to write to the {@link GenerationLoop}.
  */
 public final class RequestBatcher implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(RequestBatcher.class);
-    private static final int MAX_BATCH_SIZE = 256;
 
     private final ModelLoader loader;
     private final GenerationLoop generation;
     private final int capacity;
+    private final Consumer<List<Incoming>> beforeWork;
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Threads.named("request-batcher"));
-    private final BlockingQueue<PendingRequest> queue = new LinkedBlockingQueue<>();
+    private final FairQueue queue = new FairQueue();
+    private final AtomicBoolean isTurnDue = new AtomicBoolean();
     /** In order of use. */
     private final Map<ModelLoader.ModelKey, ModelLoader.LoadedModel> loaded = new LinkedHashMap<>(16, 0.75f, true);
     /** The versions being loaded, each with the requests that no older version can answer. */
@@ -54,7 +56,8 @@ public final class RequestBatcher implements AutoCloseable {
 
     private final Map<String, Integer> servedVersions = new HashMap<>();
 
-    RequestBatcher(ModelLoader loader, GenerationLoop generation, int capacity) {
+    RequestBatcher(ModelLoader loader, GenerationLoop generation, int capacity, Consumer<List<Incoming>> beforeWork) {
+        this.beforeWork = beforeWork;
         this.generation = generation;
         this.loader = loader;
         this.capacity = capacity;
@@ -69,26 +72,55 @@ public final class RequestBatcher implements AutoCloseable {
 
     /** Loads the default backbone, so that no request waits for it. {@code parts} takes those of streamed answers. */
     public static RequestBatcher open(Deployment deployment, BackboneList backbones, Consumer<PredictionEvent> parts) {
+        return open(deployment, backbones, parts, records -> {});
+    }
+
+    /** {@code beforeWork} is given the records of each micro-batch, on the thread that then answers them. */
+    static RequestBatcher open(
+            Deployment deployment,
+            BackboneList backbones,
+            Consumer<PredictionEvent> parts,
+            Consumer<List<Incoming>> beforeWork) {
         backbones.first();
         return new RequestBatcher(
                 new ModelLoader(deployment, backbones),
                 new GenerationLoop(parts),
-                deployment.settings().loadedModels());
+                deployment.settings().loadedModels(),
+                beforeWork);
     }
 
     /** Fails with {@link InvalidInputException} where the request is at fault. */
     public CompletableFuture<PredictionEvent> submit(String id, RequestEvent request) {
+        return submit(new PendingRequest(id, request, new CompletableFuture<>()));
+    }
+
+    CompletableFuture<PredictionEvent> submit(PendingRequest pending) {
         loader.requireFollowing();
-        PendingRequest pending = new PendingRequest(id, request, new CompletableFuture<>());
         queue.add(pending);
-        thread.execute(this::answerWaiting);
+        takeTurnSoon();
         return pending.answer();
     }
 
+    boolean hasSeveralModels() {
+        return loader.hasSeveralModels();
+    }
+
+    /** One turn is queued at a time, so that a version that has been loaded waits for no more than that. */
+    private void takeTurnSoon() {
+        if (!queue.isEmpty() && !thread.isShutdown() && !isTurnDue.getAndSet(true)) {
+            thread.execute(() -> {
+                isTurnDue.set(false);
+                try {
+                    answerWaiting();
+                } finally {
+                    takeTurnSoon();
+                }
+            });
+        }
+    }
+
     private void answerWaiting() {
-        List<PendingRequest> microBatch = new ArrayList<>();
-        queue.drainTo(microBatch, MAX_BATCH_SIZE);
-        microBatch.stream()
+        queue.take().stream()
                 .collect(Collectors.groupingBy(pending -> new ModelLoader.ModelKey(
                         pending.request().model(),
                         pending.request().version(),
@@ -138,7 +170,8 @@ public final class RequestBatcher implements AutoCloseable {
                 unload(Objects.requireNonNull(loaded.remove(key)));
             }
             LOG.info("Cannot serve {}: {}", key, String.valueOf(failure));
-            waiting.forEach(pending -> pending.answer().completeExceptionally(Objects.requireNonNull(failure)));
+            Throwable cause = explained(key, Objects.requireNonNull(failure));
+            waiting.forEach(pending -> pending.answer().completeExceptionally(cause));
             return;
         }
         ModelLoader.LoadedModel replaced = loaded.put(key, loadedModel);
@@ -149,11 +182,22 @@ public final class RequestBatcher implements AutoCloseable {
             unload(Objects.requireNonNull(
                     loaded.remove(loaded.keySet().iterator().next())));
         }
-        answer(key, loadedModel, waiting);
+        answer(key, loadedModel, queue.keepOneTurn(waiting));
+        takeTurnSoon();
         if (key.version() == null
                 && servedVersions.getOrDefault(key.model(), loadedModel.version()) != loadedModel.version()) {
             load(key, loadedModel.weights());
         }
+    }
+
+    /** Each request for a version that does not fit would otherwise restart the job. */
+    private static Throwable explained(ModelLoader.ModelKey key, Throwable failure) {
+        return Throwables.getRootCause(failure) instanceof OutOfMemoryError
+                ? new InvalidInputException(
+                        "The model '%s' does not fit the heap. Ask again, give the JVM more, or lower loaded-models."
+                                .formatted(key.model()),
+                        failure)
+                : failure;
     }
 
     private void unload(ModelLoader.LoadedModel loadedModel) {
@@ -162,6 +206,14 @@ public final class RequestBatcher implements AutoCloseable {
     }
 
     private void answer(ModelLoader.ModelKey key, ModelLoader.LoadedModel loadedModel, List<PendingRequest> group) {
+        if (group.isEmpty()) {
+            return;
+        }
+        beforeWork.accept(group.stream()
+                .map(PendingRequest::record)
+                .filter(Objects::nonNull)
+                .toList());
+        Stopwatch turn = Stopwatch.createStarted();
         Completer completer = loadedModel.completer();
         List<PendingRequest> toClassify = new ArrayList<>();
         List<PendingRequest> toEmbed = new ArrayList<>();
@@ -183,6 +235,7 @@ public final class RequestBatcher implements AutoCloseable {
         if (!toClassify.isEmpty()) {
             classify(key, loadedModel, toClassify);
         }
+        queue.took(group, turn.elapsed());
     }
 
     private void classify(ModelLoader.ModelKey key, ModelLoader.LoadedModel loadedModel, List<PendingRequest> group) {

@@ -20,8 +20,15 @@ public final class ServeJob {
     /** How much longer than for a label a client should wait for a completion. */
     public static final Duration LONGEST_WRITING = Duration.ofMinutes(5);
 
+    /** Starts the reason of a reject for a model that has too many requests, which may be sent again. */
+    public static final String BUSY = "Too many requests";
+    /** Of the requests that may wait for one model in a subtask. */
+    public static final int MODEL_BYTES = 16 << 20;
+    /** With that many models at their limits, a subtask stops reading. */
+    static final int FLOODED_MODELS = 4;
+
     /** Enough to fill the next micro-batch while one is being answered. */
-    private static final int OPEN_REQUESTS = 1024;
+    private static final int LEAST_OPEN_REQUESTS = 1024;
 
     private static final int CHECKPOINT_STRETCH = 5;
 
@@ -36,7 +43,11 @@ public final class ServeJob {
                 deployment.takesScenes() ? new Topic[] {Topic.REQUESTS} : new Topic[] {Topic.REQUESTS, Topic.SCENES};
         DataStream<Incoming> requests =
                 Connectors.source(env, deployment.topics(), NAME, Connectors.committedOffsets(), Duration.ZERO, read);
-        AsyncDataStream.unorderedWait(requests, new ServeFunction(deployment), 0, TimeUnit.SECONDS, OPEN_REQUESTS)
+        // A flood must be read, or the requests behind it in its partition would wait for it.
+        int open = Math.max(
+                LEAST_OPEN_REQUESTS,
+                FLOODED_MODELS * deployment.settings().limits().waitingRequests());
+        AsyncDataStream.unorderedWait(requests, new ServeFunction(deployment), 0, TimeUnit.SECONDS, open)
                 .name("serve")
                 .uid("serve-desk")
                 .sinkTo(Connectors.atLeastOnce(deployment.topics()))

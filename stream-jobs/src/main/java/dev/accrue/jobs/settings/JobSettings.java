@@ -3,6 +3,7 @@ package dev.accrue.jobs.settings;
 import com.google.common.base.Preconditions;
 import com.google.common.collect.Maps;
 import com.google.common.collect.Sets;
+import com.google.common.collect.Streams;
 import dev.accrue.events.Wire;
 import dev.accrue.jobs.changes.TopicMapping;
 import dev.accrue.learner.IgnoredSettings;
@@ -41,6 +42,7 @@ public record JobSettings(
         int loadedModels,
         Duration sceneTtl,
         RoundTriggers triggers,
+        LoadLimits limits,
         int fastSamples,
         int keptVersions,
         int listedVersions,
@@ -166,7 +168,7 @@ public record JobSettings(
             Function.identity(),
             Function.identity());
 
-    public static final List<Setting<?>> ALL = Stream.concat(
+    public static final List<Setting<?>> ALL = Streams.concat(
                     Stream.<Setting<?>>of(
                             PREFIX,
                             WIRE,
@@ -189,7 +191,8 @@ public record JobSettings(
                             TIME_SLICE,
                             FEEDBACK_TTL,
                             SOURCES),
-                    RoundTriggers.ALL.stream())
+                    RoundTriggers.ALL.stream(),
+                    LoadLimits.ALL.stream())
             .toList();
 
     /** Checks {@code given}, which may mix these settings with those of rounds, and fills in the defaults. */
@@ -217,6 +220,7 @@ public record JobSettings(
                 values.get(LOADED_MODELS),
                 Durations.ofSeconds(values.get(SCENE_TTL)),
                 RoundTriggers.of(values),
+                LoadLimits.of(values),
                 values.get(FAST_SAMPLES),
                 values.get(KEPT_VERSIONS),
                 values.get(LISTED_VERSIONS),

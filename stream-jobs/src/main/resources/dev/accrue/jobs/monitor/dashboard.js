@@ -28,6 +28,12 @@ async function restore(action, version) {
   }
 }
 
+async function cancel(version) {
+  if (confirm(`Stop the round of version ${version} of "${model()}", and set its samples aside?`)) {
+    await call("tasks", { model: model(), action: "cancel", version }).catch((failure) => alert(failure.message));
+  }
+}
+
 async function give(ids, label) {
   await Promise.all(ids.map((id) => call("feedback", { model: model(), id, label })))
     .catch((failure) => alert(failure.message));
@@ -42,9 +48,10 @@ async function refresh() {
   const [board, queue, rejects] = await Promise.all([call(`board?${query}`), call(`review?${query}`), call("rejects")]);
   byId("welcome").hidden = models.length > 0;
   document.title = `${wanted} · Accrue`;
-  for (const name of ["activity", "figures", "matrix", "charts", "space", "gates", "glimpses"]) {
+  for (const name of ["figures", "matrix", "charts", "space", "gates", "glimpses"]) {
     panels[name](board);
   }
+  panels.activity(board, cancel);
   panels.versions(board, restore);
   panels.notices(board, rejects);
   errors(board);

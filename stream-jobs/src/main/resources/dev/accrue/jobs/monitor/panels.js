@@ -10,9 +10,12 @@ const score = (scores) => scores.test ?? scores.probe;
 const written = ({ perplexity, rouge_l: rouge }) =>
   (perplexity ? `, perplexity ${perplexity.toFixed(2)}` : "") + (rouge === undefined ? "" : `, ROUGE-L ${rouge.toFixed(1)}`);
 
-export function activity({ progress, backlog }) {
+/** `cancel` is given the version that the running round would make. */
+export function activity({ progress, backlog }, cancel) {
   const last = progress.at(-1);
-  byId("activity").textContent = last && backlog.at(-1)?.rounds
+  const runs = last && backlog.at(-1)?.rounds;
+  Object.assign(byId("cancel"), { hidden: !runs, onclick: () => cancel(last.version) });
+  byId("activity").textContent = runs
     ? `Version ${last.version}: ${last.phase} ${last.tasks.slice(0, 3).join(", ")}, ${Math.round(100 * last.fraction)}%`
     : "";
 }

@@ -1,0 +1,112 @@
+package dev.accrue.jobs.serve;
+
+import com.google.common.cache.CacheBuilder;
+import com.google.common.collect.Iterables;
+import java.time.Duration;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Deque;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The requests that wait for their micro-batch, in a queue for each model. The models take turns, and a micro-batch is
+ * sized from the model's last ones to take about {@link #TURN}. Safe to share between threads.
+ */
+final class FairQueue {
+    /** Long enough for the matrix products to reach their peak. */
+    static final Duration TURN = Duration.ofMillis(40);
+
+    private static final int MAX_BATCH_SIZE = 256;
+    /** Work is counted in characters. This is about 512 tokens, after which most backbones cut a text. */
+    private static final int MOST_WORK = 2000;
+
+    private static final int LEAST_WORK = 20;
+    private static final double FIRST_TURN_WORK = 500;
+    private static final int MOST_REMEMBERED = 10_000;
+
+    /** In the order of their turns. */
+    private final Map<String, Deque<PendingRequest>> waiting = new LinkedHashMap<>();
+
+    private final Map<String, Double> workOfTurn = CacheBuilder.newBuilder()
+            .maximumSize(MOST_REMEMBERED)
+            .<String, Double>build()
+            .asMap();
+    private @Nullable String last;
+
+    synchronized void add(PendingRequest pending) {
+        queueOf(pending).add(pending);
+    }
+
+    /** The next model's micro-batch; empty if no request waits. */
+    synchronized List<PendingRequest> take() {
+        // Only now, so that it is also behind the models that were asked during its turn.
+        Optional.ofNullable(waiting.remove(last)).ifPresent(rest -> waiting.put(last, rest));
+        last = Iterables.getFirst(waiting.keySet(), null);
+        if (last == null) {
+            return List.of();
+        }
+        Deque<PendingRequest> own = Objects.requireNonNull(waiting.get(last));
+        List<PendingRequest> microBatch = oneTurn(own);
+        if (own.isEmpty()) {
+            waiting.remove(last);
+        }
+        return microBatch;
+    }
+
+    /** Of one model's requests that were taken earlier, returns a micro-batch, and queues the others again, first. */
+    synchronized List<PendingRequest> keepOneTurn(List<PendingRequest> taken) {
+        Deque<PendingRequest> rest = new ArrayDeque<>(taken);
+        List<PendingRequest> microBatch = oneTurn(rest);
+        rest.descendingIterator().forEachRemaining(pending -> queueOf(pending).addFirst(pending));
+        return microBatch;
+    }
+
+    /** Sizes the model's next turn. It at most doubles, because requests that are refused take no time. */
+    synchronized void took(List<PendingRequest> microBatch, Duration time) {
+        String model = microBatch.get(0).request().model();
+        double work = microBatch.stream().mapToInt(FairQueue::work).sum();
+        double fitting = work * TURN.toNanos() / Math.max(1, time.toNanos());
+        double before = workOfTurn.getOrDefault(model, FIRST_TURN_WORK);
+        workOfTurn.put(model, time.compareTo(TURN) > 0 ? fitting : Math.max(before, Math.min(2 * work, fitting)));
+    }
+
+    synchronized boolean isEmpty() {
+        return waiting.isEmpty();
+    }
+
+    synchronized void clear() {
+        waiting.clear();
+    }
+
+    private Deque<PendingRequest> queueOf(PendingRequest pending) {
+        return waiting.computeIfAbsent(pending.request().model(), unused -> new ArrayDeque<>());
+    }
+
+    private List<PendingRequest> oneTurn(Deque<PendingRequest> own) {
+        List<PendingRequest> microBatch = new ArrayList<>();
+        if (own.isEmpty()) {
+            return microBatch;
+        }
+        PendingRequest first = own.remove();
+        microBatch.add(first);
+        double room = workOfTurn.getOrDefault(first.request().model(), FIRST_TURN_WORK) - work(first);
+        while (!first.alone() && !own.isEmpty() && !own.element().alone() && microBatch.size() < MAX_BATCH_SIZE) {
+            room -= work(own.element());
+            if (room < 0) {
+                break;
+            }
+            microBatch.add(own.remove());
+        }
+        return microBatch;
+    }
+
+    private static int work(PendingRequest pending) {
+        String text = pending.request().text();
+        return text == null ? MOST_WORK : Math.min(MOST_WORK, LEAST_WORK + text.length());
+    }
+}
