@@ -118,7 +118,10 @@ public final class TopicReader implements AutoCloseable {
     public List<Incoming> poll(Duration wait) {
         ConsumerRecords<byte[], byte[]> records = consumer.poll(wait);
         records.records(topics.name(Topic.ADAPTERS)).forEach(TopicReader::requireKnownFormat);
-        return Streams.stream(records).filter(record -> wantedKeys.test(record.key())).flatMap(record -> read(record).stream()).toList();
+        return Streams.stream(records)
+                .filter(record -> wantedKeys.test(record.key()))
+                .flatMap(record -> read(record).stream())
+                .toList();
     }
 
     private Optional<Incoming> read(ConsumerRecord<byte[], byte[]> record) {

@@ -1,8 +1,8 @@
 package dev.accrue.jobs.serve;
 
-import com.google.common.collect.Maps;
 import com.google.common.base.Stopwatch;
 import com.google.common.base.Throwables;
+import com.google.common.collect.Maps;
 import com.google.common.collect.Streams;
 import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.RequestEvent;
