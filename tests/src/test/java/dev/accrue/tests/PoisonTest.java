@@ -96,8 +96,8 @@ class PoisonTest {
             assertThat(stack.accrue("round", "retry", "--model", "endless").err())
                     .contains("No round of this model");
             assertThat(stack.await(Topic.JOURNAL, JournalEvent.class, 3))
-                    .extracting(JournalEvent::model)
-                    .containsExactly("large", "split", "split");
+                    .extracting(step -> step.model() + step.step())
+                    .containsExactly("large1", "split1", "split2");
         }
     }
 

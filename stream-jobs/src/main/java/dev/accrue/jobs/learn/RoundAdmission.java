@@ -113,7 +113,7 @@ final class RoundAdmission {
     /** By its place in the model's history, because a restart may give it somewhat other samples. */
     private String name(QueuedStep step, Duration ran) {
         List<Object> parts =
-                List.of(model, history.nextStep(), setAside.total(), step.key(), new TreeMap<>(step.recipe()), ran);
+                List.of(model, history.steps(), setAside.total(), step.key(), new TreeMap<>(step.recipe()), ran);
         return "round " + Hashing.murmur3_128().hashUnencodedChars(parts.toString());
     }
 }

@@ -162,6 +162,11 @@ final class VersionHistory {
         return released;
     }
 
+    /** How many the journal has. */
+    long steps() {
+        return steps;
+    }
+
     /** The number of a step for the journal. */
     long nextStep() {
         steps++;

@@ -193,7 +193,7 @@ final class HttpApi implements AutoCloseable {
             if (event instanceof PredictionEvent prediction) {
                 HttpJson.answer(call, 200, prediction.toAnswerJson());
             } else if (event instanceof RejectEvent reject) {
-                HttpJson.refuse(call, 400, reject.reason());
+                HttpJson.refuse(call, HttpJson.statusOf(reject, 400), reject.reason());
             } else {
                 HttpJson.refuse(call, 504, Predictions.SILENCE);
             }

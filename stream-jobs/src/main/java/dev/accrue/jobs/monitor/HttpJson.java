@@ -3,6 +3,8 @@ package dev.accrue.jobs.monitor;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import dev.accrue.events.EventCodec;
+import dev.accrue.events.RejectEvent;
+import dev.accrue.jobs.serve.ServeJob;
 import dev.accrue.settings.InvalidInputException;
 import io.javalin.http.Context;
 import java.nio.charset.StandardCharsets;
@@ -11,6 +13,8 @@ import org.jspecify.annotations.Nullable;
 
 /** Reads and sends the routes' JSON. */
 final class HttpJson {
+    private static final int TOO_MANY_REQUESTS = 429;
+
     private HttpJson() {}
 
     /** Within the limits that events have. */
@@ -40,8 +44,16 @@ final class HttpJson {
                 .result(json.toString().getBytes(StandardCharsets.UTF_8));
     }
 
+    /** {@code otherwise} is that of a request which would be refused again. */
+    static int statusOf(RejectEvent reject, int otherwise) {
+        return reject.reason().startsWith(ServeJob.BUSY) ? TOO_MANY_REQUESTS : otherwise;
+    }
+
     /** In the shape that the route's clients know. */
     static void refuse(Context call, int status, @Nullable String reason) {
+        if (status == TOO_MANY_REQUESTS) {
+            call.header("Retry-After", "1");
+        }
         answer(
                 call,
                 status,

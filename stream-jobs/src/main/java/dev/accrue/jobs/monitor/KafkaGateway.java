@@ -39,12 +39,14 @@ final class KafkaGateway implements AutoCloseable {
 
     private final TopicWriter writer;
     private final EventFeed feed;
+    private final OpenCalls calls;
     private final Map<String, Open> open = new ConcurrentHashMap<>();
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Threads.named("api-answers"));
 
     private record Open(CompletableFuture<Event> answer, Consumer<PredictionEvent> parts) {}
 
-    KafkaGateway(Topics topics, Wire wire) {
+    KafkaGateway(Topics topics, Wire wire, int mostCalls) {
+        calls = new OpenCalls(mostCalls);
         writer = new TopicWriter(topics, wire);
         feed = new EventFeed(topics);
         TopicReader answers = new TopicReader(topics, Topic.PREDICTIONS, Topic.REJECTS, Topic.METRICS).skipToEnd();
@@ -108,13 +110,17 @@ final class KafkaGateway implements AutoCloseable {
      * @param writes whether a language model answers, which may take minutes; asked only if the answer is late
      * @param parts takes those of a streamed completion, and must not block
      * @throws InvalidInputException if a request with its id is still open
+     * @throws io.javalin.http.TooManyRequestsResponse if too many calls wait for its model
      */
-    CompletableFuture<Event> ask(RequestEvent request, BooleanSupplier writes, Consumer<PredictionEvent> parts) {
+    CompletableFuture<Event> ask(
+            RequestEvent request, OpenCalls.Call call, BooleanSupplier writes, Consumer<PredictionEvent> parts) {
         requireFits(request);
         String id = Objects.requireNonNullElseGet(
                 request.id(), () -> UUID.randomUUID().toString());
         CompletableFuture<Event> answer = new CompletableFuture<>();
+        calls.add(request.model(), call);
         if (open.putIfAbsent(id, new Open(answer, parts)) != null) {
+            calls.remove(request.model(), call);
             throw new InvalidInputException(
                     "A request with the id '%s' is still open. Give each its own, or none.".formatted(id));
         }
@@ -123,7 +129,10 @@ final class KafkaGateway implements AutoCloseable {
                 .exceptionallyCompose(late -> writes.getAsBoolean()
                         ? answer.orTimeout(ServeJob.LONGEST_WRITING.toMillis(), TimeUnit.MILLISECONDS)
                         : CompletableFuture.failedFuture(late))
-                .whenComplete((event, failure) -> open.remove(id));
+                .whenComplete((event, failure) -> {
+                    open.remove(id);
+                    calls.remove(request.model(), call);
+                });
         writer.send(request.withId(id));
         return timed;
     }

@@ -54,7 +54,7 @@ public final class Monitor implements AutoCloseable {
                 deaths.add(Instant.now());
                 return StreamsUncaughtExceptionHandler.StreamThreadExceptionResponse.REPLACE_THREAD;
             });
-            KafkaGateway gateway = new KafkaGateway(topics, settings.wire());
+            KafkaGateway gateway = new KafkaGateway(topics, settings.wire(), access.maxRequests());
             parts.register(gateway::close);
             DashboardStore dashboard = new DashboardStore(() -> streams.store(StoreQueryParameters.fromNameAndType(
                     MonitorTopology.DASHBOARD_STORE, QueryableStoreTypes.<String, byte[]>keyValueStore())));

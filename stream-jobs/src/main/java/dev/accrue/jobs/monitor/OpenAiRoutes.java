@@ -47,13 +47,13 @@ record OpenAiRoutes(DashboardStore dashboard, KafkaGateway gateway) {
     private void answer(Context call, OpenAiReply reply) throws InterruptedException {
         RequestEvent request = reply.request().event().withId(reply.id());
         BlockingQueue<Optional<Event>> events = new LinkedBlockingQueue<>();
-        gateway.ask(request, () -> true, part -> events.add(Optional.of(part)))
+        gateway.ask(request, new OpenCalls.Call(), () -> true, part -> events.add(Optional.of(part)))
                 .whenComplete((event, timeout) -> events.add(Optional.ofNullable(event)));
         Event first = events.take().orElseThrow(() -> new HttpResponseException(504, SILENCE));
         if (first instanceof RejectEvent reject) {
             boolean isKnown = request.model().equals(Event.DEFAULT)
                     || !dashboard.summary(request.model()).versions().isEmpty();
-            throw new HttpResponseException(isKnown ? 400 : 404, reject.reason());
+            throw new HttpResponseException(HttpJson.statusOf(reject, isKnown ? 400 : 404), reject.reason());
         } else if (!request.stream()) {
             HttpJson.answer(call, 200, reply.whole((PredictionEvent) first));
             return;

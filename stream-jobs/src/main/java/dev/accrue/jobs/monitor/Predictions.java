@@ -24,12 +24,17 @@ record Predictions(DashboardStore dashboard, KafkaGateway gateway) {
 
     /** The prediction or the reject; it fails if neither comes in time. */
     CompletableFuture<Event> ask(RequestEvent given) {
+        return ask(given, new OpenCalls.Call());
+    }
+
+    private CompletableFuture<Event> ask(RequestEvent given, OpenCalls.Call call) {
         byte[] image = given.image();
         RequestEvent request = image == null
                 ? given
                 : given.withImage(Images.within(image, Inputs.MAX_IMAGE_BYTES, Inputs.SHORTER_SIDE));
         return gateway.ask(
                 request,
+                call,
                 () -> request.asksToWrite()
                         || dashboard.summary(request.model()).servedWriter().isPresent(),
                 part -> {});
@@ -39,8 +44,9 @@ record Predictions(DashboardStore dashboard, KafkaGateway gateway) {
     List<Event> askAll(List<RequestEvent> requests) {
         List<Event> answers = new ArrayList<>();
         for (List<RequestEvent> some : Lists.partition(requests, AT_ONCE)) {
+            OpenCalls.Call call = new OpenCalls.Call();
             try {
-                some.stream().map(this::ask).toList().forEach(answer -> answers.add(answer.join()));
+                some.stream().map(request -> ask(request, call)).toList().forEach(answer -> answers.add(answer.join()));
             } catch (CompletionException late) {
                 throw new HttpResponseException(504, SILENCE);
             }
@@ -55,7 +61,9 @@ record Predictions(DashboardStore dashboard, KafkaGateway gateway) {
             String model = requests.get(predictions.size()).model();
             if (answer instanceof RejectEvent reject) {
                 throw new HttpResponseException(
-                        dashboard.summary(model).versions().isEmpty() ? 404 : 400, reject.reason());
+                        HttpJson.statusOf(
+                                reject, dashboard.summary(model).versions().isEmpty() ? 404 : 400),
+                        reject.reason());
             } else if (((PredictionEvent) answer).completion() != null) {
                 throw new InvalidInputException(
                         "The model '%s' writes, and has no labels. Call /v1/completions.".formatted(model));
