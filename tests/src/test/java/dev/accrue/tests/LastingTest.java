@@ -46,13 +46,12 @@ import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
-/** Backups, erasing, deleting and the bound on version events, on two stacks with different settings. */
+/** Backups, erasing, deleting and the bound on version events. */
 @Tag("slow")
 class LastingTest {
     private static final Map<String, String> FIRST_STACK =
             Map.of("method", "lora", "rank", "2", "keep-versions", "2", "list-versions", "3");
     private static LiveStack first;
-    private static LiveStack second;
 
     @TempDir
     Path folder;
@@ -60,13 +59,11 @@ class LastingTest {
     @BeforeAll
     static void start() {
         first = new LiveStack(FIRST_STACK);
-        second = new LiveStack(Map.of("epochs", "1"));
     }
 
     @AfterAll
     static void stop() {
         first.close();
-        second.close();
     }
 
     private static VersionEvent version(LiveStack stack, String model, int number) {
@@ -106,6 +103,12 @@ class LastingTest {
 
     @Test
     void aBackupLearnsOnToTheSameHashOnAnotherStackAndARecordingStartsFromIt() throws Exception {
+        try (LiveStack second = new LiveStack(Map.of("epochs", "1"))) {
+            moveTo(second);
+        }
+    }
+
+    private void moveTo(LiveStack second) throws Exception {
         first.send(TaskEvent.open("moved", null, Map.of("seed", "7")));
         first.send(TaskEvent.open("moved", "second", Map.of("rank", "3")));
         first.teach("moved", Samples.FIRST);
