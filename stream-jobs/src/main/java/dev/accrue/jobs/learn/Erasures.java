@@ -1,8 +1,10 @@
 package dev.accrue.jobs.learn;
 
+import com.google.common.collect.ImmutableSet;
 import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Multimaps;
+import com.google.common.collect.Sets;
 import dev.accrue.events.Metric;
 import dev.accrue.events.TaskEvent;
 import dev.accrue.formats.StoredFormat;
@@ -12,6 +14,7 @@ import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.SampleId;
 import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Objects;
 import java.util.OptionalLong;
@@ -100,7 +103,9 @@ final class Erasures {
 
     /** Takes the delete of a row. */
     void add(SampleChange.Remove removal, long now) {
-        if (history.newest() > 0 || scheduler.roundsWaiting() > 0) {
+        if (history.newest() > 0
+                || scheduler.roundsWaiting() > 0
+                || scheduler.setAside().samples().findAny().isPresent()) {
             append(new Entry(List.of(new SampleId(removal.task(), removal.id())), null), now);
         }
     }
@@ -145,17 +150,17 @@ final class Erasures {
         List<Entry> entries = LongStream.range(saved.first(), passEnd)
                 .mapToObj(number -> store.read(name(number), ENTRY).orElseThrow())
                 .toList();
+        Set<SampleId> wanted =
+                entries.stream().flatMap(entry -> entry.samples().stream()).collect(ImmutableSet.toImmutableSet());
         Integer version = history.keptAfter(saved.pass().version()).orElse(null);
         if (version == null) {
-            report(entries, saved.pass().found(), now);
+            report(entries, saved.pass().found(), eraseSetAside(wanted), now);
             LongStream.range(saved.first(), passEnd).forEach(number -> store.remove(name(number)));
             save(new Saved(passEnd, saved.queued(), saved.end(), saved.since(), Pass.NONE));
             return passEnd == end;
         }
         LearnerState state = history.keptState(version);
-        Set<SampleId> found = SampleId.heldBy(
-                state,
-                entries.stream().flatMap(entry -> entry.samples().stream()).toList());
+        Set<SampleId> found = SampleId.heldBy(state, wanted);
         if (!found.isEmpty()) {
             history.replaceState(version, SampleId.eraseFrom(state, found));
         }
@@ -168,14 +173,29 @@ final class Erasures {
         return false;
     }
 
-    private void report(List<Entry> entries, List<SampleId> found, long now) {
+    /** Returns the ids that rounds which are set aside had. */
+    private Set<String> eraseSetAside(Set<SampleId> wanted) {
+        Set<String> erased = new HashSet<>();
+        scheduler.setAside().erase(sample -> {
+            String id = sample.id();
+            if (id == null
+                    || !(wanted.contains(new SampleId(null, id)) || wanted.contains(new SampleId(sample.task(), id)))) {
+                return false;
+            }
+            erased.add(id);
+            return true;
+        });
+        return erased;
+    }
+
+    private void report(List<Entry> entries, List<SampleId> found, Set<String> setAside, long now) {
         Multimaps.index(found, sample -> Objects.requireNonNull(sample.task()))
                 .asMap()
                 .forEach((task, samples) -> Iterables.partition(
                                 Iterables.transform(samples, SampleId::id), TaskEvent.MOST_IDS)
                         .forEach(ids -> outbox.add(JournalSteps.erased(
                                 Objects.requireNonNull(history.served()), history.nextStep(), task, ids, now))));
-        Set<String> held = found.stream().map(SampleId::id).collect(Collectors.toSet());
+        Set<String> held = Sets.union(setAside, found.stream().map(SampleId::id).collect(Collectors.toSet()));
         for (Entry entry : entries) {
             Answer answer = entry.answer();
             if (answer != null) {

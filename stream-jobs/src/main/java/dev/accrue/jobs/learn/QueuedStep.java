@@ -76,6 +76,10 @@ record QueuedStep(
         }
     }
 
+    QueuedStep withSamples(SampleBuffer.Range others) {
+        return new QueuedStep(key, others, cause, recipe, offer, restore, edit);
+    }
+
     QueuedStep withRecipe(Map<String, String> settings) {
         return new QueuedStep(key, samples, cause, settings, offer, restore, edit);
     }

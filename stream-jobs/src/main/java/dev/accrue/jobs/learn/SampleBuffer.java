@@ -19,6 +19,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
+import java.util.function.Predicate;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
 
@@ -88,6 +89,24 @@ final class SampleBuffer {
             return stored(Math.max(first, end - count), store)
                     .map(SampleBuffer::decode)
                     .toList();
+        }
+
+        /** Removes the samples that are {@code unwanted}, and moves the others up. Returns what is left. */
+        Range without(Predicate<SampleEvent> unwanted, Store store) {
+            long next = first;
+            long size = 0;
+            for (long position = first; position < end; position++) {
+                byte[] sample = Objects.requireNonNull(store.get(name(buffer, position)));
+                if (!unwanted.test(decode(sample))) {
+                    if (next < position) {
+                        store.put(name(buffer, next), sample);
+                    }
+                    next++;
+                    size += sample.length;
+                }
+            }
+            names(next).forEach(store::remove);
+            return new Range(buffer, first, next, size);
         }
 
         void delete(Store store) {

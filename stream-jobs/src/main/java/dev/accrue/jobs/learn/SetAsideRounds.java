@@ -1,5 +1,6 @@
 package dev.accrue.jobs.learn;
 
+import dev.accrue.events.SampleEvent;
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.jobs.Store;
 import dev.accrue.jobs.settings.RecipeChanges;
@@ -10,6 +11,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.function.Consumer;
+import java.util.function.Predicate;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -98,6 +100,15 @@ final class SetAsideRounds {
                 .map(step -> step.key().name())
                 .toList());
         remove(found);
+    }
+
+    /** Removes samples, so that a retry cannot bring them into a probe. */
+    void erase(Predicate<SampleEvent> unwanted) {
+        if (!entries.isEmpty()) {
+            entries.replaceAll(entry -> new Entry(
+                    entry.step().withSamples(entry.step().samples().without(unwanted, store)), entry.crashed()));
+            save();
+        }
     }
 
     private List<Entry> find(@Nullable BufferKey key) {
