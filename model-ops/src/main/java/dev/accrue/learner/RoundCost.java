@@ -41,10 +41,10 @@ public record RoundCost(long heapBytes, long sampleBytes, long nativeBytes, doub
     private static final int SAMPLE_OVERHEAD = 700;
     /** The quadratic head's sums, sketches and axes for one label, with their copies, in rows of features. */
     private static final int ROWS_PER_LABEL = 200;
-    /** More than a core reaches: in fp32 with AVX-512, and in bf16 or int8 with AMX. */
-    private static final double FP32_FLOPS = 1.5e11;
+    /** More than a core reaches in a round: in fp32 with AVX-512, and in bf16 or int8 with AMX. */
+    private static final double FP32_FLOPS = 1.2e11;
 
-    private static final double NARROW_FLOPS = 1e12;
+    private static final double NARROW_FLOPS = 6e11;
 
     /** Counts the samples as they pass, and keeps none. */
     private static final class Tally {
@@ -101,21 +101,27 @@ public record RoundCost(long heapBytes, long sampleBytes, long nativeBytes, doub
         double trained = trains ? FLOAT * trainable(model, recipe) : 0;
         boolean compresses =
                 recipe.compresses() || Compression.under(recipe.method().name()).isPresent();
+        boolean fits = recipe.compresses()
+                && settings.get(Compression.METHOD).on(backbone).reads("compress-steps", settings);
         double state = previous.tensorBytes()
                 + heldOut(previous)
                         .mapToDouble(row -> row.input().bytes().length)
                         .sum();
 
-        double heap = 5 * (state + otherBytes)
+        // A head's covariances, over two layers' features, and each label's rows.
+        double head =
+                tally.labels.isEmpty() ? 0 : 40.0 * model.features() + (double) ROWS_PER_LABEL * tally.labels.size();
+        // The state is there as bytes and as tensors, before and after. Snapshots copy Adam's three tensors.
+        double heap = 4 * (state + otherBytes)
                 + 10 * trained
-                + 5 * FLOAT * observed(model, recipe)
+                + 4 * FLOAT * observed(model, recipe)
                 + (compresses ? 2 * weights : 0)
-                + (double) FLOAT * model.features() * (40.0 * model.features() + ROWS_PER_LABEL * tally.labels.size())
+                + head * FLOAT * model.features()
                 + image.heapBytes(Math.max(batch, ResumablePass.CHUNK_SIZE * (threads + 1)), tally.count);
         // Each token matrix of a step keeps its gradients until all are added up, in their order.
-        double offHeap = (compresses ? 5 : 3) * weights
+        double offHeap = (fits ? 8 : compresses ? 5 : 3) * weights
                 + (6 + matrices) * trained
-                + threads * rows * FLOAT * activations(backbone, recipe, tally.longest, trains);
+                + threads * rows * FLOAT * activations(backbone, recipe, tally.longest, trains || fits);
 
         double passes = tally.count
                 + heldOut(previous).count()

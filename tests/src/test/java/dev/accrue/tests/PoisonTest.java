@@ -21,7 +21,7 @@ import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.TopicWriter;
 import dev.accrue.jobs.kafka.Topics;
-import dev.accrue.jobs.serve.ServeJob;
+import dev.accrue.jobs.serve.OpenRequests;
 import dev.accrue.learner.Sample;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -142,7 +142,7 @@ class PoisonTest {
                             writer.send(RequestEvent.ofText("large", "flood" + number, "w1", null, null, null)));
         }
         assertThat(stack.predict("split", "w1", null, null).model()).isEqualTo("split");
-        assertThat(reason(stack, ServeJob.BUSY)).contains("2 wait for the model 'large'");
+        assertThat(reason(stack, OpenRequests.BUSY)).contains("2 wait for the model 'large'");
     }
 
     private static void awaitProgress(LiveStack stack, long since) {

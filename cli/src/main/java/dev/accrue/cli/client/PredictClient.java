@@ -12,6 +12,7 @@ import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.TopicReader;
 import dev.accrue.jobs.kafka.TopicWriter;
 import dev.accrue.jobs.kafka.VersionArchive;
+import dev.accrue.jobs.serve.OpenRequests;
 import dev.accrue.jobs.serve.ServeJob;
 import dev.accrue.settings.InvalidInputException;
 import java.time.Duration;
@@ -29,7 +30,7 @@ public final class PredictClient implements AutoCloseable {
     /** Both are half of what a serve job lets wait for one model. */
     private static final int MAX_OPEN = 2048;
 
-    private static final int MAX_OPEN_BYTES = ServeJob.MODEL_BYTES / 2;
+    private static final int MAX_OPEN_BYTES = OpenRequests.MODEL_BYTES / 2;
 
     private final Stack stack;
     private final Wire wire;

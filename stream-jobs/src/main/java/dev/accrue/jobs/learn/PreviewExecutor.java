@@ -74,7 +74,7 @@ final class PreviewExecutor implements AutoCloseable {
     }
 
     /**
-     * Runs {@code work} on the model that {@code key} identifies. A failure is logged and gives {@code fallback}, and so
+     * Runs {@code work} on the model that {@code key} identifies. A failure is logged and gives {@code fallback}, as
      * does a model whose checks keep killing the JVM. Its round will then meet the same samples, and be set aside.
      */
     <R> Future<R> use(

@@ -9,12 +9,12 @@ import dev.accrue.learner.Recipe;
 import dev.accrue.learner.RoundCost;
 import dev.accrue.settings.InvalidInputException;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.List;
-import java.util.Objects;
-import java.util.Queue;
+import java.util.Optional;
 import java.util.TreeMap;
-import java.util.concurrent.ConcurrentLinkedQueue;
-import java.util.stream.Stream;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.LinkedBlockingQueue;
 import org.jspecify.annotations.Nullable;
 
 /** Decides whether one model's next round may start, from what it will need and from how often it has crashed. */
@@ -29,7 +29,7 @@ final class RoundAdmission {
     private final ModelBackbone backbone;
     private final SetAsideRounds setAside;
     /** What a crash would count against. The round's thread reads it too. */
-    private final Queue<String> watched = new ConcurrentLinkedQueue<>();
+    private final BlockingQueue<String> watched = new LinkedBlockingQueue<>();
 
     private @Nullable Estimate estimate;
 
@@ -87,7 +87,7 @@ final class RoundAdmission {
         watched.add(name);
         shared.crashes().begin(name);
         if (watched.size() > WATCHED_SNAPSHOTS) {
-            shared.crashes().passed(List.of(watched.remove()));
+            Optional.ofNullable(watched.poll()).map(List::of).ifPresent(shared.crashes()::passed);
         }
     }
 
@@ -107,7 +107,9 @@ final class RoundAdmission {
     }
 
     private List<String> takeWatched() {
-        return Stream.generate(watched::poll).takeWhile(Objects::nonNull).toList();
+        List<String> taken = new ArrayList<>();
+        watched.drainTo(taken);
+        return taken;
     }
 
     /** By its place in the model's history, because a restart may give it somewhat other samples. */

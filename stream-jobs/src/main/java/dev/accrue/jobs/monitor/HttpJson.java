@@ -4,7 +4,7 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import dev.accrue.events.EventCodec;
 import dev.accrue.events.RejectEvent;
-import dev.accrue.jobs.serve.ServeJob;
+import dev.accrue.jobs.serve.OpenRequests;
 import dev.accrue.settings.InvalidInputException;
 import io.javalin.http.Context;
 import java.nio.charset.StandardCharsets;
@@ -46,7 +46,7 @@ final class HttpJson {
 
     /** {@code otherwise} is that of a request which would be refused again. */
     static int statusOf(RejectEvent reject, int otherwise) {
-        return reject.reason().startsWith(ServeJob.BUSY) ? TOO_MANY_REQUESTS : otherwise;
+        return reject.reason().startsWith(OpenRequests.BUSY) ? TOO_MANY_REQUESTS : otherwise;
     }
 
     /** In the shape that the route's clients know. */

@@ -4,7 +4,7 @@ import com.google.common.base.Stopwatch;
 import com.google.common.base.Ticker;
 import com.google.common.collect.LinkedHashMultiset;
 import com.google.common.collect.Multiset;
-import dev.accrue.jobs.serve.ServeJob;
+import dev.accrue.jobs.serve.OpenRequests;
 import io.javalin.http.TooManyRequestsResponse;
 import java.time.Duration;
 import java.util.HashMap;
@@ -51,7 +51,8 @@ final class OpenCalls {
                 count >= QUEUE && calls.iterator().next().waited.elapsed().compareTo(LATE) > 0;
         if (!calls.contains(call) && (count >= mostOfModel || isLate)) {
             throw new TooManyRequestsResponse("%s: %d calls wait for the model '%s'. Try again later, or %s."
-                    .formatted(ServeJob.BUSY, count, model, isLate ? "add serving subtasks" : "raise --max-requests"));
+                    .formatted(
+                            OpenRequests.BUSY, count, model, isLate ? "add serving subtasks" : "raise --max-requests"));
         }
         calls.add(call);
     }

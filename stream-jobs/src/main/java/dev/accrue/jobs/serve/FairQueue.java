@@ -10,7 +10,6 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
-import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -45,7 +44,9 @@ final class FairQueue {
     /** The next model's micro-batch; empty if no request waits. */
     synchronized List<PendingRequest> take() {
         // Only now, so that it is also behind the models that were asked during its turn.
-        Optional.ofNullable(waiting.remove(last)).ifPresent(rest -> waiting.put(last, rest));
+        if (last != null && waiting.containsKey(last)) {
+            waiting.put(last, Objects.requireNonNull(waiting.remove(last)));
+        }
         last = Iterables.getFirst(waiting.keySet(), null);
         if (last == null) {
             return List.of();

@@ -36,8 +36,8 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Answers requests on one thread, in the micro-batches of a {@link FairQueue}. Only that thread uses the loaded versions,
- * so a version is swapped between two micro-batches. It hands requests to write to the {@link GenerationLoop}.
+ * Answers requests on one thread, in the micro-batches of a {@link FairQueue}. Only that thread uses the loaded
+ * versions, so one is swapped between two micro-batches. It hands requests to write to the {@link GenerationLoop}.
  */
 public final class RequestBatcher implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(RequestBatcher.class);

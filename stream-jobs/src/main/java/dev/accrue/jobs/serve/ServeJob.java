@@ -20,13 +20,6 @@ public final class ServeJob {
     /** How much longer than for a label a client should wait for a completion. */
     public static final Duration LONGEST_WRITING = Duration.ofMinutes(5);
 
-    /** Starts the reason of a reject for a model that has too many requests, which may be sent again. */
-    public static final String BUSY = "Too many requests";
-    /** Of the requests that may wait for one model in a subtask. */
-    public static final int MODEL_BYTES = 16 << 20;
-    /** With that many models at their limits, a subtask stops reading. */
-    static final int FLOODED_MODELS = 4;
-
     /** Enough to fill the next micro-batch while one is being answered. */
     private static final int LEAST_OPEN_REQUESTS = 1024;
 
@@ -46,7 +39,7 @@ public final class ServeJob {
         // A flood must be read, or the requests behind it in its partition would wait for it.
         int open = Math.max(
                 LEAST_OPEN_REQUESTS,
-                FLOODED_MODELS * deployment.settings().limits().waitingRequests());
+                OpenRequests.FLOODED_MODELS * deployment.settings().limits().waitingRequests());
         AsyncDataStream.unorderedWait(requests, new ServeFunction(deployment), 0, TimeUnit.SECONDS, open)
                 .name("serve")
                 .uid("serve-desk")

@@ -60,9 +60,9 @@ class FairQueueTest {
         OpenRequests open = new OpenRequests(2);
         open.add("many", 1);
         open.add("many", 1);
-        open.add("large", ServeJob.MODEL_BYTES);
+        open.add("large", OpenRequests.MODEL_BYTES);
 
-        assertThatThrownBy(() -> open.requireRoom("many")).hasMessageStartingWith(ServeJob.BUSY);
+        assertThatThrownBy(() -> open.requireRoom("many")).hasMessageStartingWith(OpenRequests.BUSY);
         assertThatThrownBy(() -> open.requireRoom("large")).hasMessageContaining("16 MB");
         open.requireRoom("other");
         open.remove("many", 1);
