@@ -8,6 +8,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import datasets
 import pandas
 import pytest
 import requests
@@ -65,6 +66,7 @@ def test_predictions_keep_their_order_on_several_threads(client, tickets):
     narrow = model.predict("my card is gone", task="payments", top=5, version=2)
     assert (set(narrow.top), narrow.version) == ({"refund", "transfer_late"}, 2)
     assert model.predict([]) == []
+    assert model.predict(datasets.Dataset.from_pandas(ROWS[:1])["text"])[0].label == "card_lost"
     with pytest.raises(TypeError, match="one column"):
         model.predict(ROWS)
 
@@ -102,6 +104,16 @@ def test_an_error_has_the_reason_of_the_reject(client, call, reason):
     with pytest.raises(accrue.RejectedError) as refusal:
         call(client.model("mistakes"))
     assert reason in refusal.value.reason
+
+
+def test_no_sample_is_sent_with_a_setting_that_is_refused(stack, monkeypatch):
+    sent = []
+    client = stack.connect()
+    send = client._transport.send
+    monkeypatch.setattr(client._transport, "send", lambda events: (sent.extend(events), send(events)))
+    with pytest.raises(accrue.RejectedError, match="epochs"):
+        client.model("mistakes").learn(ROWS, settings={"epochs": -1}, progress=False)
+    assert {event["type"] for event in sent} == {"task"}
 
 
 def test_a_row_that_the_job_rejects_is_reported_and_the_others_are_learned(client, way):

@@ -15,6 +15,7 @@ from confluent_kafka.schema_registry.avro import AvroDeserializer, AvroSerialize
 from confluent_kafka.schema_registry.json_schema import JSONSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
 
+import accrue
 import bridge
 import tiny
 
@@ -109,6 +110,9 @@ def test_avro_with_a_reference_is_learned_and_the_answers_are_read(client):
     client.learn("avro", lambda sample: client.send("samples", sample, serializer))
 
     assert [client.predict("avro", text) for text in TEXTS.values()] == list(TEXTS)
+    config = {"schema.registry.url": client.registry.config()["url"]}
+    with accrue.connect(kafka=client.config["bootstrap.servers"], config=config) as own:
+        assert own.model("avro").predict(TEXTS["rain"]).label == "rain"
 
 
 def test_a_guid_that_the_registry_has_no_route_for_is_rejected_and_a_model_goes_on(client):

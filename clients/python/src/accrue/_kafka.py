@@ -177,6 +177,7 @@ class KafkaTransport:
     def close(self) -> None:
         while self._idle:
             self._idle.pop().close()
+        self._producer.close()
 
     @contextmanager
     def _consumer(self) -> Iterator[Consumer]:

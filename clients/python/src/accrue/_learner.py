@@ -67,7 +67,8 @@ class Learner:
 
     def learn(self, groups: Mapping[str, list[Event]], settings: Mapping[str, str], progress: bool) -> list[Version]:
         """Sends the groups that have no version yet, and returns the versions of all."""
-        self.command("ping")
+        # It also has the settings checked, so that no sample is left waiting for a close that is refused.
+        self.command("ping", batch=next(iter(groups)), settings=dict(settings))
         versions = self.versions()
         gated = any(name == "gate" or name.startswith("gate-margin") for name in settings)
         if not gated and all(one.group in groups or one.status == "undone" for one in versions):

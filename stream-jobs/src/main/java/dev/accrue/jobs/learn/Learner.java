@@ -229,6 +229,10 @@ final class Learner {
             }
             case CANCEL, RETRY, DISCARD -> manageRounds(command, record, now);
             case PING -> {
+                if (!command.allSettings().isEmpty()) {
+                    // Refuses them now, before their sender has left samples that no close would take.
+                    recipes.forRound(BufferKey.of(command.task(), command.batch()), command.allSettings());
+                }
                 // A client sends what the status says that the model reads, so the status must be true.
                 backbone.forgetLostChoice().ifPresent(message -> output.add(new Metric.Warning(model, message, now)));
                 output.add(status(command.id(), now));

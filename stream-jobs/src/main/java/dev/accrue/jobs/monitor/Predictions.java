@@ -1,6 +1,8 @@
 package dev.accrue.jobs.monitor;
 
+import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
+import io.javalin.http.TooManyRequestsResponse;
 import dev.accrue.events.Event;
 import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.RejectEvent;
@@ -50,6 +52,12 @@ record Predictions(DashboardStore dashboard, KafkaGateway gateway) {
             } catch (CompletionException late) {
                 throw new HttpResponseException(504, SILENCE);
             }
+            // As a whole, so that a client's usual retry applies.
+            for (RejectEvent reject : Iterables.filter(Lists.reverse(answers).subList(0, some.size()), RejectEvent.class)) {
+                if (HttpJson.statusOf(reject, 400) != 400) {
+                    throw new TooManyRequestsResponse(reject.reason());
+                }
+            }
         }
         return answers;
     }
@@ -61,8 +69,7 @@ record Predictions(DashboardStore dashboard, KafkaGateway gateway) {
             String model = requests.get(predictions.size()).model();
             if (answer instanceof RejectEvent reject) {
                 throw new HttpResponseException(
-                        HttpJson.statusOf(
-                                reject, dashboard.summary(model).versions().isEmpty() ? 404 : 400),
+                        dashboard.summary(model).versions().isEmpty() ? 404 : 400,
                         reject.reason());
             } else if (((PredictionEvent) answer).completion() != null) {
                 throw new InvalidInputException(
