@@ -107,13 +107,13 @@ final class KafkaGateway implements AutoCloseable {
     /**
      * The prediction or the reject; it fails with a {@link TimeoutException} if neither comes.
      *
-     * @param writes whether a language model answers, which may take minutes; asked only if the answer is late
+     * @param isSlow whether the answer may take minutes, as a language model's does; asked only if the answer is late
      * @param parts takes those of a streamed completion, and must not block
      * @throws InvalidInputException if a request with its id is still open
      * @throws io.javalin.http.TooManyRequestsResponse if too many calls wait for its model
      */
     CompletableFuture<Event> ask(
-            RequestEvent request, OpenCalls.Call call, BooleanSupplier writes, Consumer<PredictionEvent> parts) {
+            RequestEvent request, OpenCalls.Call call, BooleanSupplier isSlow, Consumer<PredictionEvent> parts) {
         requireFits(request);
         String id = Objects.requireNonNullElseGet(
                 request.id(), () -> UUID.randomUUID().toString());
@@ -126,7 +126,7 @@ final class KafkaGateway implements AutoCloseable {
         }
         CompletableFuture<Event> timed = answer.copy()
                 .orTimeout(TIMEOUT.toMillis(), TimeUnit.MILLISECONDS)
-                .exceptionallyCompose(late -> writes.getAsBoolean()
+                .exceptionallyCompose(late -> isSlow.getAsBoolean()
                         ? answer.orTimeout(ServeJob.LONGEST_WRITING.toMillis(), TimeUnit.MILLISECONDS)
                         : CompletableFuture.failedFuture(late))
                 .whenComplete((event, failure) -> {
