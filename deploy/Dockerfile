@@ -5,7 +5,8 @@ FROM maven:3.9-eclipse-temurin-17 AS build
 WORKDIR /source
 COPY . .
 RUN if [ -f pom.xml ]; then \
-      mvn -B -q -Dquick -Dmaven.test.skip -Darchive.skip -pl dist -am package && mv dist/target/unpacked/accrue-* /accrue; \
+      mvn -B -q -Dquick -Dmaven.test.skip -Darchive.skip -pl dist -am package \
+      && mv dist/target/unpacked/accrue-* /accrue; \
     else cp -a . /accrue; fi
 
 FROM flink:2.2.1-java17

@@ -84,7 +84,8 @@ public final class Broker {
                 "listeners=%s,CONTROLLER://%s:%d,PROXIED://127.0.0.1:%d"
                         .formatted(open, address, controller, behindProxy),
                 "advertised.listeners=%s,PROXIED://%s:%d".formatted(open, address, proxied),
-                "listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,PROXIED:PLAINTEXT,SECURED:SASL_SSL",
+                "listener.security.protocol.map="
+                        + "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,PROXIED:PLAINTEXT,SECURED:SASL_SSL",
                 "sasl.enabled.mechanisms=SCRAM-SHA-256",
                 "listener.name.secured.scram-sha-256.sasl.jaas.config=%s required;"
                         .formatted(ScramLoginModule.class.getName()),
@@ -98,6 +99,7 @@ public final class Broker {
                     "min.insync.replicas=2",
                     "transaction.state.log.min.isr=2",
                     "transaction.state.log.num.partitions=3",
+                    "initial.broker.registration.timeout.ms=" + Cluster.TIMEOUT.toMillis(),
                     "broker.session.timeout.ms=6000",
                     "replica.lag.time.max.ms=10000"));
         }

@@ -37,7 +37,7 @@ final class CommitBlockingProxy {
         threads.submit(this::accept);
     }
 
-    /** Runs {@code cause}, and lets no commit reach a broker until one has been tried and {@code fault} has happened. */
+    /** Runs {@code cause}, and blocks all commits until one has been tried and {@code fault} has happened. */
     static void atNextCommit(Path folder, Runnable cause, Runnable fault) throws IOException {
         Files.deleteIfExists(folder.resolve(BLOCKED));
         Path block = Files.createFile(folder.resolve(BLOCK));

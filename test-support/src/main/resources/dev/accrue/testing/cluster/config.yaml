@@ -16,6 +16,8 @@ high-availability.zookeeper.client.retry-wait: 500 ms
 high-availability.zookeeper.client.max-retry-attempts: 20
 heartbeat.interval: 1 s
 heartbeat.timeout: 15 s
+# Many JVMs start at once, on few cores.
+pekko.startup-timeout: 2 min
 web.refresh-interval: 300 ms
 
 # Flink's start script derives these from one size.
