@@ -9,6 +9,7 @@ import java.nio.file.Path;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.function.Consumer;
 import kafka.server.KafkaConfig;
 import kafka.server.KafkaRaftServer;
@@ -76,7 +77,7 @@ public final class EmbeddedBroker implements AutoCloseable {
     private static void format(String logs, Map<String, String> config) {
         ThrowingRunnable.unchecked(() -> new Formatter()
                         .setPrintStream(new PrintStream(OutputStream.nullOutputStream(), false, StandardCharsets.UTF_8))
-                        .setNodeId(Integer.parseInt(config.get("node.id")))
+                        .setNodeId(Integer.parseInt(Objects.requireNonNull(config.get("node.id"))))
                         .setClusterId(config.getOrDefault(
                                 "cluster.id", Uuid.randomUuid().toString()))
                         .setDirectories(List.of(logs))
