@@ -54,6 +54,7 @@ record RecoveringSink(KafkaSink<Outgoing> sink, Topics topics)
     }
 
     @Override
+    @SuppressWarnings("try") // Flink's committer may throw anything when it closes.
     public Committer<KafkaCommittable> createCommitter(CommitterInitContext context) throws IOException {
         Committer<KafkaCommittable> committer = sink.createCommitter(context);
         return new Committer<>() {
