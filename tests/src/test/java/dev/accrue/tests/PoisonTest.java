@@ -1,7 +1,17 @@
 package dev.accrue.tests;
 
+import java.util.Collections;
+import dev.accrue.jobs.monitor.HttpAccess;
+import java.net.http.HttpClient;
+import java.net.http.HttpRequest;
+import java.net.http.HttpResponse;
+import dev.accrue.jobs.settings.JobSettings;
+import dev.accrue.formats.Json;
+import dev.accrue.jobs.monitor.Monitor;
+import java.net.URI;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.awaitility.Awaitility.await;
 
 import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
@@ -58,7 +68,7 @@ class PoisonTest {
     }
 
     @Test
-    void whatCannotRunIsSplitOrSetAsideAndTheOtherModelsGoOn() {
+    void whatCannotRunIsSplitOrSetAsideAndTheOtherModelsGoOn() throws IOException {
         try (LiveStack stack = new LiveStack(SMALL)) {
             aRoundThatIsTooLargeIsRefusedAndLearnedWithOtherSettings(stack);
             samplesThatDoNotFitTogetherAreLearnedInParts(stack);
@@ -134,7 +144,7 @@ class PoisonTest {
                 .isEqualTo(Samples.hashes(settings, Lists.partition(padded, padded.size() / 2)));
     }
 
-    private static void aFloodIsRefusedPastItsLimit(LiveStack stack) {
+    private static void aFloodIsRefusedPastItsLimit(LiveStack stack) throws IOException {
         stack.predict("split", "w1", null, null);
         try (TopicWriter writer = new TopicWriter(stack.topics, Wire.AVRO)) {
             IntStream.range(0, 200)
@@ -143,6 +153,19 @@ class PoisonTest {
         }
         assertThat(stack.predict("split", "w1", null, null).model()).isEqualTo("split");
         assertThat(reason(stack, OpenRequests.BUSY)).contains("2 wait for the model 'large'");
+
+        try (Monitor monitor = new Monitor(stack.topics, JobSettings.of(SMALL), HttpAccess.loopback(), () -> true)) {
+            String texts = Json.write(Map.of("inputs", Collections.nCopies(200, "w1")));
+            HttpRequest call = HttpRequest.newBuilder(URI.create(monitor.url() + "models/large"))
+                    .POST(HttpRequest.BodyPublishers.ofString(texts))
+                    .build();
+            HttpResponse<String> refused = await().atMost(Duration.ofMinutes(1))
+                    .until(
+                            () -> HttpClient.newHttpClient().send(call, HttpResponse.BodyHandlers.ofString()),
+                            answer -> answer.statusCode() != 503);
+            assertThat(refused.statusCode()).as(refused.body()).isEqualTo(429);
+            assertThat(refused.headers().firstValue("Retry-After")).contains("1");
+        }
     }
 
     private static void awaitProgress(LiveStack stack, long since) {
