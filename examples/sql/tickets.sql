@@ -18,7 +18,7 @@ CREATE TABLE samples (`model` STRING, id STRING, text STRING, label STRING) WITH
   'connector' = 'kafka', 'topic' = 'accrue.samples', 'format' = 'json',
   'properties.bootstrap.servers' = '127.0.0.1:9092');
 
-CREATE MODEL classifier
+CREATE MODEL labeller
 INPUT (text STRING)
 OUTPUT (label STRING, confidence DOUBLE, version INT, error STRING)
 WITH ('provider' = 'accrue', 'model' = 'tickets', 'properties.bootstrap.servers' = '127.0.0.1:9092');
@@ -29,5 +29,5 @@ SET 'table.exec.async-ml-predict.max-concurrent-operations' = '256';
 EXECUTE STATEMENT SET BEGIN
   INSERT INTO samples SELECT 'tickets', id, text, category FROM solved;
   INSERT INTO labelled SELECT id, label, confidence, version, error
-  FROM ML_PREDICT(TABLE tickets, MODEL classifier, DESCRIPTOR(text));
+  FROM ML_PREDICT(TABLE tickets, MODEL labeller, DESCRIPTOR(text));
 END;
