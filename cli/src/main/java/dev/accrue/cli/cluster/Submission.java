@@ -25,6 +25,8 @@ import org.apache.flink.runtime.jobgraph.SavepointRestoreSettings;
 public final class Submission {
     private static final Duration TIMEOUT = Duration.ofMinutes(5);
     private static final Duration BEFORE_REMARK = Duration.ofSeconds(30);
+    /** Where that jar has its Kafka client. */
+    private static final String SQL_CONNECTOR = "org.apache.flink.kafka.shaded.";
 
     private final FlinkCluster cluster;
     private final Topics topics;
@@ -109,7 +111,13 @@ public final class Submission {
         for (Stopwatch waited = Stopwatch.createStarted(); !cluster.isRunning(job); ) {
             cluster.failure(job).ifPresent(cause -> {
                 throw new IllegalStateException(
-                        "The job %s has failed to start, and Flink may try again: %s".formatted(title, cause));
+                        cause.contains(SQL_CONNECTOR)
+                                ? ("The job %s cannot start, because flink-sql-connector-kafka in Flink's lib folder "
+                                                + "replaces its own connector. Give that jar to the SQL client with "
+                                                + "--jar instead, and restart Flink.")
+                                        .formatted(title)
+                                : "The job %s has failed to start, and Flink may try again: %s"
+                                        .formatted(title, cause));
             });
             if (waited.elapsed().compareTo(TIMEOUT) > 0) {
                 throw new IllegalStateException(
