@@ -265,16 +265,6 @@
             <artifactId>maven-javadoc-plugin</artifactId>
             <version>3.11.2</version>
             <configuration>
-              <!-- The promised packages. A module that has none gets no Javadoc. -->
-              <sourceFileIncludes>
-                <include>dev/accrue/api/*.java</include>
-                <include>dev/accrue/events/*.java</include>
-                <include>dev/accrue/exchange/*.java</include>
-                <include>dev/accrue/flink/ModelFunction.java</include>
-                <include>dev/accrue/flink/package-info.java</include>
-                <include>dev/accrue/learner/*.java</include>
-                <include>dev/accrue/serving/*.java</include>
-              </sourceFileIncludes>
               <doclint>none</doclint>
               <quiet>true</quiet>
             </configuration>
