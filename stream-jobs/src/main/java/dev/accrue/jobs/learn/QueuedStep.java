@@ -9,7 +9,7 @@ import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A step that is ready to run: a round or, with {@code restore}, a return to an earlier version.
+ * A step that is ready to run: a round or, with {@code restore}, a rollback, a promote, an erase or a backup.
  *
  * @param recipe every setting, so that a restart with other defaults cannot change it
  * @param edit of the labels, in a round with no samples. Its recipe is empty until it starts.
