@@ -36,6 +36,8 @@
         <include>docker-compose.yml</include>
         <include>docs/**</include>
         <include>examples/**</include>
+        <include>clients/python/pyproject.toml</include>
+        <include>clients/python/src/accrue/*</include>
         <include>schemas/src/main/resources/**</include>
       </includes>
       <excludes>

@@ -43,7 +43,7 @@ record BatchRoutes(KafkaGateway gateway, Predictions predictions) {
     }
 
     private static <E extends Event> List<E> events(Context call, Class<E> kind, UnaryOperator<E> prepare) {
-        JsonNode body = HttpJson.body(call.bodyAsBytes());
+        JsonNode body = JsonBody.parse(call.bodyAsBytes());
         if (!body.isArray()) {
             throw new InvalidInputException("The body is no list. Send a JSON array, also for one item.");
         }

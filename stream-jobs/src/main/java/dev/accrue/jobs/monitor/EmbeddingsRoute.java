@@ -18,9 +18,9 @@ import java.util.Objects;
 record EmbeddingsRoute(DashboardStore dashboard, Predictions predictions) {
 
     void embed(Context call) {
-        JsonNode body = HttpJson.body(call.bodyAsBytes());
+        JsonNode body = JsonBody.parse(call.bodyAsBytes());
         String model = body.path("model").asText("");
-        List<String> texts = HttpJson.texts(body, "input");
+        List<String> texts = JsonBody.texts(body, "input");
         String format = body.path("encoding_format").asText("float");
         if (model.isBlank()) {
             throw new InvalidInputException("'model' is missing. Name a model or a backbone.");

@@ -93,6 +93,7 @@ final class EventFeed {
                         entry.model().equals(model) && entry.offset() >= next.getOrDefault(entry.partition(), 0L))
                 .forEach(entry -> events.addRawValue(new RawValue(entry.json())));
         ends.forEach((partition, end) -> next.merge(partition, end, Math::max));
+        // An empty cursor would look like none.
         next.putIfAbsent("m0", 0L);
         return reply.put("cursor", Joiner.on('_').withKeyValueSeparator('-').join(next));
     }

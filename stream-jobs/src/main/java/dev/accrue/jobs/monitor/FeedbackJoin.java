@@ -156,7 +156,10 @@ final class FeedbackJoin extends ContextualProcessor<String, byte[], String, Eve
         this.ttl = ttl;
     }
 
-    /** As the serve job does, this names a request with no id by its origin. One that fills a record is left out, and so is an embedding, which has no label to correct. */
+    /**
+     * As the serve job does, this names a request with no id by its origin. One that fills a record is left out, and so
+     * is an embedding, which has no label to correct.
+     */
     static Optional<KeyValue<String, byte[]>> byId(String origin, Event event) {
         String id = event instanceof RequestEvent request && !request.embed()
                 ? Objects.requireNonNullElse(request.id(), origin)

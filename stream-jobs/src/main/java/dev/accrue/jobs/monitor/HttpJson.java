@@ -2,41 +2,17 @@ package dev.accrue.jobs.monitor;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
-import dev.accrue.events.EventCodec;
 import dev.accrue.events.RejectEvent;
 import dev.accrue.jobs.serve.OpenRequests;
-import dev.accrue.settings.InvalidInputException;
 import io.javalin.http.Context;
 import java.nio.charset.StandardCharsets;
-import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** Reads and sends the routes' JSON. */
+/** Sends the routes' JSON. */
 final class HttpJson {
     private static final int TOO_MANY_REQUESTS = 429;
 
     private HttpJson() {}
-
-    /** Within the limits that events have. */
-    static JsonNode body(byte[] bytes) {
-        return EventCodec.tree(bytes);
-    }
-
-    static List<JsonNode> oneOrMany(JsonNode value) {
-        return value.isArray()
-                ? value.valueStream().toList()
-                : value.isNull() || value.isMissingNode() ? List.of() : List.of(value);
-    }
-
-    /** A field that has one text, or a list of at least one. */
-    static List<String> texts(JsonNode body, String field) {
-        List<JsonNode> items = oneOrMany(body.path(field));
-        if (items.isEmpty() || !items.stream().allMatch(JsonNode::isTextual)) {
-            throw new InvalidInputException(
-                    "'%s' must be a text or a list of texts. Send no tokens or pairs.".formatted(field));
-        }
-        return items.stream().map(JsonNode::asText).toList();
-    }
 
     static void answer(Context call, int status, JsonNode json) {
         call.status(status)

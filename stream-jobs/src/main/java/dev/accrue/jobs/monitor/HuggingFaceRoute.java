@@ -13,13 +13,13 @@ import java.util.List;
 record HuggingFaceRoute(Predictions predictions) {
 
     void classify(Context call) {
-        JsonNode body = HttpJson.body(call.bodyAsBytes());
+        JsonNode body = JsonBody.parse(call.bodyAsBytes());
         JsonNode topK = body.at("/parameters/top_k");
         if (!topK.isMissingNode() && !topK.isNull() && !(topK.isInt() && topK.asInt() > 0)) {
             throw new InvalidInputException("'top_k' must be a whole number from 1. Leave it out for all labels.");
         }
         int top = Math.min(topK.isInt() ? topK.asInt() : Integer.MAX_VALUE, RequestEvent.LARGEST_TOP);
-        List<RequestEvent> requests = HttpJson.texts(body, "inputs").stream()
+        List<RequestEvent> requests = JsonBody.texts(body, "inputs").stream()
                 .map(text -> RequestEvent.ofText(call.pathParam("model"), null, text, null, null, top))
                 .toList();
         call.async(() -> {

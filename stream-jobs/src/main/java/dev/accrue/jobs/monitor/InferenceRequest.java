@@ -28,7 +28,7 @@ record InferenceRequest(JsonNode header, List<RequestEvent> requests) {
         if (split == null || split < 0 || split > body.length) {
             throw new InvalidInputException("%s must be the length of the body's JSON.".formatted(HEADER_LENGTH));
         }
-        JsonNode header = HttpJson.body(Arrays.copyOf(body, split));
+        JsonNode header = JsonBody.parse(Arrays.copyOf(body, split));
         JsonNode input = header.at("/inputs/0");
         if (header.path("inputs").size() != 1
                 || !input.path("datatype").asText().equals("BYTES")) {

@@ -42,7 +42,7 @@ record LabelStudioRoutes(DashboardStore dashboard, KafkaGateway gateway, Predict
 
     private void setUp(Context call) {
         String model = call.pathParam("model");
-        LabelingConfig.parse(HttpJson.body(call.bodyAsBytes()).path("schema").asText(), model);
+        LabelingConfig.parse(JsonBody.parse(call.bodyAsBytes()).path("schema").asText(), model);
         HttpJson.answer(
                 call,
                 200,
@@ -56,7 +56,7 @@ record LabelStudioRoutes(DashboardStore dashboard, KafkaGateway gateway, Predict
     /** A task gets an empty list if the model has nothing to say, as before it has learned. */
     private void predict(Context call) {
         String model = call.pathParam("model");
-        JsonNode body = HttpJson.body(call.bodyAsBytes());
+        JsonNode body = JsonBody.parse(call.bodyAsBytes());
         LabelingConfig config = LabelingConfig.parse(body.path("label_config").asText(), model);
         List<Optional<String>> texts =
                 body.path("tasks").valueStream().map(config::textOf).toList();
@@ -105,7 +105,7 @@ record LabelStudioRoutes(DashboardStore dashboard, KafkaGateway gateway, Predict
     /** The webhook gets every action of the project, and most are no news to a model. */
     private void learn(Context call) {
         String model = call.pathParam("model");
-        JsonNode body = HttpJson.body(call.bodyAsBytes());
+        JsonNode body = JsonBody.parse(call.bodyAsBytes());
         String action = body.path("action").asText();
         List<SampleEvent> samples = new ArrayList<>();
         if (action.equals("START_TRAINING")) {
@@ -113,8 +113,8 @@ record LabelStudioRoutes(DashboardStore dashboard, KafkaGateway gateway, Predict
         } else if (ANNOTATED.contains(action)) {
             LabelingConfig config =
                     LabelingConfig.parse(body.at("/project/label_config").asText(), model);
-            List<JsonNode> annotations = HttpJson.oneOrMany(body.path("annotation"));
-            List<JsonNode> tasks = HttpJson.oneOrMany(body.path("task"));
+            List<JsonNode> annotations = JsonBody.oneOrMany(body.path("annotation"));
+            List<JsonNode> tasks = JsonBody.oneOrMany(body.path("task"));
             if (annotations.size() != tasks.size()) {
                 throw new InvalidInputException("Each annotation needs its task. Have the webhook send its payload.");
             }

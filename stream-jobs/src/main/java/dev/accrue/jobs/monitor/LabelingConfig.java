@@ -47,9 +47,8 @@ record LabelingConfig(String control, String object, String template, boolean mu
                 .filter(tag -> !tag.getAttribute("valueType").equals("url")
                         && !control.getAttribute("perRegion").equals("true"))
                 .findFirst()
-                .orElseThrow(
-                        () -> new InvalidInputException(
-                                "The Choices are not about a whole text in the task's data. Point their toName at such a Text tag."));
+                .orElseThrow(() -> new InvalidInputException(
+                        "The Choices are not about a whole text in the task. Point toName at such a Text tag."));
         return new LabelingConfig(
                 control.getAttribute("name"),
                 text.getAttribute("name"),

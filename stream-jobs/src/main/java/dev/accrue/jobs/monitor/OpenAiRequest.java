@@ -74,14 +74,14 @@ record OpenAiRequest(RequestEvent event, boolean isChat, boolean includesUsage) 
         if (body.hasNonNull("max_completion_tokens")) {
             event.set("max_tokens", body.get("max_completion_tokens"));
         }
-        event.putArray("stop").addAll(HttpJson.oneOrMany(body.path("stop")));
+        event.putArray("stop").addAll(JsonBody.oneOrMany(body.path("stop")));
         if (isChat) {
             event.putArray("messages")
-                    .addAll(HttpJson.oneOrMany(body.get(input)).stream()
+                    .addAll(JsonBody.oneOrMany(body.get(input)).stream()
                             .map(OpenAiRequest::message)
                             .toList());
         } else {
-            List<JsonNode> prompts = HttpJson.oneOrMany(body.get(input));
+            List<JsonNode> prompts = JsonBody.oneOrMany(body.get(input));
             if (prompts.size() != 1 || !prompts.get(0).isTextual()) {
                 throw new InvalidInputException("'prompt' must be one text. Send several as calls of their own.");
             }
@@ -110,7 +110,7 @@ record OpenAiRequest(RequestEvent event, boolean isChat, boolean includesUsage) 
     /** Chat templates know OpenAI's developer as the system. */
     private static JsonNode message(JsonNode given) {
         StringBuilder content = new StringBuilder();
-        for (JsonNode part : HttpJson.oneOrMany(given.path("content"))) {
+        for (JsonNode part : JsonBody.oneOrMany(given.path("content"))) {
             JsonNode text = part.path("type").asText().equals("text") ? part.path("text") : part;
             if (!text.isTextual()) {
                 throw new InvalidInputException("A message has content other than text. Send only text.");
