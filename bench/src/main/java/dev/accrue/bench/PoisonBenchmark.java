@@ -91,7 +91,7 @@ final class PoisonBenchmark extends Benchmark {
                     "deadly", TaskEvent.Action.RETRY, null, null, null, Map.of("epochs", "1"), null, null, null)));
             await(Topic.ADAPTERS, VersionEvent.class, version -> version.model().equals("deadly"));
 
-            teach("greedy", tasks.get(0), Map.of("method", "dense", "epochs", "1", "sites", CostBenchmark.ALL_SITES));
+            teach("greedy", tasks.get(0), Map.of("rank", "256", "epochs", "1", "sites", CostBenchmark.ALL_SITES));
             String afterFullHeaps = reasonOf("greedy");
             requireOtherGoesOn();
             holds &= Stream.of(afterDeaths, afterFullHeaps).allMatch(reason -> reason.contains("at the same point"));
