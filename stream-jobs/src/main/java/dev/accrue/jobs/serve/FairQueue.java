@@ -25,7 +25,8 @@ final class FairQueue {
     private static final int MOST_WORK = 2000;
 
     private static final int LEAST_WORK = 20;
-    private static final double FIRST_TURN_WORK = 500;
+    /** Below this a pass hardly gets quicker, so on a starved CPU smaller turns would only lose throughput. */
+    private static final double LEAST_TURN_WORK = 500;
     private static final int MOST_REMEMBERED = 10_000;
 
     /** In the order of their turns. */
@@ -72,8 +73,9 @@ final class FairQueue {
         String model = microBatch.get(0).request().model();
         double work = microBatch.stream().mapToInt(FairQueue::work).sum();
         double fitting = work * TURN.toNanos() / Math.max(1, time.toNanos());
-        double before = workOfTurn.getOrDefault(model, FIRST_TURN_WORK);
-        workOfTurn.put(model, time.compareTo(TURN) > 0 ? fitting : Math.max(before, Math.min(2 * work, fitting)));
+        double before = workOfTurn.getOrDefault(model, LEAST_TURN_WORK);
+        double next = time.compareTo(TURN) > 0 ? fitting : Math.max(before, Math.min(2 * work, fitting));
+        workOfTurn.put(model, Math.max(LEAST_TURN_WORK, next));
     }
 
     synchronized boolean isEmpty() {
@@ -95,7 +97,7 @@ final class FairQueue {
         }
         PendingRequest first = own.remove();
         microBatch.add(first);
-        double room = workOfTurn.getOrDefault(first.request().model(), FIRST_TURN_WORK) - work(first);
+        double room = workOfTurn.getOrDefault(first.request().model(), LEAST_TURN_WORK) - work(first);
         while (!first.alone() && !own.isEmpty() && !own.element().alone() && microBatch.size() < MAX_BATCH_SIZE) {
             room -= work(own.element());
             if (room < 0) {

@@ -39,8 +39,12 @@ class FairQueueTest {
         List<PendingRequest> second = queue.take();
         assertThat(second).hasSize(10);
 
-        queue.took(second, FairQueue.TURN.multipliedBy(5));
-        assertThat(queue.take()).hasSize(2);
+        queue.took(second, FairQueue.TURN.multipliedBy(10).dividedBy(8));
+        List<PendingRequest> third = queue.take();
+        assertThat(third).hasSize(8);
+
+        queue.took(third, FairQueue.TURN.multipliedBy(100));
+        assertThat(queue.take()).as("the least").hasSize(5);
     }
 
     @Test
