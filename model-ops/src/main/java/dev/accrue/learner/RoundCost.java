@@ -74,6 +74,8 @@ public record RoundCost(long heapBytes, long sampleBytes, long nativeBytes, doub
     }
 
     /**
+     * The estimate for a round that has not begun.
+     *
      * @param otherBytes of what the round reads beside its samples, such as an expert
      * @throws InvalidInputException if the backbone cannot read images with these settings
      */

@@ -201,7 +201,7 @@ public final class CrashLog implements AutoCloseable {
         write(true);
     }
 
-    /** @throws InvalidInputException if the record has crashed the job too often */
+    /** Throws {@link InvalidInputException} if the record has crashed the job too often */
     public void requireHarmless(Incoming record) {
         if (count(record.origin()) >= LIMIT) {
             throw setAside();

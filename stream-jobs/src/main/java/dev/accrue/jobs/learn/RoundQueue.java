@@ -26,7 +26,7 @@ final class RoundQueue {
     record Ended(
             @JsonProperty("batch") String group, @Nullable String failure) {}
 
-    /** {@code save} stores {@link #steps} and {@link #ended}, which are a part of the {@link RoundScheduler}'s record. */
+    /** {@code save} stores {@link #steps} and {@link #ended}, which are part of the {@link RoundScheduler}'s record. */
     RoundQueue(Store store, List<QueuedStep> steps, List<Ended> ended, Runnable save) {
         this.store = store;
         this.steps = new ArrayDeque<>(steps);
