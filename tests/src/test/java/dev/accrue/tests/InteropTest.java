@@ -14,7 +14,8 @@ import org.junit.jupiter.params.provider.ValueSource;
 /** Runs the Python tests in {@code tests/interop}. With {@code ACCRUE_INTEROP=required} they fail rather than skip. */
 @Tag("slow")
 class InteropTest {
-    private static final String ALL_PYTHON = " --no-cache --config pyproject.toml . ../../clients ../../examples";
+    private static final String ALL_PYTHON =
+            " --no-cache --config pyproject.toml . ../../clients ../../examples ../../bench";
 
     private static Python python;
 
@@ -42,7 +43,7 @@ class InteropTest {
             strings = {
                 "ruff check" + ALL_PYTHON,
                 "ruff format --check" + ALL_PYTHON,
-                "mypy --cache-dir ../target/mypy . ../../clients/python/src"
+                "mypy --cache-dir ../target/mypy . ../../clients/python/src ../../bench/engines"
             })
     void thePythonPassesItsLinters(String linter) throws Exception {
         assertThat(python.run(("-m " + linter).split(" "))).as(linter).isZero();
