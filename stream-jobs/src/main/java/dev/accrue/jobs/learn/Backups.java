@@ -24,6 +24,9 @@ import org.jspecify.annotations.Nullable;
 final class Backups {
     private static final String KEY = "backup";
     private static final StoredFormat<Upload> FORMAT = new StoredFormat<>("backup upload", 1, Upload.class);
+    private static final String TOO_LARGE =
+            "The backup does not fit the learn job's heap, where it needs a few times its size. "
+                    + "Try again when no round runs, or give that JVM more heap.";
 
     private final String model;
     private final Store store;
@@ -76,6 +79,19 @@ final class Backups {
                                     .formatted(model)));
             return;
         }
+        List<ExpertEvent.Backup> pieces;
+        try {
+            pieces = ExpertEvent.Backup.cut(model, Objects.requireNonNull(step.id()), false, file(served));
+        } catch (OutOfMemoryError tooLarge) {
+            // No crash is counted in a timer, so the job would restart for ever.
+            replies.refuse(step.id(), step.origin(), new InvalidInputException(TOO_LARGE, tooLarge));
+            return;
+        }
+        pieces.forEach(replies::send);
+        replies.done(step.id(), now);
+    }
+
+    private byte[] file(VersionEvent served) {
         byte[] state = Objects.requireNonNull(history.state());
         byte[] held = history.heldState();
         ModelBackup backup = new ModelBackup(
@@ -86,9 +102,7 @@ final class Backups {
                         : LearnerState.fromBytes(state)
                                 .afterHeld(LearnerState.fromBytes(held))
                                 .toBytes());
-        ExpertEvent.Backup.cut(model, Objects.requireNonNull(step.id()), false, backup.toBytes())
-                .forEach(replies::send);
-        replies.done(step.id(), now);
+        return backup.toBytes();
     }
 
     /** Stores a piece of a backup to restore. A first piece replaces an upload that was never finished. */
@@ -131,6 +145,9 @@ final class Backups {
                             .toArray(byte[][]::new)),
                     "The upload");
             weights = checkedWeights(backup);
+        } catch (OutOfMemoryError tooLarge) {
+            discard(TOO_LARGE, now);
+            return false;
         } catch (RuntimeException unusable) {
             // Nothing has changed yet, and a restart would only fail again.
             discard(
