@@ -59,7 +59,7 @@ record LabelStudioRoutes(DashboardStore dashboard, KafkaGateway gateway, Predict
         JsonNode body = JsonBody.parse(call.bodyAsBytes());
         LabelingConfig config = LabelingConfig.parse(body.path("label_config").asText(), model);
         List<Optional<String>> texts =
-                body.path("tasks").valueStream().map(config::textOf).toList();
+                config.textsOf(body.path("tasks").valueStream().toList());
         List<RequestEvent> requests = texts.stream()
                 .flatMap(Optional::stream)
                 .map(text -> RequestEvent.ofText(model, null, text, null, null, RequestEvent.LARGEST_TOP))
@@ -118,9 +118,10 @@ record LabelStudioRoutes(DashboardStore dashboard, KafkaGateway gateway, Predict
             if (annotations.size() != tasks.size()) {
                 throw new InvalidInputException("Each annotation needs its task. Have the webhook send its payload.");
             }
+            List<Optional<String>> texts = config.textsOf(tasks);
             for (int index = 0; index < tasks.size(); index++) {
                 JsonNode annotation = annotations.get(index);
-                config.textOf(tasks.get(index))
+                texts.get(index)
                         .flatMap(text -> sample(model, config, text, annotation))
                         .ifPresent(samples::add);
             }

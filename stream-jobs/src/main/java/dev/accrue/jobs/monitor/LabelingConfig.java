@@ -4,6 +4,7 @@ import com.fasterxml.jackson.databind.JsonNode;
 import dev.accrue.settings.InvalidInputException;
 import java.io.IOException;
 import java.io.StringReader;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
@@ -29,6 +30,11 @@ import org.xml.sax.helpers.DefaultHandler;
  * @param choices as annotations name them; empty if each task brings its own
  */
 record LabelingConfig(String control, String object, String template, boolean multiple, Set<String> choices) {
+
+    /** That of an event's text. */
+    private static final int LONGEST_TEXT = 250_000;
+    /** For one call: as many as its body could hold. */
+    private static final int MOST_CHARACTERS = 16 << 20;
 
     private static final Pattern FIELD = Pattern.compile("\\$(\\w+(?:\\.\\w+)*)");
 
@@ -83,13 +89,44 @@ record LabelingConfig(String control, String object, String template, boolean mu
                 .toList();
     }
 
-    /** As the annotator sees it; empty if the task has none. */
-    Optional<String> textOf(JsonNode task) {
-        return Optional.of(FIELD.matcher(template)
-                        .replaceAll(field -> Matcher.quoteReplacement(
-                                task.at("/data/" + field.group(1).replace('.', '/'))
-                                        .asText(""))))
-                .filter(text -> !text.isBlank());
+    /**
+     * Each task's text as the annotator sees it; empty if it has none.
+     *
+     * @throws InvalidInputException if one is too long, or all together are
+     */
+    List<Optional<String>> textsOf(List<JsonNode> tasks) {
+        List<Optional<String>> texts = new ArrayList<>();
+        long characters = 0;
+        for (JsonNode task : tasks) {
+            String text = textOf(task);
+            // Fields that are empty take time too.
+            characters += Math.max(text.length(), template.length());
+            if (characters > MOST_CHARACTERS) {
+                throw new InvalidInputException(
+                        "The tasks' texts have more than %d characters together. Send fewer tasks in one call."
+                                .formatted(MOST_CHARACTERS));
+            }
+            texts.add(text.isBlank() ? Optional.empty() : Optional.of(text));
+        }
+        return texts;
+    }
+
+    /** Checks the length as it goes, because a template may repeat a long field any number of times. */
+    private String textOf(JsonNode task) {
+        StringBuilder text = new StringBuilder();
+        Matcher field = FIELD.matcher(template);
+        int end = 0;
+        while (text.length() <= LONGEST_TEXT && field.find()) {
+            text.append(template, end, field.start())
+                    .append(task.at("/data/" + field.group(1).replace('.', '/')).asText(""));
+            end = field.end();
+        }
+        if (text.length() + template.length() - end > LONGEST_TEXT) {
+            throw new InvalidInputException(
+                    "A task's text has more than %d characters. Shorten it, or the value of the Text tag."
+                            .formatted(LONGEST_TEXT));
+        }
+        return text.append(template, end, template.length()).toString();
     }
 
     /** Label Studio refuses all predictions of a call if one has a label that the project lacks. */
