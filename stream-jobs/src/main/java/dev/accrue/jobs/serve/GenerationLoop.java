@@ -1,5 +1,6 @@
 package dev.accrue.jobs.serve;
 
+import com.google.common.base.Throwables;
 import com.google.common.hash.Hashing;
 import dev.accrue.events.PredictionEvent;
 import dev.accrue.events.RequestEvent;
@@ -12,7 +13,9 @@ import dev.accrue.serving.Completer;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 import dev.accrue.tensor.Workers;
+import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.Deque;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Objects;
@@ -24,14 +27,20 @@ import java.util.function.Consumer;
 
 /**
  * Writes the completions of all models, on threads of its own so that no classifier waits for them. A request joins
- * between two steps, and ends on the version with which it began.
+ * between two steps, and ends on the version with which it began. One that must be alone waits until no other
+ * runs, and those after it wait for its end.
  */
 final class GenerationLoop implements AutoCloseable {
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Threads.named("generation"));
     private final Consumer<PredictionEvent> parts;
     private final List<Running> running = new ArrayList<>();
     private final Set<Completer> retired = new HashSet<>();
+    private final Deque<Waiting> waiting = new ArrayDeque<>();
     private boolean isStepDue;
+    /** A crash is about to restart the job. It would count against any request that began in the meantime. */
+    private boolean isHalted;
+
+    private record Waiting(PendingRequest pending, Completer completer, int version) {}
 
     private static final class Running {
         final PendingRequest pending;
@@ -56,13 +65,31 @@ final class GenerationLoop implements AutoCloseable {
     /** From now on only this loop may use {@code completer}. */
     void submit(PendingRequest pending, Completer completer, int version) {
         thread.execute(() -> {
-            try {
-                running.add(new Running(pending, completer, version));
-                stepSoon();
-            } catch (RuntimeException refused) {
-                pending.answer().completeExceptionally(refused);
+            Waiting next = new Waiting(pending, completer, version);
+            if (waiting.isEmpty() && mayStart(pending)) {
+                start(next);
+            } else {
+                pending.atWork().accept(false);
+                waiting.add(next);
             }
         });
+    }
+
+    private boolean mayStart(PendingRequest pending) {
+        return !isHalted && (running.isEmpty() || !(pending.alone() || runsAlone()));
+    }
+
+    private boolean runsAlone() {
+        return running.size() == 1 && running.get(0).pending.alone();
+    }
+
+    private void start(Waiting next) {
+        try {
+            running.add(new Running(next.pending(), next.completer(), next.version()));
+            stepSoon();
+        } catch (RuntimeException refused) {
+            next.pending().answer().completeExceptionally(refused);
+        }
     }
 
     /** Closes it once its completions have ended. */
@@ -107,8 +134,14 @@ final class GenerationLoop implements AutoCloseable {
                     .toList());
             running.removeIf(this::report);
         } catch (RuntimeException | OutOfMemoryError failed) {
+            isHalted = (runsAlone() || !waiting.isEmpty())
+                    && Throwables.getCausalChain(failed).stream().noneMatch(InvalidInputException.class::isInstance);
             running.forEach(one -> one.pending.answer().completeExceptionally(failed));
             running.clear();
+        }
+        while (!waiting.isEmpty() && mayStart(waiting.element().pending())) {
+            waiting.element().pending().atWork().accept(true);
+            start(waiting.remove());
         }
         closeIdle();
         stepSoon();
@@ -141,7 +174,10 @@ final class GenerationLoop implements AutoCloseable {
     }
 
     private void closeIdle() {
-        List<Completer> idle = retired.stream().filter(Completer::isIdle).toList();
+        List<Completer> idle = retired.stream()
+                .filter(completer -> completer.isIdle()
+                        && waiting.stream().noneMatch(next -> next.completer().equals(completer)))
+                .toList();
         idle.forEach(Completer::close);
         idle.forEach(retired::remove);
     }

@@ -14,6 +14,7 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.Semaphore;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 
@@ -57,5 +58,37 @@ class GenerationLoopTest {
             assertThat(parts).allMatch(part -> whole.completion().startsWith(part.completion(), part.offset()));
             assertThat(wrong.answer()).isCompletedExceptionally();
         }
+    }
+
+    @Test
+    @Timeout(60)
+    void aSuspectWaitsForThoseThatRunAndThoseAfterItWaitForItsEnd() throws Exception {
+        List<String> events = new CopyOnWriteArrayList<>();
+        Semaphore submitted = new Semaphore(0);
+        PendingRequest before = request("before", "\"max_tokens\": 30, \"seed\": 1, \"stream\": true");
+        PendingRequest suspect = new PendingRequest(
+                "suspect",
+                before.request(),
+                new CompletableFuture<>(),
+                null,
+                true,
+                atWork -> events.add(atWork ? "begins" : "waits"));
+        PendingRequest after = request("after", "\"max_tokens\": 2");
+        CompletableFuture<?>[] ends = Stream.of(before, suspect, after)
+                .map(one -> one.answer().thenRun(() -> events.add(one.id())))
+                .toArray(CompletableFuture<?>[]::new);
+        Completer first = completer();
+        Completer second = completer();
+        try (GenerationLoop loop = new GenerationLoop(part -> submitted.acquireUninterruptibly())) {
+            loop.submit(before, first, 1);
+            loop.submit(suspect, second, 2);
+            loop.submit(after, second, 2);
+            loop.retire(first);
+            loop.retire(second);
+            submitted.release(60);
+            CompletableFuture.allOf(ends).get();
+        }
+
+        assertThat(events).containsExactly("waits", "before", "begins", "suspect", "after");
     }
 }
