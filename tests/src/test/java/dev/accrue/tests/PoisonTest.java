@@ -1,14 +1,5 @@
 package dev.accrue.tests;
 
-import java.util.Collections;
-import dev.accrue.jobs.monitor.HttpAccess;
-import java.net.http.HttpClient;
-import java.net.http.HttpRequest;
-import java.net.http.HttpResponse;
-import dev.accrue.jobs.settings.JobSettings;
-import dev.accrue.formats.Json;
-import dev.accrue.jobs.monitor.Monitor;
-import java.net.URI;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
@@ -26,18 +17,27 @@ import dev.accrue.events.TaskEvent;
 import dev.accrue.events.Topic;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.events.Wire;
+import dev.accrue.formats.Json;
 import dev.accrue.jobs.kafka.CrashLog;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.jobs.kafka.TopicWriter;
 import dev.accrue.jobs.kafka.Topics;
+import dev.accrue.jobs.monitor.HttpAccess;
+import dev.accrue.jobs.monitor.Monitor;
 import dev.accrue.jobs.serve.OpenRequests;
+import dev.accrue.jobs.settings.JobSettings;
 import dev.accrue.learner.Sample;
 import java.io.IOException;
 import java.io.UncheckedIOException;
+import java.net.URI;
+import java.net.http.HttpClient;
+import java.net.http.HttpRequest;
+import java.net.http.HttpResponse;
 import java.nio.charset.StandardCharsets;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.IntStream;
@@ -232,6 +232,11 @@ class PoisonTest {
             try (CrashLog log = new CrashLog(stack.topics, "job", 0)) {
                 assertThat(Lists.transform(List.of("round", "innocent", "cut off", "stopped"), log::count))
                         .containsExactly(3, 0, 0, 0);
+                log.forget("rou", 0);
+                log.forget("other", Long.MAX_VALUE);
+                assertThat(log.count("round")).isEqualTo(3);
+                log.forget("rou", Long.MAX_VALUE);
+                assertThat(log.count("round")).isZero();
             }
         }
     }

@@ -259,6 +259,9 @@ public final class LearnClient implements AutoCloseable {
     public void delete(String model) {
         ping(model);
         await(TaskEvent.delete(model, UUID.randomUUID().toString()));
+        // They must not fail the rounds of a new model with that name.
+        unread.removeIf(
+                metric -> metric instanceof Metric.Deleted && metric.model().equals(model));
     }
 
     private void awaitBehindRounds(TaskEvent command) {
@@ -311,6 +314,8 @@ public final class LearnClient implements AutoCloseable {
         while (!isSettled(groups, view)) {
             if (view.allEnded()) {
                 archive.follow(POLL);
+                // A round may have been only the first part of its group.
+                fetch(Duration.ZERO);
             } else {
                 fetch();
                 archive.follow(Duration.ZERO);
@@ -352,8 +357,12 @@ public final class LearnClient implements AutoCloseable {
     }
 
     private void fetch() {
+        fetch(POLL);
+    }
+
+    private void fetch(Duration wait) {
         stack.requireHealthy();
-        for (Incoming record : metrics.poll(POLL)) {
+        for (Incoming record : metrics.poll(wait)) {
             try {
                 unread.add(stack.topics().decode(record, Metric.class));
             } catch (BadEventException foreign) {

@@ -5,6 +5,7 @@ import dev.accrue.cli.console.ProgressBar;
 import dev.accrue.cli.console.Terminal;
 import dev.accrue.events.Metric;
 import dev.accrue.jobs.check.DataCheck;
+import dev.accrue.settings.InvalidInputException;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -34,8 +35,13 @@ final class RoundProgress {
         ended = new HashSet<>(learned);
     }
 
+    /** Fails with {@link InvalidInputException} if the model was deleted, because its rounds will then never end. */
     void show(Metric metric) {
-        if (metric instanceof Metric.Progress progress) {
+        if (metric instanceof Metric.Deleted) {
+            throw new InvalidInputException(
+                    "The model '%s' was deleted while its rounds waited. Run this again to start a new one."
+                            .formatted(metric.model()));
+        } else if (metric instanceof Metric.Progress progress) {
             compressing = progress.phase().equals("compressing") ? progress.version() : compressing;
             showProgress(progress);
         } else if (metric instanceof Metric.Waiting offer) {

@@ -1,6 +1,7 @@
 package dev.accrue.jobs.kafka;
 
 import com.google.common.base.Throwables;
+import com.google.common.collect.Maps;
 import com.google.common.util.concurrent.Uninterruptibles;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.accrue.events.BadEventException;
@@ -133,6 +134,13 @@ public final class CrashLog implements AutoCloseable {
         }
     }
 
+    /** The same, for one of several uses of a record, which is named {@code work}. */
+    public void beginRecord(Incoming record, String work) {
+        if (record.time() < openedAt) {
+            beginAfterDeath(List.of(work));
+        }
+    }
+
     private void begin(List<String> works, int presumed) {
         synchronized (this) {
             // Thousands of requests may wait to be written, of which only the first few are at work.
@@ -161,18 +169,35 @@ public final class CrashLog implements AutoCloseable {
 
     /** The same for a record. */
     public void passed(Incoming record) {
+        passedRecord(record.origin());
+    }
+
+    private void passedRecord(String work) {
         boolean isDue;
         synchronized (this) {
             if (begun.isEmpty() && crashed.isEmpty()) {
                 return;
             }
-            boolean wasBegun = begun.remove(record.origin()) != null;
+            boolean wasBegun = begun.remove(work) != null;
             // Those of a micro-batch end together, and one write will do for all.
-            isDue = crashed.remove(record.origin()) != null || (wasBegun && begun.size() <= FEW);
+            isDue = crashed.remove(work) != null || (wasBegun && begun.size() <= FEW);
         }
         if (isDue) {
             write(false);
         }
+    }
+
+    /** Clears the counts of the work whose name starts so, and which last crashed before that time. */
+    public void forget(String prefix, long before) {
+        List<String> works;
+        synchronized (this) {
+            works = List.copyOf(Maps.filterEntries(
+                            crashed,
+                            count -> count.getKey().startsWith(prefix)
+                                    && count.getValue().time() < before)
+                    .keySet());
+        }
+        passed(works);
     }
 
     /** A death of the JVM no longer counts against the work, but its earlier crashes do. */
@@ -218,13 +243,17 @@ public final class CrashLog implements AutoCloseable {
     /**
      * Handles a whole record on the calling thread, and counts it if that fails for another reason than bad input.
      *
+     * @param work the record's origin and, if it is handled in several ways, which this is. Or else one that passes
+     *     would clear the count of one that does not.
      * @throws InvalidInputException in place of handling it, if it has crashed the job too often
      */
     @CanIgnoreReturnValue
-    public <R> R guard(Incoming record, Supplier<R> handling) {
-        requireHarmless(record);
-        R result = counting(record, handling);
-        passed(record);
+    public <R> R guard(String work, Supplier<R> handling) {
+        if (count(work) >= LIMIT) {
+            throw setAside();
+        }
+        R result = counting(work, handling);
+        passedRecord(work);
         return result;
     }
 
@@ -232,17 +261,17 @@ public final class CrashLog implements AutoCloseable {
      * The same for a first step, after which the record has not yet passed. It is tried even for a record that is set
      * aside, so that its reject can have what the step finds.
      */
-    public <R> R counting(Incoming record, Supplier<R> step) {
+    public <R> R counting(String work, Supplier<R> step) {
         try {
             return step.get();
         } catch (BadEventException | InvalidInputException refused) {
-            passed(record);
+            passedRecord(work);
             throw refused;
         } catch (RuntimeException | OutOfMemoryError | StackOverflowError failure) {
-            if (count(record.origin()) >= LIMIT) {
+            if (count(work) >= LIMIT) {
                 throw setAside();
             }
-            failed(List.of(record.origin()), failure);
+            failed(List.of(work), failure);
             throw failure;
         }
     }

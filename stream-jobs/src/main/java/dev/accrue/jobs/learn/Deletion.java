@@ -6,6 +6,7 @@ import dev.accrue.formats.StoredFormat;
 import dev.accrue.jobs.Store;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.serving.NewLabels;
+import dev.accrue.settings.InvalidInputException;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
@@ -34,6 +35,15 @@ final class Deletion {
         this.publisher = publisher;
         this.replies = replies;
         pending = store.read(KEY, FORMAT).orElse(null);
+    }
+
+    /** Answers the commands that the deletion will drop. Erases that were gathered from a table have no sender. */
+    void refuse(List<QueuedStep.Restore> waiting) {
+        InvalidInputException reason = new InvalidInputException(
+                "The model '%s' was deleted, with all its samples, while this command waited.".formatted(model));
+        waiting.stream()
+                .filter(step -> !step.origin().topic().isEmpty())
+                .forEach(step -> replies.refuse(step.id(), step.origin(), reason));
     }
 
     /** Afterwards, whatever has read the store must be made anew, except the outbox. */

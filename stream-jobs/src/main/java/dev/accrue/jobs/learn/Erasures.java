@@ -6,6 +6,7 @@ import com.google.common.collect.Lists;
 import com.google.common.collect.Multimaps;
 import com.google.common.collect.Sets;
 import dev.accrue.events.Metric;
+import dev.accrue.events.SampleEvent;
 import dev.accrue.events.TaskEvent;
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.jobs.Store;
@@ -13,12 +14,14 @@ import dev.accrue.jobs.changes.SampleChange;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.SampleId;
-import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
 import java.util.OptionalLong;
 import java.util.Set;
+import java.util.function.Consumer;
+import java.util.function.Predicate;
 import java.util.stream.Collectors;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
@@ -77,6 +80,7 @@ final class Erasures {
         this.outbox = outbox;
         this.replies = replies;
         saved = store.read(KEY, FORMAT).orElse(new Saved(0, 0, 0, 0, Pass.NONE));
+        scheduler.setAside().beforeRetry(this::eraseSetAsideEarly);
     }
 
     /** Takes an erase command. Returns whether it removed a waiting sample. */
@@ -86,18 +90,16 @@ final class Erasures {
             return false;
         }
         Limits.requireRoomForRound(scheduler.roundsWaiting());
-        List<String> waited = new ArrayList<>();
+        List<SampleId> samples = Lists.transform(command.ids(), id -> new SampleId(command.task(), id));
+        Set<String> waited = erase(scheduler::eraseFromGroups, Set.copyOf(samples));
         for (String id : command.ids()) {
             if (scheduler.removeAll(command.task(), id)) {
                 waited.add(id);
             }
         }
-        append(
-                new Entry(
-                        Lists.transform(command.ids(), id -> new SampleId(command.task(), id)),
-                        new Answer(command.id(), waited)),
-                now);
-        queueStep();
+        append(new Entry(samples, new Answer(command.id(), List.copyOf(waited))), now);
+        // Without its bytes, because the schedule is written whole at each change.
+        queueStep(command.id(), record.with(new byte[0]));
         return !waited.isEmpty();
     }
 
@@ -134,13 +136,12 @@ final class Erasures {
     /** Queues the step for the deletes that have come, if any have and the queue has room. */
     void queueGathered() {
         if (deadline().isPresent() && scheduler.roundsWaiting() < Limits.MAX_ROUNDS) {
-            queueStep();
+            queueStep(null, new Incoming("", 0, 0, 0, new byte[0]));
         }
     }
 
-    private void queueStep() {
-        scheduler.add(
-                new QueuedStep.Restore(0, false, null, new Incoming("", 0, 0, 0, new byte[0]), null, saved.end()));
+    private void queueStep(@Nullable String id, Incoming origin) {
+        scheduler.add(new QueuedStep.Restore(0, false, id, origin, null, saved.end()));
         save(new Saved(saved.first(), saved.end(), saved.end(), 0, saved.pass()));
     }
 
@@ -154,7 +155,7 @@ final class Erasures {
                 entries.stream().flatMap(entry -> entry.samples().stream()).collect(ImmutableSet.toImmutableSet());
         Integer version = history.keptAfter(saved.pass().version()).orElse(null);
         if (version == null) {
-            report(entries, saved.pass().found(), eraseSetAside(wanted), now);
+            report(entries, saved.pass().found(), erase(scheduler.setAside()::erase, wanted), now);
             LongStream.range(saved.first(), passEnd).forEach(number -> store.remove(name(number)));
             save(new Saved(passEnd, saved.queued(), saved.end(), saved.since(), Pass.NONE));
             return passEnd == end;
@@ -173,10 +174,33 @@ final class Erasures {
         return false;
     }
 
-    /** Returns the ids that rounds which are set aside had. */
-    private Set<String> eraseSetAside(Set<SampleId> wanted) {
+    /** A round that is retried goes behind the erases that wait, where they would miss it. */
+    private void eraseSetAsideEarly() {
+        Map<String, Entry> entries = LongStream.range(saved.first(), saved.end())
+                .mapToObj(Erasures::name)
+                .collect(Collectors.toMap(
+                        name -> name, name -> store.read(name, ENTRY).orElseThrow()));
+        if (entries.isEmpty()) {
+            return;
+        }
+        Set<String> erased = erase(
+                scheduler.setAside()::erase,
+                entries.values().stream()
+                        .flatMap(entry -> entry.samples().stream())
+                        .collect(Collectors.toSet()));
+        entries.forEach((name, entry) -> {
+            Answer answer = entry.answer();
+            if (answer != null) {
+                store.write(
+                        name, ENTRY, new Entry(entry.samples(), new Answer(answer.id(), found(entry, answer, erased))));
+            }
+        });
+    }
+
+    /** Has {@code holder} remove the samples, and returns the ids of those that it had. */
+    private static Set<String> erase(Consumer<Predicate<SampleEvent>> holder, Set<SampleId> wanted) {
         Set<String> erased = new HashSet<>();
-        scheduler.setAside().erase(sample -> {
+        holder.accept(sample -> {
             String id = sample.id();
             if (id == null
                     || !(wanted.contains(new SampleId(null, id)) || wanted.contains(new SampleId(sample.task(), id)))) {
@@ -199,14 +223,17 @@ final class Erasures {
         for (Entry entry : entries) {
             Answer answer = entry.answer();
             if (answer != null) {
-                List<String> ids = entry.samples().stream()
-                        .map(SampleId::id)
-                        .filter(id -> held.contains(id) || answer.waited().contains(id))
-                        .toList();
-                replies.send(new Metric.Erased(model, answer.id(), ids, now));
+                replies.send(new Metric.Erased(model, answer.id(), found(entry, answer, held), now));
                 replies.done(answer.id(), now);
             }
         }
+    }
+
+    private static List<String> found(Entry entry, Answer answer, Set<String> held) {
+        return entry.samples().stream()
+                .map(SampleId::id)
+                .filter(id -> held.contains(id) || answer.waited().contains(id))
+                .toList();
     }
 
     private void save(Saved next) {

@@ -16,11 +16,9 @@ import dev.accrue.jobs.Threads;
 import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.changes.SampleChange;
 import dev.accrue.jobs.kafka.CrashLog;
-import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.settings.InvalidInputException;
 import java.util.HashMap;
-import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
@@ -91,7 +89,7 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
     @Override
     public void processElement(RoutedRecord input, Context context, Collector<Outgoing> out) {
         try {
-            shared.crashes().guard(input.record(), () -> {
+            shared.crashes().guard(input.work(), () -> {
                 handle(input, context.timerService().currentProcessingTime());
                 return input;
             });
@@ -108,23 +106,23 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
         boolean exists = learners.containsKey(input.model()) || !store.isEmpty();
         SampleChange change = input.sampleChange().orElse(null);
         if (change instanceof SampleChange.Put put && (exists || admits(put.sample()))) {
-            watchImage(put.sample(), input.record());
+            watchImage(put.sample(), input);
             learner(input.model()).put(put, input.record(), now);
         } else if (change instanceof SampleChange.Remove removal && exists) {
             learner(input.model()).erase(removal, now);
         } else if (change == null) {
             Event event = deployment.topics().decode(input.record());
             if (exists || admits(event)) {
-                watchImage(event, input.record());
+                watchImage(event, input);
                 learner(input.model()).accept(event, input.record(), now);
             }
         }
     }
 
     /** Of all that a record goes through here, only the decoding of an image runs native code. */
-    private void watchImage(Event event, Incoming record) {
+    private void watchImage(Event event, RoutedRecord input) {
         if (event instanceof Content content && content.image() != null) {
-            shared.crashes().beginRecords(List.of(record));
+            shared.crashes().beginRecord(input.record(), input.work());
         }
     }
 

@@ -247,7 +247,8 @@ final class Learner {
                 backups.ask(command.id(), record, now);
             }
             case DELETE -> {
-                runner.abandon();
+                runner.abandon(record.time());
+                deletion.refuse(scheduler.commandsWaiting());
                 deletion.begin(command.id(), record, now);
                 isDeleted = true;
             }

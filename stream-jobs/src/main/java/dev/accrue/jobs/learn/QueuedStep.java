@@ -68,6 +68,14 @@ record QueuedStep(
         return cause == Cause.BUFFER;
     }
 
+    /** Whether both are parts of one sample group, and this is the earlier. */
+    boolean precedes(QueuedStep other) {
+        return key.group()
+                && key.equals(other.key())
+                && samples.buffer() == other.samples().buffer()
+                && samples.first() < other.samples().first();
+    }
+
     /** Removes its samples and its expert. */
     void delete(Store store) {
         samples.delete(store);

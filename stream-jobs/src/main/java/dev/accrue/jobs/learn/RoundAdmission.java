@@ -106,6 +106,15 @@ final class RoundAdmission {
         shared.crashes().failed(takeWatched(), cause);
     }
 
+    /** Later ones stay, because they are a new model's, and each restart may repeat the deletion. */
+    void forgetCrashes(long deletedAt) {
+        shared.crashes().forget(prefix(), deletedAt);
+    }
+
+    private String prefix() {
+        return "round " + Hashing.murmur3_128().hashUnencodedChars(model) + " ";
+    }
+
     private List<String> takeWatched() {
         List<String> taken = new ArrayList<>();
         watched.drainTo(taken);
@@ -114,8 +123,7 @@ final class RoundAdmission {
 
     /** By its place in the model's history, because a restart may give it somewhat other samples. */
     private String name(QueuedStep step, Duration ran) {
-        List<Object> parts =
-                List.of(model, history.steps(), setAside.total(), step.key(), new TreeMap<>(step.recipe()), ran);
-        return "round " + Hashing.murmur3_128().hashUnencodedChars(parts.toString());
+        List<Object> parts = List.of(history.steps(), setAside.total(), step.key(), new TreeMap<>(step.recipe()), ran);
+        return prefix() + Hashing.murmur3_128().hashUnencodedChars(parts.toString());
     }
 }

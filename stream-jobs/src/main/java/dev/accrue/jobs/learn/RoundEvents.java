@@ -143,8 +143,7 @@ record RoundEvents(
     }
 
     Metric discarded(String reason, long now) {
-        return new Metric.Discarded(
-                model, tasks, queued.partial() ? null : queued.key().groupName(), reason, now);
+        return new Metric.Discarded(model, tasks, queued.key().groupName(), reason, now);
     }
 
     /** Says which round is set aside, why, and how to try it again. */

@@ -1,9 +1,11 @@
 package dev.accrue.jobs.learn;
 
 import com.fasterxml.jackson.annotation.JsonProperty;
+import com.google.common.collect.Iterables;
 import dev.accrue.jobs.Store;
 import dev.accrue.learner.Recipe;
 import java.util.ArrayDeque;
+import java.util.ArrayList;
 import java.util.Collection;
 import java.util.Collections;
 import java.util.Deque;
@@ -39,10 +41,18 @@ final class RoundQueue {
         steps.add(step);
     }
 
-    /** Queues a round again that has been {@link #takeOut taken out}. */
+    /**
+     * Queues a round again that has been {@link #takeOut taken out}: last, or before the later parts of its sample
+     * group. None of those runs, because they are set aside in their turn.
+     */
     void addAgain(QueuedStep step) {
-        steps.add(step);
-        forget(step.key().group() ? List.of(step.key().name()) : List.of());
+        List<QueuedStep> all = new ArrayList<>(steps);
+        int later = Iterables.indexOf(all, step::precedes);
+        all.add(later < 0 ? all.size() : later, step);
+        steps.clear();
+        steps.addAll(all);
+        // Only a group's last part records its end again.
+        forget(step.key().group() && !step.partial() ? List.of(step.key().name()) : List.of());
     }
 
     /** The round to run now. It stays the same until it is finished, split or taken out. */
@@ -97,6 +107,12 @@ final class RoundQueue {
     Optional<String> failureOf(BufferKey key) {
         return Optional.ofNullable(key.group() ? endedGroups.get(key.name()) : null)
                 .map(Ended::failure);
+    }
+
+    /** Gives a sample group that has ended another reason. */
+    void replaceFailure(BufferKey group, String failure) {
+        endedGroups.replace(group.name(), new Ended(group.name(), failure));
+        save.run();
     }
 
     /** Lets those sample groups be learned again. */

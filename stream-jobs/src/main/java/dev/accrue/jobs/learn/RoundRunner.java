@@ -108,6 +108,14 @@ final class RoundRunner {
     }
 
     private void admit(QueuedStep queued, long now) {
+        if (scheduler.setAside().holdsBack(queued)) {
+            setAside(
+                    queued,
+                    "An earlier part of that sample group is set aside, and must be learned first.",
+                    false,
+                    now);
+            return;
+        }
         Duration ran = ranUntilSnapshot();
         int crashes = admission.crashes(queued, ran);
         if (crashes >= CrashLog.LIMIT) {
@@ -184,12 +192,13 @@ final class RoundRunner {
         onFinished.run();
     }
 
-    /** Lets go of the running round, if there is one, and of the model's place among those that train. */
-    void abandon() {
+    /** For a model that was deleted at that time: lets go of its running round, its slot and its crashes. */
+    void abandon(long deletedAt) {
         if (active != null) {
             active.round().stop();
         }
         releaseSlot();
+        admission.forgetCrashes(deletedAt);
     }
 
     /** Has the topic say that the served version is served, unless it does. */

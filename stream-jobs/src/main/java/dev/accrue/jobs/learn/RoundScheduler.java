@@ -158,6 +158,12 @@ final class RoundScheduler {
         return !holders.isEmpty();
     }
 
+    /** Removes samples from the sample groups that wait for their close. */
+    void eraseFromGroups(Predicate<SampleEvent> unwanted) {
+        Maps.filterKeys(buffers, BufferKey::group).values().forEach(buffer -> buffer.erase(unwanted));
+        save();
+    }
+
     private Optional<SampleBuffer> holder(@Nullable String task, String id) {
         SampleBuffer own = buffers.get(BufferKey.of(task, null));
         if (own != null && own.has(id)) {
@@ -364,7 +370,8 @@ final class RoundScheduler {
         }
         int count = key.group() ? Integer.MAX_VALUE : wanted - buffer.takenEarly();
         buffer.setTakenEarly(Math.max(0, buffer.takenEarly() - wanted));
-        if (count > 0 && buffer.size() > 0) {
+        // A sample group has a round even if all of it was erased, because its sender waits for one.
+        if (count > 0 && (buffer.size() > 0 || key.group())) {
             queue.add(round(key, buffer.take(count), QueuedStep.Cause.CLOSE, close.recipe()));
         }
         if (buffer.size() == 0 && (buffer.takenEarly() == 0 || key.group())) {
@@ -373,6 +380,15 @@ final class RoundScheduler {
             warnings.accept("The close of %s asked for %d samples, so %d more wait for its next close."
                     .formatted(key, wanted, buffer.distinct()));
         }
+    }
+
+    /** The rollbacks, promotes, erases and backups that have not ended. */
+    List<QueuedStep.Restore> commandsWaiting() {
+        return Stream.concat(
+                        queue.steps().stream().map(QueuedStep::restore),
+                        closes.stream().map(Close::restore))
+                .filter(Objects::nonNull)
+                .toList();
     }
 
     int roundsWaiting() {

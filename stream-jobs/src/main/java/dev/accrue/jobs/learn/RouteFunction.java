@@ -50,7 +50,8 @@ final class RouteFunction extends ProcessFunction<KeyedRecord, RoutedRecord> {
     public void processElement(KeyedRecord keyed, Context context, Collector<RoutedRecord> out) {
         Incoming record = keyed.record();
         if (ownTopics.contains(record.topic())) {
-            rejecting(record, context, () -> routeOwn(keyed.key(), record)).ifPresent(out::collect);
+            rejecting(record, record.origin(), context, () -> routeOwn(keyed.key(), record))
+                    .ifPresent(out::collect);
             return;
         }
         List<TopicMapping> mappings = deployment.settings().sources().stream()
@@ -64,16 +65,17 @@ final class RouteFunction extends ProcessFunction<KeyedRecord, RoutedRecord> {
                     new BadEventException(
                             "The setting sources no longer names this topic. Name it again to learn from it."));
         }
-        for (TopicMapping mapping : mappings) {
-            rejecting(record, context, () -> convert(keyed.key(), record, mapping))
+        for (int index = 0; index < mappings.size(); index++) {
+            TopicMapping mapping = mappings.get(index);
+            rejecting(record, record.origin() + " " + index, context, () -> convert(keyed.key(), record, mapping))
                     .ifPresent(out::collect);
         }
     }
 
     private Optional<RoutedRecord> rejecting(
-            Incoming record, Context context, Supplier<Optional<RoutedRecord>> routing) {
+            Incoming record, String work, Context context, Supplier<Optional<RoutedRecord>> routing) {
         try {
-            return Objects.requireNonNull(crashes).guard(record, routing);
+            return Objects.requireNonNull(crashes).guard(work, routing);
         } catch (BadEventException | InvalidInputException unusable) {
             // A bad request is the serve job's to reject.
             if (!record.topic().equals(deployment.topics().name(Topic.REQUESTS))) {

@@ -5,6 +5,7 @@ import dev.accrue.events.SampleEvent;
 import dev.accrue.events.Wire;
 import dev.accrue.jobs.changes.SampleChange;
 import dev.accrue.jobs.kafka.Incoming;
+import java.util.Arrays;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
@@ -29,6 +30,13 @@ public record RoutedRecord(
                 change.model(),
                 record,
                 new Converted(EventCodec.encode(put.sample(), Wire.AVRO), put.moves(), null, ""));
+    }
+
+    /** What its crashes count against. Several mappings may each make a sample of one record, even for one model. */
+    String work() {
+        return change == null
+                ? record.origin()
+                : record.origin() + " " + model + " " + Arrays.hashCode(change.sample());
     }
 
     Optional<SampleChange> sampleChange() {

@@ -5,6 +5,7 @@ import com.google.common.collect.ArrayListMultimap;
 import com.google.common.collect.ListMultimap;
 import com.google.common.hash.HashCode;
 import com.google.common.hash.Hashing;
+import com.google.common.math.IntMath;
 import dev.accrue.events.EventCodec;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.events.Wire;
@@ -169,6 +170,17 @@ final class SampleBuffer {
 
     void remove(String id) {
         positionsOf(id).sorted(Comparator.reverseOrder()).toList().forEach(this::removeAt);
+    }
+
+    /** Reads every sample. Those that it removes still count as having come, so that a close does not wait for them. */
+    void erase(Predicate<SampleEvent> unwanted) {
+        int before = distinct();
+        for (long position = end() - 1; position >= first; position--) {
+            if (unwanted.test(decode(Objects.requireNonNull(store.get(name(number, position)))))) {
+                removeAt(position);
+            }
+        }
+        takenEarly = IntMath.saturatedAdd(takenEarly, before - distinct());
     }
 
     private Stream<Long> positionsOf(String id) {

@@ -1,5 +1,6 @@
 package dev.accrue.jobs.learn;
 
+import com.google.common.collect.Lists;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.formats.StoredFormat;
 import dev.accrue.jobs.Store;
@@ -28,6 +29,7 @@ final class SetAsideRounds {
     private final Consumer<String> warnings;
     private final List<Entry> entries;
     private long total;
+    private Runnable beforeRetry = () -> {};
 
     private record Entry(QueuedStep step, boolean crashed) {}
 
@@ -47,12 +49,30 @@ final class SetAsideRounds {
         entries.add(new Entry(queue.takeOut(reason), crashed));
         total++;
         if (entries.size() > MOST) {
-            QueuedStep oldest = entries.remove(0).step();
-            oldest.delete(store);
+            QueuedStep oldest = entries.get(0).step();
+            List<Entry> evicted = entries.stream()
+                    .filter(entry -> entry.step().equals(oldest) || oldest.precedes(entry.step()))
+                    .toList();
+            delete(evicted);
             warnings.accept("%d rounds are set aside, so the oldest is deleted: that of %s, with %d samples."
-                    .formatted(MOST, oldest.key(), oldest.samples().size()));
+                    .formatted(
+                            MOST,
+                            oldest.key(),
+                            evicted.stream()
+                                    .mapToInt(entry -> entry.step().samples().size())
+                                    .sum()));
         }
         save();
+    }
+
+    /** Whether an earlier part of its sample group is here. It must then wait too, or the group would seem learned. */
+    boolean holdsBack(QueuedStep step) {
+        return entries.stream().anyMatch(entry -> entry.step().precedes(step));
+    }
+
+    /** {@code action} runs before rounds are queued again. */
+    void beforeRetry(Runnable action) {
+        beforeRetry = action;
     }
 
     /** How many have ever been set aside. */
@@ -70,6 +90,7 @@ final class SetAsideRounds {
      * @throws InvalidInputException if there are none, or a setting does not fit one of them
      */
     void retry(@Nullable BufferKey key, Map<String, String> given) {
+        beforeRetry.run();
         List<Entry> found = find(key);
         found.stream().map(entry -> changed(entry.step(), given)).toList().forEach(queue::addAgain);
         remove(found);
@@ -85,20 +106,37 @@ final class SetAsideRounds {
     /** A sample group that is sent again is tried again. Not so after crashes, because those make its sender repeat. */
     void retryRepeated(BufferKey group) {
         List<Entry> own = matching(group);
-        if (queue.failureOf(group).isPresent() && !own.isEmpty() && own.stream().noneMatch(Entry::crashed)) {
+        boolean wasClosed = queue.failureOf(group).isPresent()
+                || queue.steps().stream()
+                        .anyMatch(step -> step.key().equals(group) && !step.partial() && holdsBack(step));
+        if (wasClosed && !own.isEmpty() && own.stream().noneMatch(Entry::crashed)) {
             retry(group, Map.of());
         }
     }
 
-    /** As {@link #retry}, but deletes them with their samples. Their sample groups may be sent again. */
+    /** As {@link #retry}, but deletes them with their samples. */
     void discard(@Nullable BufferKey key) {
-        List<Entry> found = find(key);
-        found.forEach(entry -> entry.step().delete(store));
-        queue.forget(found.stream()
-                .map(Entry::step)
-                .filter(step -> queue.failureOf(step.key()).isPresent())
-                .map(step -> step.key().name())
-                .toList());
+        delete(find(key));
+    }
+
+    /** Their sample groups may be sent again, unless that would repeat a part which has run. */
+    private void delete(List<Entry> found) {
+        List<QueuedStep> steps = Lists.transform(found, Entry::step);
+        for (QueuedStep step : steps) {
+            step.delete(store);
+            if (queue.failureOf(step.key()).isEmpty() || steps.stream().anyMatch(other -> other.precedes(step))) {
+                continue;
+            }
+            if (step.samples().first() == 0) {
+                queue.forget(List.of(step.key().name()));
+            } else {
+                queue.replaceFailure(
+                        step.key(),
+                        ("The first %d samples of %s have had their round, and the others were set aside and deleted. "
+                                        + "Send those as a sample group of their own, or roll back to before this one.")
+                                .formatted(step.samples().first(), step.key()));
+            }
+        }
         remove(found);
     }
 

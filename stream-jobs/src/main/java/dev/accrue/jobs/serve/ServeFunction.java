@@ -84,7 +84,7 @@ final class ServeFunction extends RichAsyncFunction<Incoming, Outgoing> {
         String id = null;
         RequestEvent request;
         try {
-            request = log.counting(record, () -> deployment.topics().decode(record, RequestEvent.class));
+            request = log.counting(record.origin(), () -> deployment.topics().decode(record, RequestEvent.class));
             id = Objects.requireNonNullElse(request.id(), record.origin());
             log.requireHarmless(record);
             // What has piled up during an outage is no flood, and with one model there is no other to protect.
@@ -96,8 +96,14 @@ final class ServeFunction extends RichAsyncFunction<Incoming, Outgoing> {
             return;
         }
         open.add(request.model(), record.value().length);
-        PendingRequest pending =
-                new PendingRequest(id, request, new CompletableFuture<>(), record, log.count(record.origin()) > 0);
+        PendingRequest pending = new PendingRequest(
+                id, request, new CompletableFuture<>(), record, log.count(record.origin()) > 0, atWork -> {
+                    if (atWork) {
+                        log.beginRecords(List.of(record));
+                    } else {
+                        log.rests(List.of(record.origin()));
+                    }
+                });
         requests.submit(pending).whenComplete((prediction, failure) -> {
             open.remove(request.model(), record.value().length);
             if (failure == null) {

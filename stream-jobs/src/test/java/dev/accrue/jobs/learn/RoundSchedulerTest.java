@@ -3,6 +3,7 @@ package dev.accrue.jobs.learn;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.accrue.events.Metric;
 import dev.accrue.events.SampleEvent;
 import dev.accrue.jobs.Store;
 import dev.accrue.jobs.kafka.Incoming;
@@ -315,5 +316,75 @@ class RoundSchedulerTest {
 
         scheduler.add(LabelEdit.rename("l", "m"), "edit");
         assertThat(rounds(0)).isEmpty();
+    }
+
+    /** Queues the parts "abcde" and "fg". */
+    private void sendGroupOfTwoParts() {
+        add(GROUP, 0, "a", "b", "c", "d", "e", "f", "g");
+        scheduler.close(GROUP, 7, Map.of(), 0);
+        scheduler.queueDueRounds(0, false);
+    }
+
+    @Test
+    void aPartThatIsSetAsideHoldsBackTheRestOfItsGroupWhichIsThenLearnedOnceAndInOrder() {
+        sendGroupOfTwoParts();
+        scheduler.setAside().addCurrent("too large", false);
+        assertThat(scheduler.setAside().holdsBack(scheduler.queue().current())).isTrue();
+        assertThat(new RoundEvents(
+                                "m",
+                                1,
+                                null,
+                                new QueuedStep(
+                                        GROUP, SampleBuffer.Range.EMPTY, QueuedStep.Cause.BUFFER, Map.of(), null, null),
+                                List.of(),
+                                List.of())
+                        .discarded("why", 0))
+                .isEqualTo(new Metric.Discarded("m", List.of(), "b1", "why", 0));
+
+        // Once while the last part is queued, and once when it is set aside too.
+        sendGroupOfTwoParts();
+        assertThat(scheduler.queue().steps()).extracting(QueuedStep::partial).containsExactly(true, false);
+        scheduler.setAside().addCurrent("too large", false);
+        scheduler.setAside().addCurrent("held back", false);
+        scheduler = restored();
+        sendGroupOfTwoParts();
+        assertThat(rounds(0)).containsExactly("abcde", "fg");
+
+        sendGroupOfTwoParts();
+        assertThat(rounds(0)).isEmpty();
+    }
+
+    @Test
+    void aDiscardedGroupMayBeSentAgainUnlessAPartOfItWasLearned() {
+        sendGroupOfTwoParts();
+        scheduler.setAside().addCurrent("too large", false);
+        scheduler.setAside().addCurrent("held back", false);
+        scheduler.setAside().discard(null);
+        sendGroupOfTwoParts();
+        assertThat(scheduler.roundsWaiting()).isEqualTo(2);
+
+        scheduler.queue().finish(null);
+        scheduler.setAside().addCurrent("cancelled", false);
+        scheduler.setAside().discard(GROUP);
+        scheduler = restored();
+        sendGroupOfTwoParts();
+
+        assertThat(rounds(0)).isEmpty();
+        assertThat(scheduler.queue().failureOf(GROUP).orElseThrow()).contains("The first 5 samples");
+    }
+
+    @Test
+    void aGroupThatIsTheOldestOfTooManySetAsideMayBeSentAgain() {
+        sendGroupOfTwoParts();
+        scheduler.setAside().addCurrent("too large", false);
+        scheduler.setAside().addCurrent("held back", false);
+        for (int round = 1; round < SetAsideRounds.MOST; round++) {
+            add(BufferKey.of(null, null), 0, "x", "y", "z");
+            scheduler.setAside().addCurrent("too large", false);
+        }
+        sendGroupOfTwoParts();
+
+        assertThat(rounds(0)).containsExactly("abcde", "fg");
+        assertThat(warnings).singleElement().asString().contains("batch 'b1', with 7 samples");
     }
 }
