@@ -27,6 +27,7 @@ final class FairQueue {
     private static final int LEAST_WORK = 20;
     /** Below this a pass hardly gets quicker, so on a starved CPU smaller turns would only lose throughput. */
     private static final double LEAST_TURN_WORK = 500;
+
     private static final int MOST_REMEMBERED = 10_000;
 
     /** In the order of their turns. */
