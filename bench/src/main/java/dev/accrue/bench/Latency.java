@@ -25,8 +25,7 @@ import java.util.function.IntPredicate;
 final class Latency {
     static final int REQUESTS = 1000;
 
-    private static final int PER_SECOND = 100;
-    private static final int WARM_UP = 20;
+    static final int PER_SECOND = 100;
     private static final String WARM = "warm";
 
     record Figures(int requests, double p50Millis, double p99Millis) {}
@@ -38,11 +37,9 @@ final class Latency {
         List<Sample> texts = workload.draw(REQUESTS);
         try (TopicWriter writer = new TopicWriter(topics, Wire.AVRO);
                 TopicReader reader = new TopicReader(topics, Topic.PREDICTIONS).skipToEnd()) {
-            // Opens the connections, and loads the model if no one has asked it yet.
-            for (int i = 0; i < WARM_UP; i++) {
-                writer.send(request(WARM, texts.get(i)));
-                Preconditions.checkState(!reader.poll(Duration.ofSeconds(30)).isEmpty(), "No prediction came");
-            }
+            // Opens this client's connections.
+            writer.send(request("first", texts.get(0)));
+            Preconditions.checkState(!reader.poll(Duration.ofSeconds(30)).isEmpty(), "No prediction came");
             long start = System.nanoTime();
             CompletableFuture<Integer> sent = CompletableFuture.supplyAsync(
                     () -> {
@@ -71,7 +68,7 @@ final class Latency {
         }
     }
 
-    private static RequestEvent request(String id, Sample sample) {
+    static RequestEvent request(String id, Sample sample) {
         return RequestEvent.ofText(Event.DEFAULT, id, ((Input.Text) sample.input()).text(), null, null, null);
     }
 }

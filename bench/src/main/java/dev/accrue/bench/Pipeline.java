@@ -24,9 +24,9 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Map;
 
-/** A whole stack in this JVM , as {@code accrue learn} starts it, on a folder of its own. */
+/** A whole stack in this JVM, as {@code accrue learn} starts it, on a folder of its own. */
 final class Pipeline implements AutoCloseable {
-    private static final Terminal SILENT =
+    static final Terminal SILENT =
             new Terminal(new PrintWriter(Writer.nullWriter()), new PrintWriter(Writer.nullWriter()), false);
 
     final EmbeddedStack host;
@@ -52,6 +52,10 @@ final class Pipeline implements AutoCloseable {
 
     /** From the samples in memory to the last version committed, which it returns. */
     VersionEvent learn(String model, Workload workload) {
+        return learn(client, bufferSize, model, workload);
+    }
+
+    static VersionEvent learn(LearnClient client, int bufferSize, String model, Workload workload) {
         try (Sequence sequence = workload.sequence()) {
             SampleGroups groups = new SampleGroups(sequence, model, Map.of(), bufferSize);
             client.send(groups);

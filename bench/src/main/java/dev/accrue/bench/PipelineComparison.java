@@ -26,30 +26,14 @@ final class PipelineComparison {
             double startUpSeconds,
             Latency.Figures latencyAfterStart,
             Latency.Figures latencyIdle,
-            Latency.Figures latencyTraining,
+            Latency.Figures latencyTraining, double httpAddedMillis, double topicsVsDirect,
             double peakResidentMegabytes) {}
 
     private PipelineComparison() {}
 
-    static Figures run(Workload whole) throws IOException {
+    static Figures run(Workload whole) throws Exception {
         Workload workload = whole.first(TASKS, SAMPLES_PER_TASK);
-        Stopwatch starting = Stopwatch.createStarted();
-        double startUp;
-        Latency.Figures cold;
-        Latency.Figures idle;
-        Latency.Figures training;
-        // This first stack also warms the JVM, for both sides.
-        try (Pipeline pipeline = new Pipeline()) {
-            startUp = starting.elapsed().toMillis() / 1000.0;
-            pipeline.learn(Event.DEFAULT, whole.first(1, 300));
-            // While the JVM and oneDNN still compile the serving path.
-            cold = Latency.measure(pipeline.host.topics(), whole, answered -> answered < Latency.REQUESTS);
-            idle = Latency.measure(pipeline.host.topics(), whole, answered -> answered < Latency.REQUESTS);
-            CompletableFuture<VersionEvent> round = CompletableFuture.supplyAsync(
-                    () -> pipeline.learn(Event.DEFAULT, whole.first(1, SAMPLES_PER_TASK / 2)));
-            training = Latency.measure(pipeline.host.topics(), whole, answered -> !round.isDone());
-            round.join();
-        }
+        LatencyBenchmark.Figures up = new LatencyBenchmark().measure(whole);
         List<Double> piped = new ArrayList<>();
         List<Double> direct = new ArrayList<>();
         Set<String> weights = new HashSet<>();
@@ -67,10 +51,6 @@ final class PipelineComparison {
         return new Figures(
                 Quantiles.median().compute(piped),
                 Quantiles.median().compute(direct),
-                startUp,
-                cold,
-                idle,
-                training,
-                Memory.peakResident());
+up.readySeconds(), up.afterStart(), up.idle(), up.training(), up.httpAddedMillis(), up.topicsVsDirect(),                Memory.peakResident());
     }
 }

@@ -37,6 +37,7 @@ final class UpCommand extends Subcommand {
         HttpAccess access = http.access(spec.dir(), terminal());
         try (EmbeddedStack host = EmbeddedStack.start(spec, kafkaPort, terminal()::remark);
                 Monitor monitor = HttpOptions.start(host, spec.settings(), access)) {
+            host.warmUp();
             while (!host.isRunning()) {
                 Uninterruptibles.sleepUninterruptibly(Duration.ofMillis(100));
             }

@@ -1,5 +1,6 @@
 package dev.accrue.cli.stack;
 
+import dev.accrue.jobs.backbones.BackboneList;
 import com.google.common.base.Throwables;
 import com.google.common.io.Closer;
 import com.google.common.util.concurrent.Uninterruptibles;
@@ -34,6 +35,7 @@ public final class EmbeddedStack implements Stack {
     private final Closer parts = Closer.create();
     private final Topics topics;
     private @Nullable EmbeddedFlink flink;
+ private Runnable warmUp = () -> {};
     private volatile boolean stopping;
 
     /** If it {@code replaces} the folder's list of backbones, the first that is named becomes the default. */
@@ -71,6 +73,8 @@ public final class EmbeddedStack implements Stack {
                     RememberedBackbones.write(dir, listed);
                 }
                 Deployment deployment = new Deployment(topics, settings, listed);
+ BackboneList backbones = new BackboneList(listed);
+ warmUp = () -> WarmUp.run(backbones.first(), settings.servePrecision());
                 for (Job job : Job.of(deployment)) {
                     if (job != Job.LEARN || level == StackLevel.LEARNING) {
                         flink.run(job, deployment, checkpoints);
@@ -146,6 +150,11 @@ public final class EmbeddedStack implements Stack {
     @Override
     public Topics topics() {
         return topics;
+    }
+
+    /** Takes up to a second, which the first requests then save. */
+    public void warmUp() {
+        warmUp.run();
     }
 
     /** Whether all jobs are at work. */

@@ -1,5 +1,6 @@
 package dev.accrue.jobs.serve;
 
+import java.util.function.BooleanSupplier;
 import com.google.common.cache.CacheBuilder;
 import com.google.common.collect.Iterables;
 import java.time.Duration;
@@ -37,7 +38,13 @@ final class FairQueue {
             .maximumSize(MOST_REMEMBERED)
             .<String, Double>build()
             .asMap();
+    private final BooleanSupplier isShared;
     private @Nullable String last;
+
+    /** While {@code isShared} is false, no other model can be kept waiting, and a turn has no limit of time. */
+    FairQueue(BooleanSupplier isShared) {
+        this.isShared = isShared;
+    }
 
     synchronized void add(PendingRequest pending) {
         queueOf(pending).add(pending);
@@ -98,7 +105,8 @@ final class FairQueue {
         }
         PendingRequest first = own.remove();
         microBatch.add(first);
-        double room = workOfTurn.getOrDefault(first.request().model(), LEAST_TURN_WORK) - work(first);
+        double room = isShared.getAsBoolean()
+ ? workOfTurn.getOrDefault(first.request().model(), LEAST_TURN_WORK) - work(first) : Double.POSITIVE_INFINITY;
         while (!first.alone() && !own.isEmpty() && !own.element().alone() && microBatch.size() < MAX_BATCH_SIZE) {
             room -= work(own.element());
             if (room < 0) {

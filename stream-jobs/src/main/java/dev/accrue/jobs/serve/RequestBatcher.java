@@ -47,7 +47,7 @@ public final class RequestBatcher implements AutoCloseable {
     private final int capacity;
     private final Consumer<List<Incoming>> beforeWork;
     private final ExecutorService thread = Executors.newSingleThreadExecutor(Threads.named("request-batcher"));
-    private final FairQueue queue = new FairQueue();
+    private final FairQueue queue;
     private final AtomicBoolean isTurnDue = new AtomicBoolean();
     /** In order of use. */
     private final Map<ModelLoader.ModelKey, ModelLoader.LoadedModel> loaded = new LinkedHashMap<>(16, 0.75f, true);
@@ -61,6 +61,7 @@ public final class RequestBatcher implements AutoCloseable {
         this.generation = generation;
         this.loader = loader;
         this.capacity = capacity;
+ queue = new FairQueue(loader::hasSeveralModels);
         loader.onServed((model, version) -> thread.execute(() -> {
             if (version == 0) {
                 forget(model);

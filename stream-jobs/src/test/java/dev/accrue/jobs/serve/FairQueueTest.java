@@ -12,7 +12,7 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
 class FairQueueTest {
-    private final FairQueue queue = new FairQueue();
+    private final FairQueue queue = new FairQueue(() -> true);
 
     /** Five of them fill a model's first turn. */
     private void add(String model, int count, boolean alone) {
@@ -57,6 +57,17 @@ class FairQueueTest {
         assertThat(queue.keepOneTurn(loading)).isEqualTo(loading.subList(0, 5));
         assertThat(queue.take()).isEqualTo(loading.subList(5, 10));
         assertThat(queue.take()).hasSize(1);
+    }
+
+    @Test
+    void theOnlyModelGetsWholeMicroBatches() {
+        FairQueue unshared = new FairQueue(() -> false);
+        add("only", 300, false);
+        while (!queue.isEmpty()) {
+            queue.take().forEach(unshared::add);
+        }
+
+        assertThat(unshared.take()).hasSize(256);
     }
 
     @Test
