@@ -1,5 +1,6 @@
 package dev.accrue.bench;
 
+import com.google.common.util.concurrent.RateLimiter;
 import java.util.ArrayList;
 import dev.accrue.backbone.Backbones;
 import picocli.CommandLine.Command;

@@ -39,10 +39,12 @@ final class FairQueue {
             .<String, Double>build()
             .asMap();
     private final BooleanSupplier isShared;
+ private final int cores;
     private @Nullable String last;
 
     /** While {@code isShared} is false, no other model can be kept waiting, and a turn has no limit of time. */
-    FairQueue(BooleanSupplier isShared) {
+    FairQueue(BooleanSupplier isShared, int cores) {
+ this.cores = cores;
         this.isShared = isShared;
     }
 
@@ -109,7 +111,8 @@ final class FairQueue {
  ? workOfTurn.getOrDefault(first.request().model(), LEAST_TURN_WORK) - work(first) : Double.POSITIVE_INFINITY;
         while (!first.alone() && !own.isEmpty() && !own.element().alone() && microBatch.size() < MAX_BATCH_SIZE) {
             room -= work(own.element());
-            if (room < 0) {
+            // One input runs on one core, so a request for each core makes a turn no longer.
+            if (room < 0 && microBatch.size() >= cores) {
                 break;
             }
             microBatch.add(own.remove());

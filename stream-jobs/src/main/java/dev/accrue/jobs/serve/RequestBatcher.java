@@ -1,5 +1,6 @@
 package dev.accrue.jobs.serve;
 
+import dev.accrue.tensor.Workers;
 import com.google.common.base.Stopwatch;
 import com.google.common.base.Throwables;
 import com.google.common.collect.Maps;
@@ -61,7 +62,7 @@ public final class RequestBatcher implements AutoCloseable {
         this.generation = generation;
         this.loader = loader;
         this.capacity = capacity;
- queue = new FairQueue(loader::hasSeveralModels);
+ queue = new FairQueue(loader::hasSeveralModels, Workers.threads());
         loader.onServed((model, version) -> thread.execute(() -> {
             if (version == 0) {
                 forget(model);

@@ -164,7 +164,7 @@ public record JobSettings(
             "sources",
             "",
             "Other topics to learn from, and where their records have the text and the label.",
-            "topic=T,text=PATH,label=PATH,model=M; several apart by semicolons",
+            "topic=T,text=PATH,label=PATH,model=M; separate several with semicolons",
             Function.identity(),
             Function.identity());
 

@@ -12,7 +12,7 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
 class FairQueueTest {
-    private final FairQueue queue = new FairQueue(() -> true);
+    private final FairQueue queue = new FairQueue(() -> true, 2);
 
     /** Five of them fill a model's first turn. */
     private void add(String model, int count, boolean alone) {
@@ -60,14 +60,18 @@ class FairQueueTest {
     }
 
     @Test
-    void theOnlyModelGetsWholeMicroBatches() {
-        FairQueue unshared = new FairQueue(() -> false);
+    void theOnlyModelGetsWholeMicroBatchesAndAnyModelARequestForEachCore() {
+        FairQueue unshared = new FairQueue(() -> false, 2);
+        FairQueue manyCores = new FairQueue(() -> true, 8);
         add("only", 300, false);
         while (!queue.isEmpty()) {
-            queue.take().forEach(unshared::add);
+            List<PendingRequest> taken = queue.take();
+            taken.forEach(unshared::add);
+            taken.forEach(manyCores::add);
         }
 
         assertThat(unshared.take()).hasSize(256);
+        assertThat(manyCores.take()).hasSize(8);
     }
 
     @Test
