@@ -16,7 +16,7 @@ import picocli.CommandLine.ScopeType;
         description = "Measures Accrue on this machine. Run it alone.",
         subcommands = {
             SpeedBenchmark.class,
- LatencyBenchmark.class,
+            LatencyBenchmark.class,
             GenerateBenchmark.class,
             BackbonesBenchmark.class,
             SoakBenchmark.class,

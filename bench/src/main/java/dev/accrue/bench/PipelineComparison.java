@@ -1,18 +1,14 @@
 package dev.accrue.bench;
 
 import com.google.common.base.Preconditions;
-import com.google.common.base.Stopwatch;
 import com.google.common.math.Quantiles;
 import dev.accrue.events.Event;
-import dev.accrue.events.VersionEvent;
 import dev.accrue.testing.Memory;
-import java.io.IOException;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
-import java.util.concurrent.CompletableFuture;
 
 /** A sequence through Kafka and Flink against the same rounds called directly, while no stack runs. */
 final class PipelineComparison {
@@ -26,7 +22,9 @@ final class PipelineComparison {
             double startUpSeconds,
             Latency.Figures latencyAfterStart,
             Latency.Figures latencyIdle,
-            Latency.Figures latencyTraining, double httpAddedMillis, double topicsVsDirect,
+            Latency.Figures latencyTraining,
+            double httpAddedMillis,
+            double topicsVsDirect,
             double peakResidentMegabytes) {}
 
     private PipelineComparison() {}
@@ -51,6 +49,12 @@ final class PipelineComparison {
         return new Figures(
                 Quantiles.median().compute(piped),
                 Quantiles.median().compute(direct),
-up.readySeconds(), up.afterStart(), up.idle(), up.training(), up.httpAddedMillis(), up.topicsVsDirect(),                Memory.peakResident());
+                up.readySeconds(),
+                up.afterStart(),
+                up.idle(),
+                up.training(),
+                up.httpAddedMillis(),
+                up.topicsVsDirect(),
+                Memory.peakResident());
     }
 }

@@ -1,11 +1,11 @@
 package dev.accrue.cli.stack;
 
-import dev.accrue.jobs.backbones.BackboneList;
 import com.google.common.base.Throwables;
 import com.google.common.io.Closer;
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Threads;
+import dev.accrue.jobs.backbones.BackboneList;
 import dev.accrue.jobs.backbones.ListedBackbone;
 import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
@@ -35,7 +35,7 @@ public final class EmbeddedStack implements Stack {
     private final Closer parts = Closer.create();
     private final Topics topics;
     private @Nullable EmbeddedFlink flink;
- private Runnable warmUp = () -> {};
+    private Runnable warmUp = () -> {};
     private volatile boolean stopping;
 
     /** If it {@code replaces} the folder's list of backbones, the first that is named becomes the default. */
@@ -73,8 +73,8 @@ public final class EmbeddedStack implements Stack {
                     RememberedBackbones.write(dir, listed);
                 }
                 Deployment deployment = new Deployment(topics, settings, listed);
- BackboneList backbones = new BackboneList(listed);
- warmUp = () -> WarmUp.run(backbones.first(), settings.servePrecision());
+                BackboneList backbones = new BackboneList(listed);
+                warmUp = () -> WarmUp.run(backbones.first(), settings.servePrecision());
                 for (Job job : Job.of(deployment)) {
                     if (job != Job.LEARN || level == StackLevel.LEARNING) {
                         flink.run(job, deployment, checkpoints);

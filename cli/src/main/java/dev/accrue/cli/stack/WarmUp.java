@@ -1,13 +1,14 @@
 package dev.accrue.cli.stack;
 
-import dev.accrue.backbone.Backbone;
-import java.time.Duration;
-import dev.accrue.backbone.Input;
-import java.util.List;
-import dev.accrue.backbone.Modality;
-import dev.accrue.tensor.Precision;
-import dev.accrue.serving.Predictor;
 import com.google.common.base.Stopwatch;
+import dev.accrue.backbone.Backbone;
+import dev.accrue.backbone.Input;
+import dev.accrue.backbone.Modality;
+import dev.accrue.serving.Predictor;
+import dev.accrue.tensor.Precision;
+import java.time.Duration;
+import java.util.List;
+
 /** Reads a few texts, so that the first real requests find the layers laid out and the kernels compiled. */
 final class WarmUp {
     private static final Duration LONGEST = Duration.ofSeconds(1);

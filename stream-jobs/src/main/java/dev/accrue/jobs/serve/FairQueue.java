@@ -1,6 +1,5 @@
 package dev.accrue.jobs.serve;
 
-import java.util.function.BooleanSupplier;
 import com.google.common.cache.CacheBuilder;
 import com.google.common.collect.Iterables;
 import java.time.Duration;
@@ -11,6 +10,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -39,12 +39,12 @@ final class FairQueue {
             .<String, Double>build()
             .asMap();
     private final BooleanSupplier isShared;
- private final int cores;
+    private final int cores;
     private @Nullable String last;
 
     /** While {@code isShared} is false, no other model can be kept waiting, and a turn has no limit of time. */
     FairQueue(BooleanSupplier isShared, int cores) {
- this.cores = cores;
+        this.cores = cores;
         this.isShared = isShared;
     }
 
@@ -108,7 +108,8 @@ final class FairQueue {
         PendingRequest first = own.remove();
         microBatch.add(first);
         double room = isShared.getAsBoolean()
- ? workOfTurn.getOrDefault(first.request().model(), LEAST_TURN_WORK) - work(first) : Double.POSITIVE_INFINITY;
+                ? workOfTurn.getOrDefault(first.request().model(), LEAST_TURN_WORK) - work(first)
+                : Double.POSITIVE_INFINITY;
         while (!first.alone() && !own.isEmpty() && !own.element().alone() && microBatch.size() < MAX_BATCH_SIZE) {
             room -= work(own.element());
             // One input runs on one core, so a request for each core makes a turn no longer.

@@ -1,6 +1,5 @@
 package dev.accrue.jobs.serve;
 
-import dev.accrue.tensor.Workers;
 import com.google.common.base.Stopwatch;
 import com.google.common.base.Throwables;
 import com.google.common.collect.Maps;
@@ -19,6 +18,7 @@ import dev.accrue.serving.Prediction;
 import dev.accrue.serving.Predictor;
 import dev.accrue.serving.Query;
 import dev.accrue.settings.InvalidInputException;
+import dev.accrue.tensor.Workers;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -62,7 +62,7 @@ public final class RequestBatcher implements AutoCloseable {
         this.generation = generation;
         this.loader = loader;
         this.capacity = capacity;
- queue = new FairQueue(loader::hasSeveralModels, Workers.threads());
+        queue = new FairQueue(loader::hasSeveralModels, Workers.threads());
         loader.onServed((model, version) -> thread.execute(() -> {
             if (version == 0) {
                 forget(model);
