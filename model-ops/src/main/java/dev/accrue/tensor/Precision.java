@@ -1,6 +1,5 @@
 package dev.accrue.tensor;
 
-import dev.accrue.backbone.Internal;
 
 /** The number format of the backbone's matrix products. Attention, the residual sums and trained values stay fp32. */
 public enum Precision {
@@ -24,7 +23,6 @@ public enum Precision {
     }
 
     /** As {@link #forTraining}, but int8 where the CPU has no bf16 and multiplies integers faster than floats. */
-    @Internal
     public Precision forClassifierTraining() {
         return this == AUTO && forTraining() == FP32 ? forServing() : forTraining();
     }

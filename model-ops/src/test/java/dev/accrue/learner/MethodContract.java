@@ -91,8 +91,13 @@ abstract class MethodContract {
         method = medium.method(afterFirst, choice);
     }
 
+    /** A merging method trains a plain LoRA, so BERT and ViT will do for it, except with {@code -Dcontract=all}. */
     static Stream<Arguments> methodsOn(Predicate<Medium> wanted) {
         return Stream.of(Medium.values()).filter(wanted).flatMap(medium -> Methods.all().stream()
+                .filter(type -> type.merger() == null
+                        || medium == Medium.TEXT
+                        || medium == Medium.IMAGES
+                        || "all".equals(System.getProperty("contract")))
                 .map(type -> Arguments.of(type.name(), medium)));
     }
 

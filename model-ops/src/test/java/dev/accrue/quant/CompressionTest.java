@@ -1,5 +1,6 @@
 package dev.accrue.quant;
 
+import java.util.Set;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 
@@ -92,8 +93,14 @@ class CompressionTest {
                         .map(medium -> Arguments.of("compression=" + Setting.word(method), medium)));
     }
 
+    /** A family of each kind, or with {@code -Dcontract=all} every one. */
+    static Stream<Arguments> onEachKind() {
+        return all().filter(pair -> "all".equals(System.getProperty("contract"))
+                || Set.of(Medium.TEXT, Medium.DINOV2, Medium.LLAMA).contains((Medium) pair.get()[1]));
+    }
+
     @ParameterizedTest
-    @MethodSource("all")
+    @MethodSource("onEachKind")
     void stoppedAfterEveryStepItEndsWithTheSameBytesAndLeaksNothing(String method, Medium medium) {
         String[] settings = {method, "compress-steps=2", "lords-qat=on", "embedding-bits=4"};
         LearnerState before = LEARNED.get(medium);

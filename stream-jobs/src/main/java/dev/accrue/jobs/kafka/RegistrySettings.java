@@ -1,5 +1,6 @@
 package dev.accrue.jobs.kafka;
 
+import java.util.function.Function;
 import com.google.common.base.Preconditions;
 import com.google.common.base.Splitter;
 import com.google.common.collect.Sets;
@@ -41,28 +42,29 @@ final class RegistrySettings {
             "bearer.auth.logical.cluster", "target-sr-cluster",
             "bearer.auth.identity.pool.id", "Confluent-Identity-Pool-Id");
 
-    private final ClientSettings client;
+    private final Function<Throwable, String> explain;
 
     /** Each may be written with the prefix, which then outranks the one without. */
     private final Map<String, String> values = new TreeMap<>();
 
     private final Map<String, String> tls = new HashMap<>();
 
-    private RegistrySettings(ClientSettings client) {
-        this.client = client;
-        values.putAll(client.values());
-        client.values().forEach((name, value) -> {
+    private RegistrySettings(Map<String, String> all, Function<Throwable, String> explain) {
+ this.explain = explain;
+        values.putAll(all);
+        all.forEach((name, value) -> {
             if (name.startsWith(PREFIX)) {
                 (name.startsWith(PREFIX + "ssl.") ? tls : values).put(name.substring(PREFIX.length()), value);
             }
         });
     }
 
-    static ConfluentCodec connect(ClientSettings client) {
-        RegistrySettings settings = new RegistrySettings(client);
+    /** {@code explain} words a failure without its secrets. */
+    static ConfluentCodec connect(Map<String, String> all, Function<Throwable, String> explain) {
+        RegistrySettings settings = new RegistrySettings(all, explain);
         List<URI> given = Splitter.on(',')
                 .trimResults()
-                .splitToStream(client.values().getOrDefault(URL, ""))
+                .splitToStream(all.getOrDefault(URL, ""))
                 .map(RegistrySettings::uri)
                 .toList();
         Map<String, String> headers = settings.headers(
@@ -160,7 +162,7 @@ final class RegistrySettings {
             return factory.sslContext();
         } catch (KafkaException unusable) {
             throw new InvalidInputException("Cannot use the settings %sssl.* (%s). Check them in --kafka-config."
-                    .formatted(PREFIX, client.explain(unusable)));
+                    .formatted(PREFIX, explain.apply(unusable)));
         }
     }
 }
