@@ -8,6 +8,7 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.google.common.collect.Iterables;
 import com.google.common.io.Resources;
 import dev.accrue.jobs.kafka.Topics;
+import dev.accrue.tensor.Torch;
 import dev.accrue.testing.Jvm;
 import dev.accrue.testing.Program;
 import dev.accrue.testing.Run;
@@ -66,7 +67,7 @@ class ExamplesTest {
     static void stopsQuietly() throws Exception {
         try (Program stopping = up) {
             stopping.stop();
-            assertThat(stopping.finish().err()).isEmpty();
+            assertThat(stopping.finish().err().strip()).isEqualTo(Torch.describe());
         }
     }
 
