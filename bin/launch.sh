@@ -1,13 +1,17 @@
 # Shared by bin/accrue and bin/bench, which set $root: builds when a source is newer than the build, and runs a class.
 # It must work with macOS's bash 3.2 and BSD tools.
 
+# is_built MODULE: whether no source has changed since its last build.
+is_built() {
+  local stamp="$root/$1/target/built"
+  [ -f "$stamp" ] && [ -z "$(find "$root" -name target -prune -o -name '.?*' -prune -o -type f \
+    \( -name pom.xml -o -path '*/src/main/*' \) -newer "$stamp" -print -quit)" ]
+}
+
 # build MODULE: leaves MODULE's class path in MODULE/target/classpath.
 build() {
   local stamp="$root/$1/target/built" log maven=mvn
-  if [ -f "$stamp" ] && [ -z "$(find "$root" -name target -prune -o -name '.?*' -prune -o -type f \
-      \( -name pom.xml -o -path '*/src/main/*' \) -newer "$stamp" -print -quit)" ]; then
-    return
-  fi
+  ! is_built "$1" || return 0
   command -v mvn >/dev/null || maven=./mvnw
   echo "Building Accrue; the first time, Maven downloads its libraries." >&2
   log=$(mktemp)
