@@ -161,7 +161,7 @@
         <configuration>
           <!-- These tests spend a third of their time waiting for checkpoints and timeouts. -->
           <forkCount>3</forkCount>
-          <!-- So that InteropTest, the longest, cannot start last. -->
+          <!-- So that the Python tests, which are the longest, cannot start last. -->
           <runOrder>alphabetical</runOrder>
         </configuration>
       </plugin>
