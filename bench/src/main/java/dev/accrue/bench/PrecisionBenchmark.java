@@ -19,7 +19,7 @@ final class PrecisionBenchmark extends Benchmark {
     @Override
     Figures measure(Workload workload) {
         Map<String, Map<String, Double>> accuracy = new LinkedHashMap<>();
-        for (String training : List.of("fp32", "bf16")) {
+        for (String training : List.of("fp32", "bf16", "int8")) {
             Bench.TERMINAL.remark("Training in " + training);
             ModelWeights weights = workload.learn(Map.of("precision", training)).weights();
             for (Precision serving : List.of(Precision.FP32, Precision.BF16, Precision.INT8)) {

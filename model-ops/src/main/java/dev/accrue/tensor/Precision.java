@@ -1,6 +1,5 @@
 package dev.accrue.tensor;
 
-
 /** The number format of the backbone's matrix products. Attention, the residual sums and trained values stay fp32. */
 public enum Precision {
     /** The fastest that this CPU has instructions for. */

@@ -67,7 +67,8 @@ public record ClientSettings(Map<String, String> values) implements Serializable
     /** One for each JVM, so that a schema is fetched once. */
     Optional<ConfluentCodec> registry() {
         return values.containsKey(RegistrySettings.URL)
-                ? Optional.of(REGISTRIES.computeIfAbsent(this, absent -> RegistrySettings.connect(values, this::explain)))
+                ? Optional.of(
+                        REGISTRIES.computeIfAbsent(this, absent -> RegistrySettings.connect(values, this::explain)))
                 : Optional.empty();
     }
 

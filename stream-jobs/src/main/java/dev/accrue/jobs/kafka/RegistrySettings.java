@@ -1,6 +1,5 @@
 package dev.accrue.jobs.kafka;
 
-import java.util.function.Function;
 import com.google.common.base.Preconditions;
 import com.google.common.base.Splitter;
 import com.google.common.collect.Sets;
@@ -17,6 +16,7 @@ import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
+import java.util.function.Function;
 import javax.net.ssl.SSLContext;
 import org.apache.kafka.common.KafkaException;
 import org.apache.kafka.common.config.ConfigDef;
@@ -50,7 +50,7 @@ final class RegistrySettings {
     private final Map<String, String> tls = new HashMap<>();
 
     private RegistrySettings(Map<String, String> all, Function<Throwable, String> explain) {
- this.explain = explain;
+        this.explain = explain;
         values.putAll(all);
         all.forEach((name, value) -> {
             if (name.startsWith(PREFIX)) {
