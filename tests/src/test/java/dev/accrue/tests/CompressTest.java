@@ -22,6 +22,7 @@ import java.util.Random;
 import java.util.stream.Collectors;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.condition.EnabledIfSystemProperty;
 import org.junit.jupiter.api.io.TempDir;
 
 @Tag("slow")
@@ -30,6 +31,7 @@ class CompressTest {
     Path folder;
 
     @Test
+    @EnabledIfSystemProperty(named = "contract", matches = "all", disabledReason = "It takes over a minute")
     void aKilledCompressionEndsWithTheSameBytesWhichAreThoseOfItsReport() throws Exception {
         Path dir = folder.resolve("state");
         Path report = folder.resolve("report.json");

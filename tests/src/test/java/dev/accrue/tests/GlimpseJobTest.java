@@ -54,6 +54,7 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.condition.EnabledIfSystemProperty;
 import org.junit.jupiter.api.io.TempDir;
 
 @Tag("slow")
@@ -146,6 +147,7 @@ class GlimpseJobTest {
     }
 
     @Test
+    @EnabledIfSystemProperty(named = "contract", matches = "all", disabledReason = "It takes over a minute")
     void killedInMidRolloutItGivesTheSameResults() throws Exception {
         Path dir = Files.createDirectories(LiveStack.SCRATCH.resolve("killed-glimpses"))
                 .resolve("dir");

@@ -20,6 +20,7 @@ import java.util.List;
 import java.util.Map;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.condition.EnabledIfSystemProperty;
 import org.junit.jupiter.api.io.TempDir;
 
 /** The command as users run it: in a process of its own, with the embedded stack. */
@@ -76,6 +77,7 @@ class ProcessTest {
     }
 
     @Test
+    @EnabledIfSystemProperty(named = "contract", matches = "all", disabledReason = "It takes over a minute")
     void aKillDuringMergingRecoversToTheSameWeights() throws Exception {
         Path dir = folder.resolve("state");
         Map<String, String> settings = Map.of("method", "mingle", "gate-steps", "120");
