@@ -38,7 +38,7 @@ final class Latency {
         try (TopicWriter writer = new TopicWriter(topics, Wire.AVRO);
                 TopicReader reader = new TopicReader(topics, Topic.PREDICTIONS).skipToEnd()) {
             // Opens this client's connections.
-            writer.send(request("first", texts.get(0)));
+            writer.send(request(WARM, texts.get(0)));
             Preconditions.checkState(!reader.poll(Duration.ofSeconds(30)).isEmpty(), "No prediction came");
             long start = System.nanoTime();
             CompletableFuture<Integer> sent = CompletableFuture.supplyAsync(
