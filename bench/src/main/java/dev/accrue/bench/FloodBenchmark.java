@@ -38,6 +38,9 @@ final class FloodBenchmark extends Benchmark {
     @Option(names = "--requests", paramLabel = "N", description = "Timed in each case (default: ${DEFAULT-VALUE}).")
     private int requests = Latency.REQUESTS;
 
+    @Option(names = "--rate", paramLabel = "N", description = "Timed requests a second (default: ${DEFAULT-VALUE}).")
+    private int rate = Latency.PER_SECOND;
+
     /** The other model's latency, and what became of the flood. */
     record Case(Latency.Figures other, double addedP99Millis, int answered, int refused, double refusalP99Millis) {}
 
@@ -50,8 +53,8 @@ final class FloodBenchmark extends Benchmark {
             pipeline.learn(FLOODED, workload.first(1, 40));
             Topics topics = pipeline.host.topics();
             // The first run is for the compiler.
-            Latency.measure(topics, workload, sent -> sent < requests);
-            Latency.Figures alone = Latency.measure(topics, workload, sent -> sent < requests);
+            Latency.measure(topics, workload, rate, sent -> sent < requests);
+            Latency.Figures alone = Latency.measure(topics, workload, rate, sent -> sent < requests);
             int limit = JobSettings.of(Map.of()).limits().waitingRequests();
             Case within = beside(new Flood(topics, workload, limit), topics, workload, alone);
             Case past = beside(new Flood(topics, workload, 2 * limit), topics, workload, alone);
@@ -64,7 +67,7 @@ final class FloodBenchmark extends Benchmark {
         ExecutorService thread = Executors.newSingleThreadExecutor(Threads.named("flood"));
         Future<?> running = thread.submit(flood::run);
         flood.atHeight.get(5, TimeUnit.MINUTES);
-        Latency.Figures other = Latency.measure(topics, workload, sent -> sent < requests);
+        Latency.Figures other = Latency.measure(topics, workload, rate, sent -> sent < requests);
         flood.goesOn = false;
         running.get();
         thread.shutdown();

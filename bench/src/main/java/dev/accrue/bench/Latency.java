@@ -34,6 +34,10 @@ final class Latency {
 
     /** Sends at a steady rate while {@code more} holds for the number sent. */
     static Figures measure(Topics topics, Workload workload, IntPredicate more) {
+        return measure(topics, workload, PER_SECOND, more);
+    }
+
+    static Figures measure(Topics topics, Workload workload, int perSecond, IntPredicate more) {
         List<Sample> texts = workload.draw(REQUESTS);
         try (TopicWriter writer = new TopicWriter(topics, Wire.AVRO);
                 TopicReader reader = new TopicReader(topics, Topic.PREDICTIONS).skipToEnd()) {
@@ -45,7 +49,7 @@ final class Latency {
                     () -> {
                         int count = 0;
                         for (; count == 0 || more.test(count); count++) {
-                            long due = start + count * 1_000_000_000L / PER_SECOND;
+                            long due = start + count * 1_000_000_000L / perSecond;
                             Uninterruptibles.sleepUninterruptibly(Duration.ofNanos(due - System.nanoTime()));
                             writer.send(request(Long.toString(due), texts.get(count % texts.size())));
                         }
