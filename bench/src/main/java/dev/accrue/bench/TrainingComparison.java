@@ -110,7 +110,8 @@ final class TrainingComparison {
                         method,
                         new CrossEntropy<Sample>(head, subject::tokenize, target::applyAsInt),
                         1,
-                        TokenMatrix.MOST_TOKENS),
+                        TokenMatrix.MOST_TOKENS,
+                        true),
                 new Schedule<>(
                         samples,
                         new OptimizerConfig(Engines.BATCH_SIZE, epochs, 2e-3, OptimizerConfig.Shape.LINEAR, 0, 0),

@@ -132,6 +132,8 @@ final class TrainingPlan {
                 own,
                 context.problem().loss(context, labels),
                 context.settings().get(Recipe.HEAD_RATE),
-                context.settings().get(RoundObjective.MATRIX_TOKENS));
+                context.settings().get(RoundObjective.MATRIX_TOKENS),
+                // Under the first set of defaults, recordings must replay to the bit.
+                context.settings().get(Recipe.DEFAULTS) > 1);
     }
 }

@@ -2,6 +2,7 @@ package dev.accrue.tensor;
 
 import ai.djl.ndarray.NDArray;
 import ai.djl.ndarray.NDList;
+import org.jspecify.annotations.Nullable;
 
 /** Self-attention within each of several sequences laid end to end, with no padding. qkv is [tokens, 3 × width]. */
 public final class Attention {
@@ -14,8 +15,14 @@ public final class Attention {
      *     read {@code keys} rows from its start, and masks those beyond its length
      * @param bias [1, heads, longest, longest], added to the scaled scores; a scalar stands for none, and a vector for
      *     the causal mask
+     * @param padded takes the place of both, except beside a prompt
      */
-    public record Layout(NDArray runs, NDArray bias) {
+    public record Layout(
+            NDArray runs, NDArray bias, @Nullable PaddedAttention padded) {
+        public Layout(NDArray runs, NDArray bias) {
+            this(runs, bias, null);
+        }
+
         public Layout(NDArray runs) {
             this(runs, Transfer.scalar(0));
         }
@@ -27,6 +34,9 @@ public final class Attention {
     }
 
     public static NDArray full(Tape tape, NDArray qkv, Layout layout) {
+        if (layout.padded != null) {
+            return layout.padded.apply(tape, qkv);
+        }
         NDList found = Ops.SCRIPT.callForAll("attention", qkv, layout.runs, layout.bias);
         if (tape.tracks(qkv)) {
             // By hand, because autograd spends more on the views of the many small runs than on their arithmetic.

@@ -65,12 +65,24 @@ public final class Ops {
         return SCRIPT.call("norm", x, gain, bias, epsilon);
     }
 
-    /** LayerNorm over the columns of x + y. */
-    public static NDArray addNorm(NDArray x, NDArray y, NDArray gain, NDArray bias, NDArray epsilon) {
-        return SCRIPT.call("add_norm", x, y, gain, bias, epsilon);
+    /** A frozen LayerNorm over the columns of x + y. Its gradient is by hand, which spares autograd's bookkeeping. */
+    public static NDArray addNorm(Tape tape, NDArray x, NDArray y, NDArray gain, NDArray bias, NDArray epsilon) {
+        NDList kept = SCRIPT.callForAll("add_norm", x, y, gain, bias, epsilon);
+        if (tape.tracks(x) || tape.tracks(y)) {
+            tape.record(kept.get(0), dnormed -> {
+                NDList found = SCRIPT.callForAll(
+                        "add_norm_gradients", dnormed, y, gain, bias, kept.get(1), kept.get(2), kept.get(3));
+                if (tape.tracks(x)) {
+                    tape.accumulate(x, found.get(0));
+                }
+                if (tape.tracks(y)) {
+                    tape.accumulate(y, found.get(1));
+                }
+            });
+        }
+        return kept.get(0);
     }
 
-    /** GELU in its erf form. */
     /** x + y ∘ scale, with a {@code scale} for each column. */
     public static NDArray addScaled(NDArray x, NDArray y, NDArray scale) {
         return SCRIPT.call("add_scaled", x, y, scale);
@@ -86,8 +98,18 @@ public final class Ops {
         return SCRIPT.call("max_by_sequence", rows, lengths);
     }
 
+    /** GELU in its erf form. */
     public static NDArray gelu(NDArray x) {
         return SCRIPT.call("gelu", x);
+    }
+
+    /** With its gradient by hand, as in {@link #addNorm}. */
+    public static NDArray gelu(Tape tape, NDArray x) {
+        NDArray y = gelu(x);
+        if (tape.tracks(x)) {
+            tape.record(y, dy -> tape.accumulate(x, SCRIPT.call("gelu_gradient", dy, x)));
+        }
+        return y;
     }
 
     public static NDArray geluTanh(NDArray x) {
@@ -268,7 +290,7 @@ public final class Ops {
     }
 
     /** The arguments of a method whose last one is a list: DJL passes the arrays that share such a name as one. */
-    private static NDArray[] withList(List<NDArray> last, NDArray... first) {
+    static NDArray[] withList(List<NDArray> last, NDArray... first) {
         last.forEach(array -> array.setName("list[]"));
         return Stream.concat(Arrays.stream(first), last.stream()).toArray(NDArray[]::new);
     }

@@ -26,8 +26,10 @@ import java.util.function.Function;
  *
  * @param headRate the head's step size, as a multiple of the method's
  * @param matrixTokens the value of {@link #MATRIX_TOKENS}
+ * @param padsAttention as in {@link Pass}
  */
-public record RoundObjective<E>(Encoder encoder, Method method, Loss<E> loss, double headRate, int matrixTokens)
+public record RoundObjective<E>(
+        Encoder encoder, Method method, Loss<E> loss, double headRate, int matrixTokens, boolean padsAttention)
         implements Objective<E> {
     public static final Setting<Integer> MATRIX_TOKENS = Setting.integer(
             "matrix-tokens",
@@ -54,7 +56,7 @@ public record RoundObjective<E>(Encoder encoder, Method method, Loss<E> loss, do
                         Lists.transform(matrix.members(), batch::get),
                         matrix,
                         encoder,
-                        Pass.adapted(fork, terms, prompts).lean(method.isLean()),
+                        Pass.adapted(fork, terms, prompts).lean(method.isLean()).paddingAttention(padsAttention),
                         fork));
         for (NDArray penalty : method.penalties(named, tape)) {
             tape.accumulate(penalty, Transfer.scalar(1));

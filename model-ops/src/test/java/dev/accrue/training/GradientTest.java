@@ -142,7 +142,7 @@ class GradientTest {
             // CNSP's penalty has a kink at the earlier spread, which a finite difference must not cross.
             Tensors fixed = start.fixed().map((name, tensor) -> name.startsWith("spread") ? tensor.times(0) : tensor);
             return new Point(
-                    new RoundObjective<>(encoder, method, loss, 1, TokenMatrix.MOST_TOKENS),
+                    new RoundObjective<>(encoder, method, loss, 1, TokenMatrix.MOST_TOKENS, true),
                     batch,
                     new Start(Medium.moved(start.trained(), 0.3), fixed));
         }

@@ -1,6 +1,7 @@
 package dev.accrue.backbone.encoder;
 
 import ai.djl.ndarray.NDArray;
+import dev.accrue.backbone.Activation;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Projection;
 import dev.accrue.backbone.Site;
@@ -91,8 +92,11 @@ record Block(
     }
 
     private NDArray feedForward(NDArray x, Segments segments, Pass pass) {
-        NDArray hidden =
-                pass.tape().apply(project(Projection.MLP_IN, x, segments, pass), architecture.activation()::apply);
+        NDArray wide = project(Projection.MLP_IN, x, segments, pass);
+        Activation activation = architecture.activation();
+        NDArray hidden = activation == Activation.GELU
+                ? Ops.gelu(pass.tape(), wide)
+                : pass.tape().apply(wide, activation::apply);
         return project(Projection.MLP_OUT, hidden, segments, pass);
     }
 

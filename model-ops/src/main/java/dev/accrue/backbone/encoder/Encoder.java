@@ -191,7 +191,7 @@ public final class Encoder implements AutoCloseable {
     }
 
     public NDArray block(int layer, NDArray x, TokenMatrix matrix, Pass pass) {
-        return layers.block(layer, x, ((SequenceNetwork) network).segments(layers, matrix), pass);
+        return layers.block(layer, x, ((SequenceNetwork) network).segments(layers, matrix, pass), pass);
     }
 
     /** The features of rows that have been {@link #through} the blocks. */

@@ -18,6 +18,6 @@ public record Norm(NDArray gain, NDArray bias, NDArray epsilon, boolean isRms) {
 
     /** Only for a frozen LayerNorm. */
     NDArray ofSum(Tape tape, NDArray x, NDArray y) {
-        return tape.apply(x, y, (a, b) -> Ops.addNorm(a, b, gain, bias, epsilon));
+        return Ops.addNorm(tape, x, y, gain, bias, epsilon);
     }
 }

@@ -14,6 +14,7 @@ import java.util.Map;
  * @param prompts by layer, from {@link Encoder#promptKeys}, in place of those that the encoder has
  * @param ranges likewise, those to which inputs are rounded
  * @param isLean blocks keep only their branches' inputs for the way back, and pass no gradient through attention maps
+ * @param padsAttention short sequences take {@link dev.accrue.tensor.PaddedAttention}
  */
 public record Pass(
         Tape tape,
@@ -22,7 +23,8 @@ public record Pass(
         Map<SiteInput, RoutedProduct> experts,
         Observer observer,
         Map<SiteInput, NDArray> ranges,
-        boolean isLean) {
+        boolean isLean,
+        boolean padsAttention) {
     private static final Observer NOBODY = (input, x, y) -> {};
 
     private Pass(
@@ -31,7 +33,7 @@ public record Pass(
             Map<Integer, NDArray> prompts,
             Map<SiteInput, RoutedProduct> experts,
             Observer observer) {
-        this(tape, terms, prompts, experts, observer, Map.of(), false);
+        this(tape, terms, prompts, experts, observer, Map.of(), false, false);
     }
 
     /** Sees each product's input and output, filler rows included, and must not keep them. */
@@ -60,19 +62,23 @@ public record Pass(
     }
 
     public static Pass ranged(Tape tape, Map<SiteInput, NDArray> ranges) {
-        return new Pass(tape, Map.of(), Map.of(), Map.of(), NOBODY, ranges, false);
+        return new Pass(tape, Map.of(), Map.of(), Map.of(), NOBODY, ranges, false, false);
     }
 
     public Pass lean(boolean lean) {
-        return new Pass(tape, terms, prompts, experts, observer, ranges, lean);
+        return new Pass(tape, terms, prompts, experts, observer, ranges, lean, padsAttention);
+    }
+
+    public Pass paddingAttention(boolean pads) {
+        return new Pass(tape, terms, prompts, experts, observer, ranges, isLean, pads);
     }
 
     Pass seenBy(Observer other) {
-        return new Pass(tape, terms, prompts, experts, other, ranges, isLean);
+        return new Pass(tape, terms, prompts, experts, other, ranges, isLean, padsAttention);
     }
 
     Pass on(Tape other) {
-        return new Pass(other, terms, prompts, experts, observer, ranges, isLean);
+        return new Pass(other, terms, prompts, experts, observer, ranges, isLean, padsAttention);
     }
 
     /** x on the grid of an {@link Adapters#range}. */

@@ -4,6 +4,7 @@ import ai.djl.ndarray.NDArray;
 import dev.accrue.backbone.FamilyTraits;
 import dev.accrue.backbone.TensorNames;
 import dev.accrue.tensor.Attention;
+import dev.accrue.tensor.PaddedAttention;
 import dev.accrue.tensor.Scope;
 import dev.accrue.tensor.Tape;
 import dev.accrue.tensor.Transfer;
@@ -27,7 +28,7 @@ public record SequenceNetwork(Embedding embedding, @Nullable AttentionBias bias,
     /** After the embedding and those blocks that {@code runs} names. */
     NDArray through(Layers layers, TokenMatrix tokens, Pass pass, IntPredicate runs) {
         Tape tape = pass.tape();
-        Segments segments = segments(layers, tokens);
+        Segments segments = segments(layers, tokens, pass);
         NDArray x = layers.ifNormed(TensorNames.EMBEDDING_NORM, tape, embedding.embed(layers, tokens, tape));
         for (int layer :
                 IntStream.range(0, layers.architecture().layers()).filter(runs).toArray()) {
@@ -43,7 +44,7 @@ public record SequenceNetwork(Embedding embedding, @Nullable AttentionBias bias,
         return x;
     }
 
-    Segments segments(Layers layers, TokenMatrix tokens) {
+    Segments segments(Layers layers, TokenMatrix tokens, Pass pass) {
         NDArray runs = Transfer.upload(tokens.layout(layers.architecture().heads()));
         if (layers.architecture().traits().mask() == FamilyTraits.Mask.CAUSAL) {
             return Segments.of(
@@ -51,11 +52,12 @@ public record SequenceNetwork(Embedding embedding, @Nullable AttentionBias bias,
                     Attention.Layout.causal(runs),
                     layers.rotation(tokens.indices(0).part(1)));
         }
-        return Segments.of(
-                tokens,
-                bias == null
-                        ? new Attention.Layout(runs)
-                        : new Attention.Layout(runs, bias.of(layers, tokens.longest())),
-                null);
+        if (bias != null) {
+            return Segments.of(tokens, new Attention.Layout(runs, bias.of(layers, tokens.longest())), null);
+        }
+        PaddedAttention padded = pass.padsAttention() && tokens.longest() <= PaddedAttention.LONGEST
+                ? new PaddedAttention(tokens.lengths(), layers.architecture().heads())
+                : null;
+        return Segments.of(tokens, new Attention.Layout(runs, Transfer.scalar(0), padded), null);
     }
 }

@@ -126,16 +126,22 @@ public final class TokenMatrix {
         return HostTensor.stacked(Lists.transform(sequences, sequence -> ((Tokens.Patches) sequence).values()));
     }
 
-    /** The layout that {@link dev.accrue.tensor.Attention} takes. The filler rows are a sequence of their own. */
+    /** Those of the sequences, and then of any filler rows, which attention takes as a sequence of their own. */
+    List<Integer> lengths() {
+        List<Integer> lengths = new ArrayList<>(Lists.transform(sequences, Tokens::length));
+        if (rows() > tokens) {
+            lengths.add(rows() - tokens);
+        }
+        return lengths;
+    }
+
+    /** The layout that {@link dev.accrue.tensor.Attention} takes. */
     HostTensor layout(int heads) {
         List<Integer> layout = new ArrayList<>(List.of(heads));
         int row = 0;
-        for (Tokens sequence : sequences) {
-            extend(layout, sequence.length(), row);
-            row += sequence.length();
-        }
-        if (rows() > tokens) {
-            extend(layout, rows() - tokens, row);
+        for (int length : lengths()) {
+            extend(layout, length, row);
+            row += length;
         }
         return HostTensor.vector(Floats.toArray(layout));
     }
