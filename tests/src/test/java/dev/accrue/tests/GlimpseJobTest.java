@@ -32,6 +32,7 @@ import dev.accrue.glimpse.GlimpseResult;
 import dev.accrue.glimpse.Policy;
 import dev.accrue.glimpse.Rollout;
 import dev.accrue.glimpse.Scenes;
+import dev.accrue.jobs.kafka.CrashLog;
 import dev.accrue.jobs.kafka.TopicReader;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.settings.Setting;
@@ -191,13 +192,21 @@ class GlimpseJobTest {
     }
 
     @Test
-    void aCameraIsToldWhereToLookAndKeepsItsVersionWhileTheModelLearns() {
+    void aCameraIsToldWhereToLookAndKeepsItsVersionWhileTheModelLearnsAndOtherScenesAreSetAside() {
         try (LiveStack stack = new LiveStack(folder, Map.of("epochs", "1"))) {
             stack.send(camera("open", 0, FULL));
             View next = heard(stack, "open", 1).get(0).next();
             stack.teach(MODEL, TinyCanVit.task("a", 40));
             assertThat(stack.versions(1).get(0).trainableParameters()).isPositive();
             stack.stop();
+            try (CrashLog log = new CrashLog(stack.topics, "glimpse", 0)) {
+                String scenes = stack.topics.name(Topic.SCENES) + "-0@";
+                log.failed(List.of(scenes + 3), new OutOfMemoryError());
+                IntStream.range(0, CrashLog.LIMIT)
+                        .forEach(crash -> log.failed(List.of(scenes + 1, scenes + "2 intake"), new OutOfMemoryError()));
+            }
+            stack.send(scene("crashed in its rollout", CROP, null, 2));
+            stack.send(scene("crashed as it came", CROP, null, 2));
             stack.start(Map.of());
             stack.send(camera("open", null, next));
             stack.send(camera("open", 2, new View(0.1, 0.2, 0.3)));
@@ -210,6 +219,10 @@ class GlimpseJobTest {
                             tuple(FULL, 0, null), tuple(next, 0, null), tuple(new View(0.1, 0.2, 0.3), 0, "budget"));
             assertThat(heard(stack, "new", 1).get(0).version()).isEqualTo(1);
             assertThat(heard(stack, "new", 1).get(0).label()).startsWith("a-");
+            assertThat(stack.await(Topic.REJECTS, RejectEvent.class, 2))
+                    .allMatch(reject -> reject.reason().contains("This record has crashed"))
+                    .extracting(RejectEvent::id)
+                    .containsExactlyInAnyOrder("crashed in its rollout", "crashed as it came");
         }
     }
 

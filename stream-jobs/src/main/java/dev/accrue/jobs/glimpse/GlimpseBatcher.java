@@ -2,11 +2,14 @@ package dev.accrue.jobs.glimpse;
 
 import com.google.common.cache.Cache;
 import com.google.common.cache.CacheBuilder;
+import com.google.common.collect.Lists;
 import com.google.common.collect.Streams;
 import dev.accrue.events.VersionEvent;
 import dev.accrue.glimpse.GlimpsePredictor;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Threads;
+import dev.accrue.jobs.kafka.CrashLog;
+import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.VersionArchive;
 import dev.accrue.serving.ModelWeights;
 import dev.accrue.settings.InvalidInputException;
@@ -35,6 +38,7 @@ final class GlimpseBatcher implements AutoCloseable {
     private static final long MAX_CANVAS_FLOATS = 32 << 20;
 
     private final Precision precision;
+    private final CrashLog crashes;
     private final VersionArchive archive;
     private final Cache<ModelVersion, GlimpsePredictor> loaded;
     private final BlockingQueue<RolloutTask> arrived = new LinkedBlockingQueue<>();
@@ -42,7 +46,8 @@ final class GlimpseBatcher implements AutoCloseable {
     private final Map<String, VersionEvent> served = new ConcurrentHashMap<>();
     private final Future<?> running;
 
-    GlimpseBatcher(Deployment deployment) {
+    GlimpseBatcher(Deployment deployment, CrashLog crashes) {
+        this.crashes = crashes;
 
         precision = deployment.settings().servePrecision();
         archive = new VersionArchive(deployment.topics());
@@ -94,13 +99,40 @@ final class GlimpseBatcher implements AutoCloseable {
                 archive.follow(Duration.ZERO);
                 active.stream()
                         .collect(Collectors.groupingBy(task -> task.pin(archive::served)))
-                        .forEach(this::glimpseBatch);
+                        .forEach(this::glimpseEach);
                 active.removeIf(RolloutTask::isDone);
             }
             return true;
         } finally {
             loaded.invalidateAll();
         }
+    }
+
+    /** A scene that was at work during a crash goes alone, so that a further crash counts against no other. */
+    private void glimpseEach(ModelVersion version, List<RolloutTask> tasks) {
+        List<RolloutTask> together = new ArrayList<>();
+        for (RolloutTask task : tasks) {
+            if (crashes.count(task.record().origin()) > 0) {
+                glimpseCounted(version, List.of(task));
+            } else {
+                together.add(task);
+            }
+        }
+        glimpseCounted(version, together);
+    }
+
+    private void glimpseCounted(ModelVersion version, List<RolloutTask> tasks) {
+        List<Incoming> records = Lists.transform(tasks, RolloutTask::record);
+        List<String> origins = Lists.transform(records, Incoming::origin);
+        crashes.beginRecords(records);
+        try {
+            glimpseBatch(version, tasks);
+        } catch (RuntimeException | OutOfMemoryError | StackOverflowError failure) {
+            crashes.failed(origins, failure);
+            throw failure;
+        }
+        crashes.rests(origins);
+        tasks.stream().filter(RolloutTask::isDone).map(RolloutTask::record).forEach(crashes::passed);
     }
 
     private void glimpseBatch(ModelVersion version, List<RolloutTask> tasks) {

@@ -7,6 +7,7 @@ import dev.accrue.events.SceneEvent;
 import dev.accrue.jobs.Deployment;
 import dev.accrue.jobs.Store;
 import dev.accrue.jobs.backbones.BackboneList;
+import dev.accrue.jobs.kafka.CrashLog;
 import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.jobs.kafka.Outgoing;
 import dev.accrue.settings.InvalidInputException;
@@ -14,6 +15,7 @@ import java.time.Duration;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import org.apache.flink.api.common.functions.OpenContext;
 import org.apache.flink.streaming.api.functions.KeyedProcessFunction;
 import org.apache.flink.util.Collector;
@@ -35,6 +37,7 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
     private transient Store store;
     private transient BackboneList backbones;
     private transient Map<String, RolloutTask> tasks;
+    private transient @Nullable CrashLog crashes;
     private transient @Nullable GlimpseBatcher batcher;
 
     /** The time that the job was down must not count as silence. */
@@ -51,7 +54,8 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
         // Loaded now, so that no scene waits for it.
         firstCanVit();
         tasks = new HashMap<>();
-        batcher = new GlimpseBatcher(deployment);
+        crashes = deployment.openCrashLog(GlimpseJob.NAME, getRuntimeContext());
+        batcher = new GlimpseBatcher(deployment, crashes);
         started = System.currentTimeMillis();
     }
 
@@ -59,10 +63,17 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
     public void processElement(Incoming record, Context context, Collector<Outgoing> out) {
         String id = null;
         try {
-            SceneEvent event = deployment.topics().decode(record, SceneEvent.class);
+            CrashLog log = Objects.requireNonNull(crashes);
+            // Not the record's own count, which is that of its rollout.
+            String work = record.origin() + " intake";
+            log.beginRecord(record, work);
+            SceneEvent event = log.counting(work, () -> deployment.topics().decode(record, SceneEvent.class));
             id = event.id();
             SceneState scene = new SceneState(store, backbones, this::backboneOf);
-            scene.accept(event, record, context.timerService().currentProcessingTime());
+            log.guard(work, () -> {
+                scene.accept(event, record, context.timerService().currentProcessingTime());
+                return scene;
+            });
             advance(scene, context, out);
         } catch (BadEventException | InvalidInputException refused) {
             out.collect(deployment.outgoing(record.rejected(id, refused)));
@@ -116,11 +127,12 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
             if (!tasks.containsKey(key) && tasks.size() < MAX_TASKS) {
                 try {
                     RolloutTask task = scene.nextTask();
+                    Objects.requireNonNull(crashes).requireHarmless(task.record());
                     tasks.put(key, task);
                     Objects.requireNonNull(batcher).add(task);
-                } catch (InvalidInputException backboneIsGone) {
+                } catch (InvalidInputException cannotGoOn) {
                     out.collect(deployment.outgoing(
-                            scene.abandon(backboneIsGone, context.timerService().currentProcessingTime())));
+                            scene.abandon(cannotGoOn, context.timerService().currentProcessingTime())));
                 }
             }
             setTimer(context, tasks.containsKey(key) ? COLLECT_MILLIS : RETRY_MILLIS);
@@ -144,8 +156,7 @@ final class GlimpseFunction extends KeyedProcessFunction<String, Incoming, Outgo
 
     @Override
     public void close() {
-        if (batcher != null) {
-            batcher.close();
-        }
+        Optional.ofNullable(batcher).ifPresent(GlimpseBatcher::close);
+        Optional.ofNullable(crashes).ifPresent(CrashLog::close);
     }
 }

@@ -13,6 +13,7 @@ import dev.accrue.glimpse.GlimpsePredictor;
 import dev.accrue.glimpse.GlimpseResult;
 import dev.accrue.glimpse.Rollout;
 import dev.accrue.glimpse.Segmentation;
+import dev.accrue.jobs.kafka.Incoming;
 import dev.accrue.serving.LabelScore;
 import dev.accrue.settings.InvalidInputException;
 import java.util.ArrayList;
@@ -26,6 +27,7 @@ import org.jspecify.annotations.Nullable;
  * camera. The batcher's thread advances it, and the operator's thread collects its updates.
  */
 final class RolloutTask {
+    private final Incoming record;
     private final SceneEvent event;
     private final Backbone backbone;
     private final List<GlimpseEvent> unreported = new ArrayList<>();
@@ -44,11 +46,17 @@ final class RolloutTask {
             boolean done) {}
 
     /** A rollout has no {@code version} before its first glimpse. */
-    RolloutTask(SceneEvent event, Backbone backbone, Rollout rollout, @Nullable Integer version) {
+    RolloutTask(Incoming record, SceneEvent event, Backbone backbone, Rollout rollout, @Nullable Integer version) {
+        this.record = record;
         this.event = event;
         this.backbone = backbone;
         this.rollout = rollout;
         this.version = version;
+    }
+
+    /** The scene's last record, against which a crash counts. */
+    Incoming record() {
+        return record;
     }
 
     static Viewpoint viewpoint(View view) {

@@ -196,7 +196,7 @@ final class SceneState {
         Header current = Objects.requireNonNull(header);
         SceneEvent event =
                 EventCodec.decode(Objects.requireNonNull(store.get(waiting(current.seen()))), SceneEvent.class);
-        return new RolloutTask(event, backbone(event), rollout(), current.version());
+        return new RolloutTask(current.origin(), event, backbone(event), rollout(), current.version());
     }
 
     /** Ends a rollout that cannot go on, and returns its reject. */
