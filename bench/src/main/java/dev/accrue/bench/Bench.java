@@ -2,8 +2,10 @@ package dev.accrue.bench;
 
 import dev.accrue.cli.console.Terminal;
 import dev.accrue.settings.InvalidInputException;
+import dev.accrue.testing.interop.Python;
 import java.io.PrintWriter;
 import java.nio.charset.StandardCharsets;
+import java.nio.file.Path;
 import java.util.Locale;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
@@ -54,12 +56,17 @@ public final class Bench {
 
     private Bench() {}
 
+    /** The checkout, as {@code bin/bench} names it. */
+    static Path root() {
+        return Path.of(System.getProperty("accrue.root"));
+    }
+
     public static void main(String[] arguments) {
         System.setProperty("ai.djl.offline", "true");
         Locale.setDefault(Locale.ROOT);
         System.exit(new CommandLine(new Bench())
                 .setExecutionExceptionHandler((failure, line, parsed) -> {
-                    if (!(failure instanceof InvalidInputException)) {
+                    if (!(failure instanceof InvalidInputException || failure instanceof Python.UnavailableException)) {
                         throw failure;
                     }
                     TERMINAL.remark("Error: " + failure.getMessage());

@@ -107,12 +107,10 @@ final class GenerateBenchmark implements Callable<Integer> {
         LlamaCpp peer = LlamaCpp.in(llamaCpp);
         Path scratch = Files.createTempDirectory("accrue-generate");
         try {
-            Figures figures = measure(Python.install(Path.of(System.getProperty("accrue.root"))), peer, scratch);
+            Figures figures = measure(Python.install(Bench.root()), peer, scratch);
             report.write(figures);
             Benchmark.print("", ReportOption.MAPPER.valueToTree(figures));
             return 0;
-        } catch (Python.UnavailableException unavailable) {
-            throw new InvalidInputException(unavailable.getMessage(), unavailable);
         } finally {
             MoreFiles.deleteRecursively(scratch, RecursiveDeleteOption.ALLOW_INSECURE);
         }

@@ -1,9 +1,7 @@
 package dev.accrue.bench;
 
-import dev.accrue.settings.InvalidInputException;
 import dev.accrue.testing.interop.Python;
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.concurrent.Callable;
 import picocli.CommandLine.Command;
 
@@ -14,11 +12,7 @@ import picocli.CommandLine.Command;
                         + "models. The first run downloads them, about 5 GB, and installs the Python libraries.")
 final class InteropBenchmark implements Callable<Integer> {
     @Override
-    public Integer call() throws IOException, InterruptedException {
-        try {
-            return Python.install(Path.of(System.getProperty("accrue.root"))).run("published.py");
-        } catch (Python.UnavailableException unavailable) {
-            throw new InvalidInputException(unavailable.getMessage(), unavailable);
-        }
+    public Integer call() throws IOException, InterruptedException, Python.UnavailableException {
+        return Python.install(Bench.root()).run("published.py");
     }
 }

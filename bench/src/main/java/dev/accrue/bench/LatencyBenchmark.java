@@ -98,7 +98,7 @@ final class LatencyBenchmark extends Benchmark {
     }
 
     private static Program up(Path dir) throws IOException {
-        return new Program(List.of(System.getProperty("accrue.root") + "/bin/accrue", "up", "--dir", dir.toString()));
+        return new Program(List.of(Bench.root() + "/bin/accrue", "up", "--dir", dir.toString()));
     }
 
     private static void learn(Path dir, Workload workload) throws IOException {

@@ -56,6 +56,8 @@ final class PeersBenchmark implements Callable<Integer> {
     private static final String ACCRUE = "accrue";
     private static final List<String> ALL = List.of(ACCRUE, "river-knn", "river-bayes", "setfit");
 
+    private static final Duration LONGEST_PEER = Duration.ofHours(6);
+
     /** The few-shot size of SetFit's paper. */
     private static final int NEW_ROWS = 8;
 
@@ -221,19 +223,18 @@ final class PeersBenchmark implements Callable<Integer> {
         }
     }
 
-    private static Figures peer(String name, Job job) throws IOException, InterruptedException {
+    private static Figures peer(String name, Job job)
+            throws IOException, InterruptedException, Python.UnavailableException {
         Path scratch = Files.createTempDirectory("accrue-peers");
         try {
             Path given = Files.write(scratch.resolve("job.json"), ReportOption.MAPPER.writeValueAsBytes(job));
             Path figures = scratch.resolve("figures.json");
-            if (Python.install(Path.of(System.getProperty("accrue.root")))
-                            .run("classifiers.py", name, given.toString(), figures.toString())
+            if (Python.install(Bench.root())
+                            .run(LONGEST_PEER, "classifiers.py", name, given.toString(), figures.toString())
                     != 0) {
                 throw new InvalidInputException("classifiers.py has failed, with the message above.");
             }
             return ReportOption.MAPPER.readValue(figures.toFile(), Figures.class);
-        } catch (Python.UnavailableException unavailable) {
-            throw new InvalidInputException(unavailable.getMessage(), unavailable);
         } finally {
             MoreFiles.deleteRecursively(scratch, RecursiveDeleteOption.ALLOW_INSECURE);
         }

@@ -2,13 +2,11 @@ package dev.accrue.bench;
 
 import com.fasterxml.jackson.annotation.JsonInclude;
 import com.google.common.collect.Sets;
-import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Names;
 import dev.accrue.tensor.Torch;
 import dev.accrue.tensor.Workers;
 import dev.accrue.testing.interop.Python;
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
@@ -96,11 +94,7 @@ final class SpeedBenchmark extends Benchmark {
         return Optional.of(comparison.call());
     }
 
-    private static Python python() throws IOException, InterruptedException {
-        try {
-            return Python.install(Path.of(System.getProperty("accrue.root")), "bench/engines");
-        } catch (Python.UnavailableException unavailable) {
-            throw new InvalidInputException(unavailable.getMessage(), unavailable);
-        }
+    private static Python python() throws IOException, InterruptedException, Python.UnavailableException {
+        return Python.install(Bench.root(), "bench/engines");
     }
 }

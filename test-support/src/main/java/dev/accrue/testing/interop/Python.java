@@ -121,14 +121,18 @@ public final class Python {
 
     /** Prints its output, and returns its exit code. */
     public int run(String... arguments) throws IOException, InterruptedException {
+        return run(TIMEOUT, arguments);
+    }
+
+    public int run(Duration timeout, String... arguments) throws IOException, InterruptedException {
         // Idle threads spin, which would slow the JVM and any other test.
         Process process = start(1, arguments);
         Runnable stop = () -> {
             process.descendants().forEach(ProcessHandle::destroyForcibly);
             process.destroyForcibly();
         };
-        process.onExit().orTimeout(TIMEOUT.toSeconds(), TimeUnit.SECONDS).exceptionally(late -> {
-            System.out.printf("Python has not ended in %d minutes, and is stopped.%n", TIMEOUT.toMinutes());
+        process.onExit().orTimeout(timeout.toSeconds(), TimeUnit.SECONDS).exceptionally(late -> {
+            System.out.printf("Python has not ended in %d minutes, and is stopped.%n", timeout.toMinutes());
             stop.run();
             return process;
         });
