@@ -1,6 +1,7 @@
 package dev.accrue.cli;
 
 import dev.accrue.cli.replay.Recording;
+import dev.accrue.cli.replay.RecordingFile;
 import dev.accrue.cli.stack.Stack;
 import dev.accrue.cli.stack.StackLevel;
 import dev.accrue.cli.stack.StackSpec;
@@ -48,7 +49,7 @@ final class RecordCommand extends Subcommand {
             if (backup != null) {
                 requireOf(Objects.requireNonNull(model), backup.version(), stack.topics());
             }
-            Recording.write(out, stack.topics(), model, backup);
+            RecordingFile.write(out, stack.topics(), model, backup);
         }
         try (Recording recording = Recording.read(out)) {
             terminal()

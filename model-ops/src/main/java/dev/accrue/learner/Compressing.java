@@ -47,7 +47,7 @@ final class Compressing implements Stage {
                 .with(TargetKind.COMPLETION);
         return new LearnerState(
                 0,
-                settings.get(Recipe.DEFAULTS),
+                settings.get(RecipeSettings.DEFAULTS),
                 ModelWeights.of(header, Adapters.NONE, Tensors.NONE),
                 Tensors.NONE,
                 Tensors.NONE,

@@ -70,15 +70,15 @@ final class ConfidenceFit {
     static double expectedTemperature(
             Settings settings, ClassStatistics linear, Optional<QuadraticStatistics> quadratic) {
         ClassStatistics read = quadratic
-                .filter(any -> settings.get(Recipe.HEAD) == HeadKind.QUADRATIC)
+                .filter(any -> settings.get(RecipeSettings.HEAD) == HeadKind.QUADRATIC)
                 .map(QuadraticStatistics::pooled)
                 .orElse(linear);
-        return hasPrior(settings) ? read.likelyTemperature(settings.get(Recipe.SHRINKAGE)) : 1;
+        return hasPrior(settings) ? read.likelyTemperature(settings.get(RecipeSettings.SHRINKAGE)) : 1;
     }
 
     private static boolean hasPrior(Settings settings) {
         return settings.get(TEMPERATURE_PRIOR) == Switch.ON
-                && settings.get(Recipe.HEAD).isDiscriminant();
+                && settings.get(RecipeSettings.HEAD).isDiscriminant();
     }
 
     Classifier classifier() {

@@ -86,7 +86,7 @@ record Drift(List<Dispute> undecided, List<Dispute> raised) {
         List<Dispute> open =
                 raised.stream().filter(dispute -> !confirmed.contains(dispute)).toList();
         String held = result.held();
-        if (!open.isEmpty() && settings.get(Recipe.GATE) == Switch.ON) {
+        if (!open.isEmpty() && settings.get(RecipeSettings.GATE) == Switch.ON) {
             held = (held == null ? "" : held + " ")
                     + ("%s. They are mislabelled, or the meaning has moved. The model follows once %d rounds in a row "
                                     + "show this, and this is number %d.")

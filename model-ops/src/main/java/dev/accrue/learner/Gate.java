@@ -26,17 +26,17 @@ final class Gate {
 
     /** Why the round must be held on account of this task, if it must. */
     static Optional<String> judge(String task, List<Verdict> rows, Set<String> roundLabels, Settings settings) {
-        if (settings.get(Recipe.GATE) == Switch.OFF) {
+        if (settings.get(RecipeSettings.GATE) == Switch.OFF) {
             return Optional.empty();
         }
         // In a stream one probe stands for everything, and a round's own labels may be a small part of it.
         List<Verdict> touched =
                 rows.stream().filter(row -> roundLabels.contains(row.label())).toList();
-        double margin = settings.get(Recipe.GATE_MARGIN);
+        double margin = settings.get(RecipeSettings.GATE_MARGIN);
         return loss(rows, Verdict::nowAmongEarlier, margin, "")
                 .or(() -> loss(touched, Verdict::nowAmongEarlier, margin, " on the labels of this round"))
                 // Tasks that keep their labels apart may answer for the same inputs.
-                .or(() -> loss(rows, Verdict::now, settings.get(Recipe.GATE_MARGIN_NEW), " to new labels")
+                .or(() -> loss(rows, Verdict::now, settings.get(RecipeSettings.GATE_MARGIN_NEW), " to new labels")
                         .filter(any -> settings.get(TaskLabels.SETTING) == TaskLabels.SHARED))
                 .map(loss -> "The probe of the task '%s' %s".formatted(task, loss));
     }
@@ -46,7 +46,7 @@ final class Gate {
         Stats rises = Stats.of(Sets.intersection(before.keySet(), now.keySet()).stream()
                 .sorted()
                 .mapToDouble(key -> now.getOrDefault(key, 0.0) - before.getOrDefault(key, 0.0)));
-        if (settings.get(Recipe.GATE) == Switch.OFF || rises.count() < 2) {
+        if (settings.get(RecipeSettings.GATE) == Switch.OFF || rises.count() < 2) {
             return Optional.empty();
         }
         double margin = settings.get(TargetSettings.GATE_MARGIN_LOSS);

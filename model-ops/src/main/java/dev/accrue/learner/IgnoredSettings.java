@@ -28,26 +28,26 @@ import java.util.stream.Stream;
  */
 public final class IgnoredSettings {
     private static final Set<String> OF_TRAINING = names(
-            Recipe.EPOCHS,
-            Recipe.BATCH_SIZE,
-            Recipe.LEARNING_RATE,
-            Recipe.SCHEDULE,
-            Recipe.WARM_UP,
-            Recipe.WEIGHT_DECAY,
+            RecipeSettings.EPOCHS,
+            RecipeSettings.BATCH_SIZE,
+            RecipeSettings.LEARNING_RATE,
+            RecipeSettings.SCHEDULE,
+            RecipeSettings.WARM_UP,
+            RecipeSettings.WEIGHT_DECAY,
             TargetSettings.LEAST_STEPS,
             RoundObjective.MATRIX_TOKENS,
-            Recipe.HEAD_RATE);
-    private static final Set<String> OF_FEATURE_SHIFT = names(Recipe.SHIFT_SAMPLES, Recipe.SHIFT_RIDGE);
+            RecipeSettings.HEAD_RATE);
+    private static final Set<String> OF_FEATURE_SHIFT = names(RecipeSettings.SHIFT_SAMPLES, RecipeSettings.SHIFT_RIDGE);
     /** What a round that only compresses reads, beside the compression's own settings. */
     private static final Set<String> OF_EVERY_ROUND = names(
-            Recipe.METHOD,
-            Recipe.PURPOSE,
-            Recipe.DEFAULTS,
-            Recipe.SEED,
+            RecipeSettings.METHOD,
+            RecipeSettings.PURPOSE,
+            RecipeSettings.DEFAULTS,
+            RecipeSettings.SEED,
             TrainingPrecision.SETTING,
-            Recipe.GATE,
-            Recipe.GATE_MARGIN,
-            Recipe.GATE_MARGIN_NEW,
+            RecipeSettings.GATE,
+            RecipeSettings.GATE_MARGIN,
+            RecipeSettings.GATE_MARGIN_NEW,
             TargetSettings.GATE_MARGIN_LOSS,
             Answers.DETAIL,
             TargetSettings.TARGETS);
@@ -55,24 +55,24 @@ public final class IgnoredSettings {
     private static final Set<String> OF_LABELS = Sets.union(
             OF_FEATURE_SHIFT,
             names(
-                    Recipe.HEAD,
-                    Recipe.HEAD_RATE,
-                    Recipe.TEMPERATURE,
-                    Recipe.SHRINKAGE,
+                    RecipeSettings.HEAD,
+                    RecipeSettings.HEAD_RATE,
+                    RecipeSettings.TEMPERATURE,
+                    RecipeSettings.SHRINKAGE,
                     TaskLabels.SETTING,
                     Drift.HALF_LIFE,
                     Drift.CONFIRM_ROUNDS,
-                    Recipe.GATE_MARGIN,
-                    Recipe.GATE_MARGIN_NEW,
+                    RecipeSettings.GATE_MARGIN,
+                    RecipeSettings.GATE_MARGIN_NEW,
                     SeveralLabels.RIDGE,
                     Answers.DETAIL,
                     MergingMethods.ADAPTATION_INPUTS));
 
     private static final Set<String> OF_ONE_LABEL = names(
-            Recipe.HEAD,
-            Recipe.TEMPERATURE,
-            Recipe.SHRINKAGE,
-            Recipe.LABEL_COVARIANCE,
+            RecipeSettings.HEAD,
+            RecipeSettings.TEMPERATURE,
+            RecipeSettings.SHRINKAGE,
+            RecipeSettings.LABEL_COVARIANCE,
             Drift.HALF_LIFE,
             Drift.CONFIRM_ROUNDS,
             ConfidenceFit.UNKNOWN_SHARE,
@@ -128,7 +128,7 @@ public final class IgnoredSettings {
             return Optional.of(new Reason(
                     TargetSettings.TARGETS,
                     "the model learns completions, not labels",
-                    name.startsWith(Recipe.GATE.name())
+                    name.startsWith(RecipeSettings.GATE.name())
                             ? "set " + TargetSettings.GATE_MARGIN_LOSS.name()
                             : "give it to a model that classifies"));
         } else if (recipe.targets() == TargetKind.SEVERAL && OF_ONE_LABEL.contains(name)) {
@@ -141,25 +141,27 @@ public final class IgnoredSettings {
         } else if (Compression.SETTINGS.stream()
                 .anyMatch(setting -> setting.name().equals(name))) {
             return byCompression(recipe, name);
-        } else if (recipe.compresses() && name.equals(Recipe.PRESET.name())) {
+        } else if (recipe.compresses() && name.equals(RecipeSettings.PRESET.name())) {
             return byCompressionsPaper(recipe.settings());
         } else if (recipe.compresses()) {
             return OF_EVERY_ROUND.contains(name) ? Optional.empty() : Optional.of(onlyCompresses());
         }
-        return byMethod(recipe, name).or(() -> byHead(recipe.settings().get(Recipe.HEAD), name));
+        return byMethod(recipe, name).or(() -> byHead(recipe.settings().get(RecipeSettings.HEAD), name));
     }
 
     private static Optional<Reason> byMethod(Recipe recipe, String name) {
         MethodType method = recipe.method();
         boolean frozen = method.equals(Frozen.TYPE);
-        if (name.equals(Recipe.PRESET.name())
-                && recipe.settings().get(Recipe.PRESET) == Recipe.Preset.PAPER
+        if (name.equals(RecipeSettings.PRESET.name())
+                && recipe.settings().get(RecipeSettings.PRESET) == RecipeSettings.Preset.PAPER
                 && method.paper().isEmpty()) {
             return because(method, "has no values from a paper", among(other -> !other.paper()
                     .isEmpty()));
-        } else if (name.equals(Recipe.LEAST_FREE.name()) && !method.relaxes()) {
+        } else if (name.equals(RecipeSettings.LEAST_FREE.name()) && !method.relaxes()) {
             return because(method, "has no protection to relax", among(MethodType::relaxes));
-        } else if (OF_TRAINING.contains(name) && frozen && recipe.settings().get(Recipe.HEAD) != HeadKind.LINEAR) {
+        } else if (OF_TRAINING.contains(name)
+                && frozen
+                && recipe.settings().get(RecipeSettings.HEAD) != HeadKind.LINEAR) {
             return because(method, "trains nothing", "set head=linear, or choose another method");
         } else if (OF_FEATURE_SHIFT.contains(name) && (frozen || method.merger() != null)) {
             return because(
@@ -172,7 +174,7 @@ public final class IgnoredSettings {
 
     private static Optional<Reason> because(MethodType method, String cause, String alternative) {
         return Optional.of(
-                new Reason(Recipe.METHOD, "the method '%s' %s".formatted(method.name(), cause), alternative));
+                new Reason(RecipeSettings.METHOD, "the method '%s' %s".formatted(method.name(), cause), alternative));
     }
 
     private static String among(Predicate<MethodType> fits) {
@@ -184,18 +186,18 @@ public final class IgnoredSettings {
 
     private static Optional<Reason> byHead(HeadKind head, String name) {
         HeadKind wanted = head;
-        if (name.equals(Recipe.TEMPERATURE.name())
-                || (name.equals(Recipe.HEAD_RATE.name()) && head == HeadKind.ZERO_SHOT)) {
+        if (name.equals(RecipeSettings.TEMPERATURE.name())
+                || (name.equals(RecipeSettings.HEAD_RATE.name()) && head == HeadKind.ZERO_SHOT)) {
             wanted = HeadKind.LINEAR;
-        } else if (name.equals(Recipe.SHRINKAGE.name()) || OF_FEATURE_SHIFT.contains(name)) {
+        } else if (name.equals(RecipeSettings.SHRINKAGE.name()) || OF_FEATURE_SHIFT.contains(name)) {
             wanted = head.isDiscriminant() ? head : HeadKind.DISCRIMINANT;
-        } else if (name.equals(Recipe.LABEL_COVARIANCE.name())) {
+        } else if (name.equals(RecipeSettings.LABEL_COVARIANCE.name())) {
             wanted = HeadKind.QUADRATIC;
         }
         return wanted == head
                 ? Optional.empty()
                 : Optional.of(new Reason(
-                        Recipe.HEAD,
+                        RecipeSettings.HEAD,
                         "the head is '%s'".formatted(Setting.word(head)),
                         "set head=" + Setting.word(wanted)));
     }
@@ -229,7 +231,7 @@ public final class IgnoredSettings {
 
     private static Optional<Reason> byCompressionsPaper(Settings settings) {
         Compression compression = settings.get(Compression.METHOD);
-        return settings.get(Recipe.PRESET) == Recipe.Preset.PAPER
+        return settings.get(RecipeSettings.PRESET) == RecipeSettings.Preset.PAPER
                         && !compression.paper(settings.get(Compression.BITS)).isEmpty()
                 ? Optional.empty()
                 : Optional.of(new Reason(
@@ -239,7 +241,7 @@ public final class IgnoredSettings {
     }
 
     private static Reason onlyCompresses() {
-        return new Reason(Recipe.PURPOSE, "a compression learns nothing", "give it to a round that learns");
+        return new Reason(RecipeSettings.PURPOSE, "a compression learns nothing", "give it to a round that learns");
     }
 
     private static Set<String> names(Setting<?>... settings) {

@@ -46,7 +46,11 @@ final class PaperProtocol {
             return Map.of();
         }
         Map<String, String> paper = new HashMap<>(Maps.filterKeys(chosen, TargetSettings.TARGETS.name()::equals));
-        paper.putAll(Map.of(Recipe.METHOD.name(), method, Recipe.PRESET.name(), Setting.word(Recipe.Preset.PAPER)));
+        paper.putAll(Map.of(
+                RecipeSettings.METHOD.name(),
+                method,
+                RecipeSettings.PRESET.name(),
+                Setting.word(RecipeSettings.Preset.PAPER)));
         return Maps.filterKeys(
                 Recipe.of(paper).asMap(),
                 name -> SHARED.contains(name)

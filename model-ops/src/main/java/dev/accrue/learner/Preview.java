@@ -127,7 +127,7 @@ public final class Preview implements AutoCloseable {
         List<Sample> samples = named(given).stream()
                 .filter(sample -> !known.contains(sample.label()))
                 .toList();
-        if (samples.isEmpty() || !settings.get(Recipe.HEAD).isDiscriminant()) {
+        if (samples.isEmpty() || !settings.get(RecipeSettings.HEAD).isDiscriminant()) {
             return NewLabels.NONE;
         }
         Map<String, String> tasks = samples.stream()
@@ -139,13 +139,13 @@ public final class Preview implements AutoCloseable {
                 .toArray();
         ClassStatistics fresh = ClassStatistics.of(
                 readings.last().columns(0, backbone.architecture().features()), targets, labels.size());
-        boolean isQuadratic = settings.get(Recipe.HEAD) == HeadKind.QUADRATIC;
+        boolean isQuadratic = settings.get(RecipeSettings.HEAD) == HeadKind.QUADRATIC;
         Optional<QuadraticStatistics> freshQuadratic = (known.isEmpty() ? isQuadratic : quadratic.isPresent())
                 ? Optional.of(QuadraticStatistics.of(readings.twoLayers(), targets, labels.size()))
                 : Optional.empty();
         Optional<Novelty> novelty = ConfidenceFit.novelty(settings, fresh, freshQuadratic);
-        double shrinkage = settings.get(Recipe.SHRINKAGE);
-        double share = settings.get(Recipe.LABEL_COVARIANCE);
+        double shrinkage = settings.get(RecipeSettings.SHRINKAGE);
+        double share = settings.get(RecipeSettings.LABEL_COVARIANCE);
         if (known.isEmpty()) {
             double expected = ConfidenceFit.expectedTemperature(settings, fresh, freshQuadratic);
             return new NewLabels(
@@ -170,7 +170,7 @@ public final class Preview implements AutoCloseable {
                         .flatMap(kept -> freshQuadratic.map(
                                 own -> kept.rowsFor(own, shrinkage, share).softened(temperature))),
                 novelty);
-        return settings.get(Recipe.GATE) == Switch.OFF ? all : all.only(harmless(all));
+        return settings.get(RecipeSettings.GATE) == Switch.OFF ? all : all.only(harmless(all));
     }
 
     private int[] harmless(NewLabels rows) {
@@ -194,7 +194,7 @@ public final class Preview implements AutoCloseable {
             }
         }
         // Where all together take too much, only those that take nothing pass.
-        boolean strict = 100.0 * takenByAny > settings.get(Recipe.GATE_MARGIN) * probes.size();
+        boolean strict = 100.0 * takenByAny > settings.get(RecipeSettings.GATE_MARGIN) * probes.size();
         return IntStream.range(0, taken.size())
                 .filter(label -> taken.get(label).entrySet().stream()
                         .noneMatch(from ->

@@ -3,7 +3,6 @@ package dev.accrue.learner;
 import com.google.common.collect.Streams;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.backbone.Internal;
-import dev.accrue.head.HeadKind;
 import dev.accrue.method.MethodType;
 import dev.accrue.method.Methods;
 import dev.accrue.quant.Compression;
@@ -13,7 +12,6 @@ import dev.accrue.settings.Setting;
 import dev.accrue.settings.Settings;
 import dev.accrue.settings.Switch;
 import dev.accrue.training.OptimizerConfig;
-import dev.accrue.training.RoundObjective;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -25,175 +23,32 @@ import java.util.stream.Stream;
 
 /** How a round learns: a method, and a checked value for each setting that applies to it. */
 public final class Recipe {
-    static final Setting<MethodType> METHOD = new Setting<>(
-            "method", Methods.DEFAULT, "How a round learns.", "a method's name", Methods::named, MethodType::name);
-    static final Setting<Integer> DEFAULTS = Setting.integer(
-            "defaults",
-            2,
-            1,
-            2,
-            "Which set of defaults fills in the other settings: 1 is that of release d61f327, and 2 is today's. "
-                    + "A model keeps that of its last round.");
-    static final Setting<Long> SEED =
-            new Setting<>("seed", 0L, "The random seed.", "a whole number", Long::parseLong, String::valueOf);
-    static final Setting<Integer> EPOCHS = Setting.integer("epochs", 2, 1, 1000, "Passes over a round's samples.");
-    static final Setting<Integer> BATCH_SIZE = Setting.integer("batch-size", 32, 1, 4096, "Samples in each step.");
-    static final Setting<Double> LEARNING_RATE =
-            Setting.decimal("learning-rate", 2e-3, 0, 1e6, "Adam's peak learning rate in a round.");
-    static final Setting<OptimizerConfig.Shape> SCHEDULE = Setting.choice(
-            "schedule",
-            OptimizerConfig.Shape.LINEAR,
-            "How the learning rate falls. With steps, it is divided by 10 after 50% and after 80% of" + " the round.");
-    static final Setting<Double> WARM_UP =
-            Setting.decimal("warm-up", 0, 0, 0.9, "Share of the steps over which the learning rate rises from zero.");
-    static final Setting<Double> WEIGHT_DECAY = Setting.decimal("weight-decay", 0, 0, 1, "AdamW's weight decay.");
-    static final Setting<HeadKind> HEAD = Setting.choice(
-            "head",
-            HeadKind.QUADRATIC,
-            "The classifier: a quadratic discriminant on the last and the middle layer, a linear one on the last, "
-                    + "a linear layer for each task as in the papers, or CLIP's embeddings of the label names. "
-                    + "In a model that began with another head, quadratic means discriminant.");
-    static final Setting<Double> LABEL_COVARIANCE = Setting.decimal(
-            "label-covariance",
-            0.05,
-            0,
-            10,
-            "Share of a label's own covariance that the quadratic head adds to the pooled one.");
-    static final Setting<Double> HEAD_RATE =
-            Setting.decimal("head-rate", 1, 0, 1e6, "The head's learning rate, as a multiple of learning-rate.");
-    static final Setting<Double> TEMPERATURE =
-            Setting.decimal("temperature", 1, 1e-3, 1e3, "Divides the logits of the linear head.");
-    static final Setting<Preset> PRESET = Setting.choice(
-            "preset", Preset.TUNED, "Which defaults the method uses: those tuned for small models, or its paper's.");
-    static final Setting<Double> SHRINKAGE = Setting.decimal(
-            "shrinkage", 0.3, 1e-3, 1e3, "Share of the mean variance that is added to the head's covariance.");
-    static final Setting<Integer> SHIFT_SAMPLES = Setting.integer(
-            "drift-samples",
-            512,
-            0,
-            1_000_000,
-            "Samples on which a round's feature shift is measured, to correct the head's statistics of earlier "
-                    + "labels; 0 corrects nothing.");
-    static final Setting<Double> SHIFT_RIDGE = Setting.decimal(
-            "drift-ridge",
-            3,
-            1e-4,
-            1e6,
-            "Ridge penalty of the correction for feature shift; a larger one corrects less.");
-    static final Setting<Integer> PROBE_SIZE = Setting.integer(
-            "probe-size",
-            64,
-            0,
-            10_000,
-            "Samples of each task that are held out of training and kept, for the gate, for measuring"
-                    + " forgetting and for temperature scaling. At most a tenth of the samples; later rounds of"
-                    + " the task add more, up to eight times this number.");
-    public static final Setting<Switch> GATE = Setting.choice(
-            "gate",
-            Switch.ON,
-            "The release gate: a version that loses accuracy on an earlier task's probe is not served.");
-    static final Setting<Double> GATE_MARGIN = Setting.decimal(
-            "gate-margin",
-            5,
-            0,
-            100,
-            "The largest allowed drop in accuracy on an earlier task when only earlier labels can be"
-                    + " predicted, in points beyond two standard errors.");
-    static final Setting<Double> GATE_MARGIN_NEW = Setting.decimal(
-            "gate-margin-new",
-            25,
-            0,
-            100,
-            "The largest allowed drop in accuracy on an earlier task when the new labels can be"
-                    + " predicted too, in points beyond two standard errors.");
-    static final Setting<Double> LEAST_FREE = Setting.decimal(
-            "least-free",
-            0.05,
-            0,
-            1,
-            "When less than this share of a layer's input directions is free, its oldest protection" + " is weakened.");
-    static final Setting<Integer> TEST_SIZE =
-            Setting.integer("test-size", 10_000, 0, 1_000_000, "Test samples of each task that are kept and scored.");
-    static final Setting<Purpose> PURPOSE = Setting.choice(
-            "round", Purpose.LEARN, "Whether the round learns its samples, or calibrates a compression on them.");
-
-    private static final List<Setting<?>> COMMON = List.of(
-            METHOD,
-            PURPOSE,
-            DEFAULTS,
-            PRESET,
-            PaperProtocol.SETTING,
-            SEED,
-            EPOCHS,
-            BATCH_SIZE,
-            LEARNING_RATE,
-            SCHEDULE,
-            WARM_UP,
-            WEIGHT_DECAY,
-            TargetSettings.LEAST_STEPS,
-            TargetSettings.TARGETS,
-            InputSettings.MAX_TOKENS,
-            InputSettings.IMAGE_SIZE,
-            InputSettings.RESIZE_ROUNDING,
-            InputSettings.TEXT_PREFIX,
-            HEAD,
-            HEAD_RATE,
-            TEMPERATURE,
-            SHRINKAGE,
-            LABEL_COVARIANCE,
-            SeveralLabels.RIDGE,
-            SHIFT_SAMPLES,
-            SHIFT_RIDGE,
-            TaskLabels.SETTING,
-            Drift.HALF_LIFE,
-            Drift.CONFIRM_ROUNDS,
-            PROBE_SIZE,
-            ConfidenceFit.UNKNOWN_SHARE,
-            ConfidenceFit.TEMPERATURE_PRIOR,
-            GATE,
-            GATE_MARGIN,
-            GATE_MARGIN_NEW,
-            TargetSettings.GATE_MARGIN_LOSS,
-            LEAST_FREE,
-            TEST_SIZE,
-            Answers.DETAIL,
-            RoundObjective.MATRIX_TOKENS,
-            TrainingPrecision.SETTING);
+    public static final Setting<Switch> GATE = RecipeSettings.GATE;
 
     /** Only a whole recipe, as {@link #asMap} gives it, has all of these. Every release has had them. */
     private static final Set<String> OF_WHOLE_RECIPES = Stream.of(
-                    METHOD,
-                    PURPOSE,
-                    PRESET,
-                    SEED,
-                    EPOCHS,
-                    BATCH_SIZE,
-                    LEARNING_RATE,
-                    SCHEDULE,
-                    WARM_UP,
-                    WEIGHT_DECAY,
-                    HEAD_RATE,
+                    RecipeSettings.METHOD,
+                    RecipeSettings.PURPOSE,
+                    RecipeSettings.PRESET,
+                    RecipeSettings.SEED,
+                    RecipeSettings.EPOCHS,
+                    RecipeSettings.BATCH_SIZE,
+                    RecipeSettings.LEARNING_RATE,
+                    RecipeSettings.SCHEDULE,
+                    RecipeSettings.WARM_UP,
+                    RecipeSettings.WEIGHT_DECAY,
+                    RecipeSettings.HEAD_RATE,
                     GATE,
-                    GATE_MARGIN,
-                    GATE_MARGIN_NEW,
-                    LEAST_FREE,
-                    TEST_SIZE,
+                    RecipeSettings.GATE_MARGIN,
+                    RecipeSettings.GATE_MARGIN_NEW,
+                    RecipeSettings.LEAST_FREE,
+                    RecipeSettings.TEST_SIZE,
                     TrainingPrecision.SETTING)
             .map(Setting::name)
             .collect(Collectors.toUnmodifiableSet());
 
     private final Map<String, String> given;
     private final Settings settings;
-
-    enum Preset {
-        TUNED,
-        PAPER
-    }
-
-    enum Purpose {
-        LEARN,
-        COMPRESS
-    }
 
     private Recipe(Map<String, String> given, Settings settings) {
         this.given = Map.copyOf(given);
@@ -210,18 +65,22 @@ public final class Recipe {
                         .formatted(method.name(), name, String.join(" or ", owners)));
             }
         }
-        List<Setting<?>> known = Stream.of(COMMON, Compression.SETTINGS, method.settings())
+        List<Setting<?>> known = Stream.of(RecipeSettings.COMMON, Compression.SETTINGS, method.settings())
                 .flatMap(List::stream)
                 .toList();
         Map<String, String> chosen = namingDefaults(given);
-        boolean paper = PRESET.parse(given.getOrDefault(PRESET.name(), PRESET.defaultText())) == Preset.PAPER;
+        boolean paper = RecipeSettings.PRESET.parse(
+                        given.getOrDefault(RecipeSettings.PRESET.name(), RecipeSettings.PRESET.defaultText()))
+                == RecipeSettings.Preset.PAPER;
         Map<String, String> all = new HashMap<>(method.tuned());
         all.putAll(TargetSettings.defaults(method, chosen, paper));
         if (paper) {
             all.putAll(compressionPaper(given, method));
             all.putAll(method.paper());
         }
-        if (DEFAULTS.parse(chosen.getOrDefault(DEFAULTS.name(), DEFAULTS.defaultText())) == 1) {
+        if (RecipeSettings.DEFAULTS.parse(
+                        chosen.getOrDefault(RecipeSettings.DEFAULTS.name(), RecipeSettings.DEFAULTS.defaultText()))
+                == 1) {
             all.putAll(FirstDefaults.of(known, method.name(), paper));
         }
         all.putAll(PaperProtocol.values(chosen, known));
@@ -232,7 +91,7 @@ public final class Recipe {
     /** The paper's values for the compression that such a round runs, or that follows it. */
     private static Map<String, String> compressionPaper(Map<String, String> given, MethodType method) {
         Compression named = valueIn(given, Compression.METHOD);
-        return (valueIn(given, PURPOSE) == Purpose.COMPRESS
+        return (valueIn(given, RecipeSettings.PURPOSE) == RecipeSettings.Purpose.COMPRESS
                         ? named
                         : Compression.under(method.name()).orElse(named))
                 .paper(valueIn(given, Compression.BITS));
@@ -251,7 +110,7 @@ public final class Recipe {
     private static Map<String, String> namingDefaults(Map<String, String> settings) {
         Map<String, String> all = new TreeMap<>(settings);
         if (isWhole(settings)) {
-            all.putIfAbsent(DEFAULTS.name(), "1");
+            all.putIfAbsent(RecipeSettings.DEFAULTS.name(), "1");
         }
         return all;
     }
@@ -259,7 +118,8 @@ public final class Recipe {
     /** The settings that give a model's later rounds the same set of defaults, targets and label names as this one. */
     @Internal
     public Map<String, String> sameDefaults() {
-        Map<String, String> kept = new TreeMap<>(Map.of(DEFAULTS.name(), String.valueOf(settings.get(DEFAULTS))));
+        Map<String, String> kept = new TreeMap<>(
+                Map.of(RecipeSettings.DEFAULTS.name(), String.valueOf(settings.get(RecipeSettings.DEFAULTS))));
         if (targets() != TargetKind.LABEL) {
             kept.put(TargetSettings.TARGETS.name(), Setting.word(targets()));
         }
@@ -302,9 +162,11 @@ public final class Recipe {
 
     /** With the set of defaults that the model has had so far, unless this recipe names one. */
     Recipe continuing(LearnerState model) {
-        return model.rounds() == 0 || given.containsKey(DEFAULTS.name()) || model.defaults() == settings.get(DEFAULTS)
+        return model.rounds() == 0
+                        || given.containsKey(RecipeSettings.DEFAULTS.name())
+                        || model.defaults() == settings.get(RecipeSettings.DEFAULTS)
                 ? this
-                : of(layered(Map.of(DEFAULTS.name(), String.valueOf(model.defaults())), given));
+                : of(layered(Map.of(RecipeSettings.DEFAULTS.name(), String.valueOf(model.defaults())), given));
     }
 
     /** {@code given} on top of {@code inherited}, checked. An inherited setting that the method lacks drops out. */
@@ -323,7 +185,7 @@ public final class Recipe {
     /** The names of all settings, whichever method has them. */
     public static Set<String> settingNames() {
         return Streams.concat(
-                        COMMON.stream(),
+                        RecipeSettings.COMMON.stream(),
                         Compression.SETTINGS.stream(),
                         Methods.all().stream().flatMap(type -> type.settings().stream()))
                 .map(Setting::name)
@@ -331,7 +193,8 @@ public final class Recipe {
     }
 
     private static MethodType methodIn(Map<String, String> given) {
-        return METHOD.parse(given.getOrDefault(METHOD.name(), METHOD.defaultText()));
+        return RecipeSettings.METHOD.parse(
+                given.getOrDefault(RecipeSettings.METHOD.name(), RecipeSettings.METHOD.defaultText()));
     }
 
     /** The methods that declare the setting; none for a common one. */
@@ -345,17 +208,17 @@ public final class Recipe {
 
     /** The settings that every method has, {@code method} and {@code seed} among them. */
     public static List<Setting<?>> commonSettings() {
-        return COMMON;
+        return RecipeSettings.COMMON;
     }
 
     public MethodType method() {
-        return settings.get(METHOD);
+        return settings.get(RecipeSettings.METHOD);
     }
 
     /** Those settings for a round that compresses. */
     public static Map<String, String> compressing(Map<String, String> given) {
         Map<String, String> all = new TreeMap<>(given);
-        all.put(PURPOSE.name(), Setting.word(Purpose.COMPRESS));
+        all.put(RecipeSettings.PURPOSE.name(), Setting.word(RecipeSettings.Purpose.COMPRESS));
         return all;
     }
 
@@ -363,12 +226,12 @@ public final class Recipe {
     @Internal
     public static Map<String, String> learning(Map<String, String> given) {
         Map<String, String> all = new TreeMap<>(given);
-        all.put(PURPOSE.name(), Setting.word(Purpose.LEARN));
+        all.put(RecipeSettings.PURPOSE.name(), Setting.word(RecipeSettings.Purpose.LEARN));
         return all;
     }
 
     public boolean compresses() {
-        return settings.get(PURPOSE) == Purpose.COMPRESS;
+        return settings.get(RecipeSettings.PURPOSE) == RecipeSettings.Purpose.COMPRESS;
     }
 
     /** Whether a compression is to follow a round that is that one among the released, counted from 1. */
@@ -403,12 +266,12 @@ public final class Recipe {
 
     OptimizerConfig optimizer() {
         return new OptimizerConfig(
-                settings.get(BATCH_SIZE),
-                settings.get(EPOCHS),
-                settings.get(LEARNING_RATE),
-                settings.get(SCHEDULE),
-                settings.get(WARM_UP),
-                settings.get(WEIGHT_DECAY));
+                settings.get(RecipeSettings.BATCH_SIZE),
+                settings.get(RecipeSettings.EPOCHS),
+                settings.get(RecipeSettings.LEARNING_RATE),
+                settings.get(RecipeSettings.SCHEDULE),
+                settings.get(RecipeSettings.WARM_UP),
+                settings.get(RecipeSettings.WEIGHT_DECAY));
     }
 
     Settings settings() {

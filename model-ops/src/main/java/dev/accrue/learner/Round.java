@@ -207,7 +207,8 @@ public final class Round implements AutoCloseable {
     @Internal
     public static ModelWeights refitted(
             Backbone backbone, LearnerState model, Recipe recipe, Collection<Sample> samples) {
-        Recipe frozen = Recipe.of(Recipe.layered(recipe.asMap(), Map.of(Recipe.METHOD.name(), Frozen.TYPE.name())));
+        Recipe frozen =
+                Recipe.of(Recipe.layered(recipe.asMap(), Map.of(RecipeSettings.METHOD.name(), Frozen.TYPE.name())));
         return run(backbone, LearnerState.empty().over(model.weights().adapters()), frozen, samples)
                 .state()
                 .weights();
@@ -330,7 +331,7 @@ public final class Round implements AutoCloseable {
     public static double passesPerSample(Recipe recipe) {
         return recipe.method().equals(Frozen.TYPE)
                 ? 1
-                : 1 + TRAINING_COST * recipe.settings().get(Recipe.EPOCHS);
+                : 1 + TRAINING_COST * recipe.settings().get(RecipeSettings.EPOCHS);
     }
 
     /** In forward passes of one sample. */

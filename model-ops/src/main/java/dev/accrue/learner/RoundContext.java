@@ -69,7 +69,7 @@ record RoundContext(
     }
 
     Draws draws() {
-        return new Draws(settings().get(Recipe.SEED), previous.rounds());
+        return new Draws(settings().get(RecipeSettings.SEED), previous.rounds());
     }
 
     List<Tokens> tokenize(List<Input> inputs) {

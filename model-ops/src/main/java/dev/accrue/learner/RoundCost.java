@@ -94,7 +94,8 @@ public record RoundCost(long heapBytes, long sampleBytes, long nativeBytes, doub
 
         double meanTokens = tally.count == 0 ? 1 : tally.tokens / tally.count;
         boolean trains = !recipe.compresses() && !recipe.method().equals(Frozen.TYPE) && tally.training > 0;
-        int batch = trains ? Math.min(tally.training, settings.get(Recipe.BATCH_SIZE)) : ResumablePass.CHUNK_SIZE;
+        int batch =
+                trains ? Math.min(tally.training, settings.get(RecipeSettings.BATCH_SIZE)) : ResumablePass.CHUNK_SIZE;
         int matrices = (int) Math.min(batch, Math.max(2, Math.ceil(batch * meanTokens / TokenMatrix.MOST_TOKENS)));
         int threads = Math.min(Workers.threads(), matrices);
         double rows = image.passes * Math.max(tally.longest, batch * meanTokens / matrices);

@@ -70,7 +70,7 @@ record RoundData(
                 catalog = catalog.with(task.getKey(), labels(problem, Lists.transform(train, HashedSample::sample)));
             }
             int probe = position(heldOut, task.getKey(), HeldOut.Kind.PROBE);
-            int probeSize = settings.get(Recipe.PROBE_SIZE);
+            int probeSize = settings.get(RecipeSettings.PROBE_SIZE);
             int room = Math.max(
                     probeSize / 4, probeSize - heldOut.get(probe).rows().size());
             heldOut.set(
@@ -78,7 +78,8 @@ record RoundData(
             int test = position(heldOut, task.getKey(), HeldOut.Kind.TEST);
             heldOut.set(
                     test,
-                    heldOut.get(test).with(withSplit(task.getValue(), Split.TEST), settings.get(Recipe.TEST_SIZE)));
+                    heldOut.get(test)
+                            .with(withSplit(task.getValue(), Split.TEST), settings.get(RecipeSettings.TEST_SIZE)));
         }
         List<HashedSample> train = withSplit(all, Split.TRAIN);
         List<Sample> training = withoutProbes(train, heldOut);

@@ -286,7 +286,7 @@ final class Scoring implements Stage {
 
         return new LearnerState(
                 previous.rounds() + 1,
-                context.settings().get(Recipe.DEFAULTS),
+                context.settings().get(RecipeSettings.DEFAULTS),
                 weights,
                 learned.group(STATISTICS),
                 learned.group(MEMORY),

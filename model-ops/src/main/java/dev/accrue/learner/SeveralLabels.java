@@ -191,7 +191,7 @@ final class SeveralLabels implements ProblemType {
 
     @Override
     public int featureShiftSamples() {
-        return settings.get(Recipe.SHIFT_SAMPLES);
+        return settings.get(RecipeSettings.SHIFT_SAMPLES);
     }
 
     @Override
@@ -203,7 +203,7 @@ final class SeveralLabels implements ProblemType {
         }
         int labels = context.labels().size();
         Tensors kept = SeveralStatistics.from(context.previous().statistics())
-                .map(task -> shift.map(measured -> measured.apply(task, settings.get(Recipe.SHIFT_RIDGE)))
+                .map(task -> shift.map(measured -> measured.apply(task, settings.get(RecipeSettings.SHIFT_RIDGE)))
                         .orElse(task))
                 .faded(SeveralStatistics.from(statistics), settings.get(Drift.HALF_LIFE))
                 .grownTo(labels)

@@ -52,7 +52,7 @@ final class SingleLabel implements ProblemType {
     SingleLabel(Backbone backbone, Settings settings) {
         this.backbone = backbone;
         this.settings = settings;
-        head = new TrainingHead(settings.get(Recipe.HEAD), settings.get(Recipe.TEMPERATURE));
+        head = new TrainingHead(settings.get(RecipeSettings.HEAD), settings.get(RecipeSettings.TEMPERATURE));
         if (head.kind() == HeadKind.ZERO_SHOT) {
             // Refuses another backbone now, and not after the training.
             backbone.textTower();
@@ -163,7 +163,7 @@ final class SingleLabel implements ProblemType {
 
     @Override
     public int featureShiftSamples() {
-        return head.kind().isDiscriminant() ? settings.get(Recipe.SHIFT_SAMPLES) : 0;
+        return head.kind().isDiscriminant() ? settings.get(RecipeSettings.SHIFT_SAMPLES) : 0;
     }
 
     @Override
@@ -171,20 +171,20 @@ final class SingleLabel implements ProblemType {
         RoundContext context = plan.context();
         List<String> labels = context.labels();
         ClassStatistics earlier = context.previous().statistics(width());
-        ClassStatistics all = shift.map(measured -> measured.apply(earlier, settings.get(Recipe.SHIFT_RIDGE)))
+        ClassStatistics all = shift.map(measured -> measured.apply(earlier, settings.get(RecipeSettings.SHIFT_RIDGE)))
                 .orElse(earlier)
                 .grownTo(labels.size())
                 .plus(ClassStatistics.from(statistics));
         LinearHead shared =
                 switch (head.kind()) {
-                    case DISCRIMINANT, QUADRATIC -> all.fit(settings.get(Recipe.SHRINKAGE));
+                    case DISCRIMINANT, QUADRATIC -> all.fit(settings.get(RecipeSettings.SHRINKAGE));
                     case ZERO_SHOT ->
                         new LinearHead(backbone.textTower().weights(labels), HostTensor.zeros(labels.size()));
                     case LINEAR -> trainedRows(plan, update, all);
                 };
         Optional<QuadraticStatistics> quadratic = sum(
                         QuadraticStatistics.in(context.previous().statistics()).map(before -> shift.map(
-                                        measured -> measured.apply(before, settings.get(Recipe.SHIFT_RIDGE)))
+                                        measured -> measured.apply(before, settings.get(RecipeSettings.SHIFT_RIDGE)))
                                 .orElse(before)
                                 .grownTo(labels.size())),
                         QuadraticStatistics.in(statistics))
@@ -203,7 +203,8 @@ final class SingleLabel implements ProblemType {
     private Tensors quadraticHead(Optional<QuadraticStatistics> statistics) {
         return statistics
                 .filter(any -> head.kind() == HeadKind.QUADRATIC)
-                .map(all -> all.fit(settings.get(Recipe.SHRINKAGE), settings.get(Recipe.LABEL_COVARIANCE))
+                .map(all -> all.fit(
+                                settings.get(RecipeSettings.SHRINKAGE), settings.get(RecipeSettings.LABEL_COVARIANCE))
                         .toTensors())
                 .orElse(Tensors.NONE);
     }

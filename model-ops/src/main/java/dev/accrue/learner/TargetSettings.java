@@ -83,7 +83,7 @@ final class TargetSettings {
                 .omitEmptyStrings()
                 .withKeyValueSeparator('=')
                 .split(WRITING + " " + WRITING_BY_METHOD.getOrDefault(method.name(), "")));
-        if (!paper && !chosen.containsKey(Recipe.EPOCHS.name())) {
+        if (!paper && !chosen.containsKey(RecipeSettings.EPOCHS.name())) {
             values.put(LEAST_STEPS.name(), WRITING_STEPS);
         }
         return values;
@@ -91,9 +91,9 @@ final class TargetSettings {
 
     /** The epochs of a round that trains on that many samples. */
     static int epochs(Settings settings, int samples) {
-        int steps = Math.max(1, IntMath.divide(samples, settings.get(Recipe.BATCH_SIZE), RoundingMode.CEILING));
+        int steps = Math.max(1, IntMath.divide(samples, settings.get(RecipeSettings.BATCH_SIZE), RoundingMode.CEILING));
         int needed = IntMath.divide(settings.get(LEAST_STEPS), steps, RoundingMode.CEILING);
-        return Math.max(settings.get(Recipe.EPOCHS), Math.min(MOST_ADDED_EPOCHS, needed));
+        return Math.max(settings.get(RecipeSettings.EPOCHS), Math.min(MOST_ADDED_EPOCHS, needed));
     }
 
     /**

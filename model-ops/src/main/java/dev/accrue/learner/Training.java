@@ -93,7 +93,7 @@ final class Training implements Stage {
     /** The steps that hold that many samples, within half of those done. */
     private int steps(int samples, float[] losses) {
         return Math.min(
-                IntMath.divide(samples, plan.context().settings().get(Recipe.BATCH_SIZE), RoundingMode.CEILING),
+                IntMath.divide(samples, plan.context().settings().get(RecipeSettings.BATCH_SIZE), RoundingMode.CEILING),
                 (losses.length + 1) / 2);
     }
 

@@ -49,7 +49,7 @@ final class TrainingPlan {
 
         Tensors before = context.previous().memory();
         List<String> crowded = method.freeSpace(before).stream()
-                .filter(space -> !samples.isEmpty() && space.share() < settings.get(Recipe.LEAST_FREE))
+                .filter(space -> !samples.isEmpty() && space.share() < settings.get(RecipeSettings.LEAST_FREE))
                 .map(FreeSpace::site)
                 .toList();
         memory = crowded.isEmpty() ? before : method.relax(before, crowded);
@@ -64,7 +64,7 @@ final class TrainingPlan {
 
     /** An expert depends on nothing of the model, not even on its random numbers. */
     static TrainingPlan ofExpert(RoundContext context, ExpertSource source) {
-        Draws draws = new Draws(context.settings().get(Recipe.SEED), 0);
+        Draws draws = new Draws(context.settings().get(RecipeSettings.SEED), 0);
         RoundData data = context.data();
         return source instanceof ExpertSource.Given given
                 ? new TrainingPlan(context, Adapters.NONE, draws, given.expert().labels(), List.of())
@@ -131,9 +131,9 @@ final class TrainingPlan {
                 encoder(),
                 own,
                 context.problem().loss(context, labels),
-                context.settings().get(Recipe.HEAD_RATE),
+                context.settings().get(RecipeSettings.HEAD_RATE),
                 context.settings().get(RoundObjective.MATRIX_TOKENS),
                 // Under the first set of defaults, recordings must replay to the bit.
-                context.settings().get(Recipe.DEFAULTS) > 1);
+                context.settings().get(RecipeSettings.DEFAULTS) > 1);
     }
 }

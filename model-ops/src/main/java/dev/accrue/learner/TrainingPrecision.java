@@ -24,7 +24,7 @@ final class TrainingPrecision {
     static Precision of(Recipe recipe, Backbone backbone, LearnerState model) {
         Precision chosen = recipe.settings().get(SETTING);
         // Rounding to int8 would blur what a compression measures, and what a merge compares.
-        boolean keepsFloats = recipe.continuing(model).settings().get(Recipe.DEFAULTS) == 1
+        boolean keepsFloats = recipe.continuing(model).settings().get(RecipeSettings.DEFAULTS) == 1
                 || backbone.writes()
                 || backbone.architecture().modality() == Modality.SCENE
                 || recipe.compresses()

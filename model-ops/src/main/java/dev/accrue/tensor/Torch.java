@@ -23,11 +23,6 @@ public final class Torch {
 
     private Torch() {}
 
-    /** Loads libtorch now, which takes seconds, so that the first real call need not. */
-    public static void warmUp() {
-        Kernel.of(Precision.AUTO.forTraining());
-    }
-
     /** What {@link Precision#AUTO} comes to on this CPU, for a start-up line. Loads libtorch. */
     public static String describe() {
         return "%s: classifiers train in %s and are served in %s"

@@ -75,7 +75,7 @@ class RecordingTest {
         return file;
     }
 
-    private static Recording.Migration renaming(String from, String to) {
+    private static RecordingFile.Migration renaming(String from, String to) {
         return entry -> entry.get("topic").toString().equals(from)
                 ? new GenericRecordBuilder((GenericData.Record) entry)
                         .set("topic", to)

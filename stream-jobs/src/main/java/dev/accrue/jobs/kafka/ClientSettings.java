@@ -7,13 +7,16 @@ import dev.accrue.jobs.settings.PropertyFiles;
 import java.io.Serializable;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.Properties;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.apache.kafka.clients.CommonClientConfigs;
+import org.apache.kafka.clients.consumer.ConsumerConfig;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -46,6 +49,12 @@ public record ClientSettings(Map<String, String> values) implements Serializable
         ClientSettings settings = new ClientSettings(Maps.transformValues(PropertyFiles.read(file), String::strip));
         settings.registry();
         return settings;
+    }
+
+    /** Lets the broker gather records for that long before it answers a consumer, unless the user has said otherwise. */
+    public static void gatherFetches(Properties consumer, Duration wait) {
+        consumer.putIfAbsent(ConsumerConfig.FETCH_MIN_BYTES_CONFIG, String.valueOf(64 << 10));
+        consumer.putIfAbsent(ConsumerConfig.FETCH_MAX_WAIT_MS_CONFIG, String.valueOf(wait.toMillis()));
     }
 
     public @Nullable String bootstrapServers() {

@@ -29,7 +29,6 @@ import org.apache.flink.connector.kafka.source.reader.deserializer.KafkaRecordDe
 import org.apache.flink.streaming.api.datastream.DataStream;
 import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 import org.apache.flink.util.Collector;
-import org.apache.kafka.clients.consumer.ConsumerConfig;
 import org.apache.kafka.clients.consumer.ConsumerRecord;
 import org.apache.kafka.clients.consumer.OffsetResetStrategy;
 import org.apache.kafka.clients.producer.ProducerConfig;
@@ -37,8 +36,6 @@ import org.apache.kafka.clients.producer.ProducerRecord;
 
 /** Flink's Kafka sources and sinks, each with its guarantee spelled out. */
 public final class Connectors {
-
-    private static final int FETCH_MIN_BYTES = 64 << 10;
     private static final Duration DISCOVERY = Duration.ofSeconds(5);
 
     private Connectors() {}
@@ -97,8 +94,7 @@ public final class Connectors {
             KafkaRecordDeserializationSchema<T> reader) {
         Properties properties = topics.consumerProperties();
         if (!fetchWait.isZero()) {
-            properties.putIfAbsent(ConsumerConfig.FETCH_MIN_BYTES_CONFIG, String.valueOf(FETCH_MIN_BYTES));
-            properties.putIfAbsent(ConsumerConfig.FETCH_MAX_WAIT_MS_CONFIG, String.valueOf(fetchWait.toMillis()));
+            ClientSettings.gatherFetches(properties, fetchWait);
         }
         return KafkaSource.<T>builder()
                 .setProperties(properties)

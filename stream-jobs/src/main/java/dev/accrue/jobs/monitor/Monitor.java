@@ -5,6 +5,7 @@ import com.google.common.collect.Queues;
 import com.google.common.io.Closer;
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
+import dev.accrue.jobs.kafka.ClientSettings;
 import dev.accrue.jobs.kafka.TopicSetup;
 import dev.accrue.jobs.kafka.Topics;
 import dev.accrue.jobs.settings.JobSettings;
@@ -82,8 +83,7 @@ public final class Monitor implements AutoCloseable {
         properties.put(
                 StreamsConfig.DEFAULT_TIMESTAMP_EXTRACTOR_CLASS_CONFIG, LogAndSkipOnInvalidTimestamp.class.getName());
         // No answer waits for the monitor, and a fetch for each request would take the broker's time from serving.
-        properties.putIfAbsent(ConsumerConfig.FETCH_MIN_BYTES_CONFIG, String.valueOf(64 << 10));
-        properties.putIfAbsent(ConsumerConfig.FETCH_MAX_WAIT_MS_CONFIG, "200");
+        ClientSettings.gatherFetches(properties, Duration.ofMillis(200));
         // How long a monitor that was killed keeps its successor waiting.
         properties.put(StreamsConfig.mainConsumerPrefix(ConsumerConfig.SESSION_TIMEOUT_MS_CONFIG), "10000");
         return properties;
