@@ -26,8 +26,10 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
+import java.util.concurrent.Semaphore;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
 import org.apache.kafka.common.KafkaException;
@@ -36,8 +38,13 @@ import org.slf4j.LoggerFactory;
 /** Puts the API's events on their topics, hands each request its answer, and fills the feed. */
 final class KafkaGateway implements AutoCloseable {
     private static final Duration TIMEOUT = Duration.ofSeconds(20);
+    private static final Duration POLL = Duration.ofMillis(200);
+
+    /** So many events in one poll mean that more are waiting. */
+    private static final int BACKLOG = 100;
 
     private final TopicWriter writer;
+    private final Semaphore asked = new Semaphore(0);
     private final EventFeed feed;
     private final OpenCalls calls;
     private final Map<String, Open> open = new ConcurrentHashMap<>();
@@ -54,10 +61,7 @@ final class KafkaGateway implements AutoCloseable {
             try (answers) {
                 while (!thread.isShutdown()) {
                     try {
-                        answers.pollEvents(Duration.ofMillis(200), (record, event) -> {
-                            deliver(event);
-                            feed.add(record, event);
-                        });
+                        read(answers);
                     } catch (RegistryException | KafkaException passing) {
                         LoggerFactory.getLogger(KafkaGateway.class).warn("Some answers could not be read", passing);
                         Uninterruptibles.sleepUninterruptibly(Duration.ofSeconds(1));
@@ -65,6 +69,20 @@ final class KafkaGateway implements AutoCloseable {
                 }
             }
         });
+    }
+
+    private void read(TopicReader answers) {
+        AtomicInteger count = new AtomicInteger();
+        answers.pollEvents(POLL, (record, event) -> {
+            count.incrementAndGet();
+            deliver(event);
+            feed.add(record, event);
+        });
+        // A fetch for each answer to another client would take the broker's time from serving it.
+        asked.drainPermits();
+        if (open.isEmpty() && count.get() > 0 && count.get() < BACKLOG) {
+            Uninterruptibles.tryAcquireUninterruptibly(asked, POLL);
+        }
     }
 
     private void deliver(Event event) {
@@ -133,6 +151,7 @@ final class KafkaGateway implements AutoCloseable {
                     open.remove(id);
                     calls.remove(request.model(), call);
                 });
+        asked.release();
         writer.send(request.withId(id));
         return timed;
     }
