@@ -11,7 +11,7 @@ import java.util.List;
 
 /**
  * Unmasked self-attention within short sequences, by batched products. libtorch's flash attention multiplies head by
- * head, which at a few dozen tokens makes its gradient twice as slow. The results differ in their last bits.
+ * head, which at a few dozen tokens makes its gradient nearly twice as slow. The results differ in their last bits.
  *
  * <p>Each sequence is padded to a multiple of eight tokens. A <i>slot</i> is one head of one such token, and a
  * <i>group</i> holds the slots of neighbouring sequences with one padded length, as [sequences × heads, length].

@@ -48,7 +48,6 @@ final class GlimpseBatcher implements AutoCloseable {
 
     GlimpseBatcher(Deployment deployment, CrashLog crashes) {
         this.crashes = crashes;
-
         precision = deployment.settings().servePrecision();
         archive = new VersionArchive(deployment.topics());
         loaded = CacheBuilder.newBuilder()
