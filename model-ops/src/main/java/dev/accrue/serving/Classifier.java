@@ -92,6 +92,11 @@ public final class Classifier {
         return several.isPresent();
     }
 
+    /** Whether no head reads more of the last layer than that many features. */
+    boolean readsOnlyFeatures(int features) {
+        return own.isEmpty() && shared.weight().columns() <= features;
+    }
+
     /** By task. */
     public Map<String, TaskHead> own() {
         return Collections.unmodifiableMap(own);

@@ -194,7 +194,11 @@ public final class Predictor implements AutoCloseable {
     }
 
     private List<Prediction> answer(TokenMatrix matrix, List<Query> queries, int top) {
-        Readings readings = encoder.read(matrix, Pass.plain());
+        Readings readings = classifier == null
+                        || classifier.readsOnlyFeatures(
+                                encoder.backbone().architecture().features())
+                ? encoder.readFeatures(matrix)
+                : encoder.read(matrix, Pass.plain());
         return IntStream.range(0, matrix.members().size())
                 .mapToObj(
                         row -> rank(readings, row, queries.get(matrix.members().get(row)), top))

@@ -46,6 +46,16 @@ record Block(
         return residual(attended, mlp, pass, (in, own) -> feedForward(in, segments, own));
     }
 
+    /** As {@link #forward} with no gradient, but only those {@code rows} go on through the MLP, and are the result. */
+    NDArray forwardRows(NDArray x, NDArray rows, Segments segments, @Nullable NDArray prompt) {
+        NDArray attended = residual(x, attention, Pass.plain(), (in, pass) -> attend(in, segments, pass, prompt));
+        return residual(
+                DecoderOps.selectRows(attended, rows),
+                mlp,
+                Pass.plain(),
+                (in, pass) -> feedForward(in, segments, pass));
+    }
+
     /** For generation, with no gradient. */
     NDArray forward(NDArray x, Segments segments, CachedAttention cached, @Nullable NDArray prompt) {
 

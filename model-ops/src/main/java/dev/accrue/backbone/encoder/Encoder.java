@@ -200,7 +200,11 @@ public final class Encoder implements AutoCloseable {
     }
 
     private NDArray pool(TokenMatrix matrix, NDArray lastLayer) {
-        NDArray features = matrix.pool(backbone.architecture().pooling(), lastLayer);
+        return afterPooling(matrix.pool(backbone.architecture().pooling(), lastLayer));
+    }
+
+    private NDArray afterPooling(NDArray pooled) {
+        NDArray features = pooled;
         for (DenseLayer layer : network.afterPooling()) {
             features = layer.apply(layers, features);
         }
@@ -228,6 +232,19 @@ public final class Encoder implements AutoCloseable {
         return split(Scope.get(() -> Transfer.download(withMiddleLayer(matrix, pass))));
     }
 
+    /** As {@link #read}, but {@link Readings#last} may end after the features, where that is quicker. */
+    public Readings readFeatures(TokenMatrix matrix) {
+        if (!(network instanceof SequenceNetwork sequence)
+                || backbone.architecture().pooling() != Pooling.FIRST_TOKEN
+                || isRouted()) {
+            return read(matrix, Pass.plain());
+        }
+        MiddleLayer middle = middleLayer(matrix, Pass.plain());
+        HostTensor features =
+                Scope.get(() -> Transfer.download(afterPooling(sequence.firstTokens(layers, matrix, middle))));
+        return new Readings(features, features.beside(middle.features()));
+    }
+
     /** In the order given, computed on the calling thread. */
     public Readings read(List<Tokens> sequences, Function<TokenMatrix, Pass> passes) {
         int columns =
@@ -236,14 +253,18 @@ public final class Encoder implements AutoCloseable {
     }
 
     private NDArray withMiddleLayer(TokenMatrix matrix, Pass pass) {
+        MiddleLayer middle = middleLayer(matrix, pass);
+        NDArray last = readings(matrix, pass.seenBy(middle));
+        return last.concat(Transfer.upload(middle.features()), 1);
+    }
+
+    private MiddleLayer middleLayer(TokenMatrix matrix, Pass pass) {
         // Glimpses pass through the blocks without the matrix's filler rows.
-        MiddleLayer middle = new MiddleLayer(
+        return new MiddleLayer(
                 backbone.architecture(),
                 rows -> Transfer.upload(matrix.poolingMatrix(Pooling.MEAN).columns(0, (int) rows.size(0)))
                         .matMul(rows),
                 pass.observer());
-        NDArray last = readings(matrix, pass.seenBy(middle));
-        return last.concat(Transfer.upload(middle.features()), 1);
     }
 
     private Readings split(HostTensor all) {

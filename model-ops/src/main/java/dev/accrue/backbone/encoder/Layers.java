@@ -75,6 +75,11 @@ public final class Layers {
         return blocks.get(layer).forward(x, segments, pass, pass.prompts().getOrDefault(layer, prompts.get(layer)));
     }
 
+    /** As {@link #block} with no gradient, but the result has only those rows. Not with routed experts. */
+    NDArray blockRows(int layer, NDArray x, NDArray rows, Segments segments) {
+        return blocks.get(layer).forwardRows(x, rows, segments, prompts.get(layer));
+    }
+
     /** As {@link #block}, for the next tokens of sequences whose earlier ones are cached. */
     NDArray block(int layer, NDArray x, Segments segments, CachedAttention cached) {
         return blocks.get(layer).forward(x, segments, cached, prompts.get(layer));

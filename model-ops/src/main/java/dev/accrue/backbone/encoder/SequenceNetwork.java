@@ -1,6 +1,7 @@
 package dev.accrue.backbone.encoder;
 
 import ai.djl.ndarray.NDArray;
+import com.google.common.primitives.Floats;
 import dev.accrue.backbone.FamilyTraits;
 import dev.accrue.backbone.TensorNames;
 import dev.accrue.tensor.Attention;
@@ -23,6 +24,20 @@ public record SequenceNetwork(Embedding embedding, @Nullable AttentionBias bias,
     @Override
     public NDArray lastLayer(Layers layers, TokenMatrix tokens, Pass pass) {
         return layers.ifNormed(TensorNames.FINAL_NORM, pass.tape(), through(layers, tokens, pass, layer -> true));
+    }
+
+    /** [sequences, width]: the last layer at each first token alone, which spares the others the last MLP. */
+    NDArray firstTokens(Layers layers, TokenMatrix tokens, Pass.Observer observer) {
+        int last = layers.architecture().layers() - 1;
+        Pass pass = Pass.observed(observer);
+        NDArray x = through(layers, tokens, pass, layer -> layer < last);
+        observer.enter(last, x);
+        NDArray rows = Transfer.vector(
+                Floats.toArray(IntStream.range(0, tokens.members().size())
+                        .mapToObj(tokens::firstRow)
+                        .toList()));
+        return layers.ifNormed(
+                TensorNames.FINAL_NORM, Tape.none(), layers.blockRows(last, x, rows, segments(layers, tokens, pass)));
     }
 
     /** After the embedding and those blocks that {@code runs} names. */
