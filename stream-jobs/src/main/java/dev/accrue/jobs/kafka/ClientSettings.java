@@ -51,7 +51,7 @@ public record ClientSettings(Map<String, String> values) implements Serializable
         return settings;
     }
 
-    /** Lets the broker gather records for that long before it answers a consumer, unless the user has said otherwise. */
+    /** Lets the broker gather records for that long before it answers, unless the user has said otherwise. */
     public static void gatherFetches(Properties consumer, Duration wait) {
         consumer.putIfAbsent(ConsumerConfig.FETCH_MIN_BYTES_CONFIG, String.valueOf(64 << 10));
         consumer.putIfAbsent(ConsumerConfig.FETCH_MAX_WAIT_MS_CONFIG, String.valueOf(wait.toMillis()));
