@@ -79,9 +79,9 @@ final class KafkaGateway implements AutoCloseable {
             feed.add(record, event);
         });
         // A fetch for each answer to another client would take the broker's time from serving it.
-        asked.drainPermits();
-        if (open.isEmpty() && count.get() > 0 && count.get() < BACKLOG) {
-            Uninterruptibles.tryAcquireUninterruptibly(asked, POLL);
+        boolean pauses = open.isEmpty() && count.get() > 0 && count.get() < BACKLOG;
+        if (!pauses || Uninterruptibles.tryAcquireUninterruptibly(asked, POLL)) {
+            asked.drainPermits();
         }
     }
 
