@@ -40,6 +40,7 @@ import org.junit.jupiter.api.Test;
 import org.openqa.selenium.By;
 import org.openqa.selenium.Dimension;
 import org.openqa.selenium.OutputType;
+import org.openqa.selenium.StaleElementReferenceException;
 import org.openqa.selenium.chrome.ChromeDriver;
 import org.openqa.selenium.chrome.ChromeDriverService;
 import org.openqa.selenium.chrome.ChromeOptions;
@@ -155,7 +156,11 @@ class DashboardTest {
             labelAGroupOfUnknownRequests(browser, stack);
             Files.write(LiveStack.SCRATCH.resolve("dashboard-busy.png"), browser.getScreenshotAs(OutputType.BYTES));
 
-            browser.findElement(By.cssSelector("#version-1 button")).click();
+            // The page may redraw the row between the search and the click.
+            await().atMost(Duration.ofMinutes(1))
+                    .ignoreException(StaleElementReferenceException.class)
+                    .untilAsserted(() -> browser.findElement(By.cssSelector("#version-1 button"))
+                            .click());
             browser.switchTo().alert().accept();
             eventually(text.apply("version-1"), row -> row.contains("served"));
             eventually(() -> stack.predict(MARKUP, "w4", null, null).version(), version -> version == 1);
