@@ -16,7 +16,6 @@ import dev.accrue.serving.Predictor;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.tensor.Precision;
 import java.time.Duration;
-import java.util.Comparator;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -24,7 +23,6 @@ import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
-import java.util.function.Consumer;
 import java.util.function.ObjIntConsumer;
 import org.jspecify.annotations.Nullable;
 
@@ -78,21 +76,6 @@ final class ModelLoader implements AutoCloseable {
     /** Tells {@code listener} of each change, from now on, of the version that a model serves. */
     void onServed(ObjIntConsumer<String> listener) {
         thread.execute(() -> archive.onServed(listener));
-    }
-
-    /**
-     * Tells {@code listener} of the model that has learned last on the default backbone, if that classifies texts. Any
-     * other might be too large to load unasked, and would then crash the job at each start.
-     */
-    void findLikeliest(Consumer<ModelKey> listener) {
-        Backbone first = backbones.first();
-        if (!first.writes() && first.architecture().modality() == Modality.TEXT) {
-            thread.execute(() -> archive.catchUp().models().stream()
-                    .flatMap(model -> archive.servedVersion(model).stream())
-                    .filter(version -> version.backboneSha256().equals(first.sha256()))
-                    .max(Comparator.comparingLong(VersionEvent::time))
-                    .ifPresent(version -> listener.accept(new ModelKey(version.model(), null, null))));
-        }
     }
 
     /** A request for a certain version gets that version alone. */

@@ -70,11 +70,6 @@ public final class RequestBatcher implements AutoCloseable {
                 refresh(model);
             }
         }));
-        loader.findLikeliest(key -> thread.execute(() -> {
-            if (!loaded.containsKey(key)) {
-                load(key, ModelWeights.empty());
-            }
-        }));
     }
 
     /** Loads the default backbone, so that no request waits for it. {@code parts} takes those of streamed answers. */
