@@ -20,7 +20,7 @@ build() {
       "$maven" -B -q -Dquick -Darchive.skip -Dmaven.test.skip -pl "$1" -am package) >"$log" 2>&1 </dev/null; then
     cat "$log" >&2
     rm -f "$log"
-    echo "Error: the build failed. Accrue needs JDK 17 or later, and Maven Central." >&2
+    echo "Error: the build failed. Accrue needs JDK 25 and Maven 3.10 or later, and Maven Central." >&2
     exit 1
   fi
   rm -f "$log"
@@ -29,21 +29,29 @@ build() {
 
 # launch CLASS_PATH JVM_OPTION... CLASS ARGUMENT...: replaces the shell, so that signals reach the JVM.
 launch() {
-  local java=java options
+  local java=java options version
   [ -z "${JAVA_HOME:-}" ] || java="$JAVA_HOME/bin/java"
   if ! command -v "$java" >/dev/null; then
-    echo "Error: there is no Java at '$java'. Install Java 17 or later, or set JAVA_HOME." >&2
+    echo "Error: there is no Java at '$java'. Install Java 25 or later, or set JAVA_HOME." >&2
+    exit 1
+  fi
+  # An older Java would only name an option that it does not know. -fullversion starts no JVM.
+  version=$("$java" -fullversion 2>&1) || true
+  if [[ $version =~ version\ \"([0-9]+) ]] && [ "${BASH_REMATCH[1]}" -lt 25 ]; then
+    echo "Error: '$java' is Java ${BASH_REMATCH[1]}. Install Java 25 or later, or set JAVA_HOME." >&2
     exit 1
   fi
   # glibc would hand each large tensor back to the kernel, and take page faults for the next.
   export MALLOC_MMAP_THRESHOLD_="${MALLOC_MMAP_THRESHOLD_:-33554432}"
   export MALLOC_TRIM_THRESHOLD_="${MALLOC_TRIM_THRESHOLD_:-134217728}"
   export MALLOC_TOP_PAD_="${MALLOC_TOP_PAD_:-16777216}"
-  # Java 17 reads arguments and file names in the locale's encoding, except on macOS, which may lack this locale.
+  # Java reads arguments and file names in the locale's encoding, except on macOS, which may lack this locale.
   if [[ $OSTYPE != darwin* ]]; then
     case "$(locale charmap 2>/dev/null)" in ANSI* | US-ASCII | "") export LC_ALL=C.UTF-8 ;; esac
   fi
   options=(-Dai.djl.offline=true -Djava.net.preferIPv4Stack=true -XX:+UseSerialGC -Xms640m -Xmn256m -XX:MaxRAMPercentage=50)
+  # libtorch and RocksDB are native, and Flink uses sun.misc.Unsafe. Java would warn of each at every start.
+  options+=(--enable-native-access=ALL-UNNAMED --sun-misc-unsafe-memory-access=allow)
   # What survives one collection stays for long, and copying it again would triple each pause in serving.
   options+=(-XX:MaxTenuringThreshold=1)
   # Reading a large backbone grows the heap, which would otherwise need several full collections to shrink again.

@@ -45,7 +45,7 @@
     <dependency>
       <groupId>com.samskivert</groupId>
       <artifactId>jmustache</artifactId>
-      <version>1.16</version>
+      <version>1.17</version>
     </dependency>
     <dependency>
       <groupId>info.picocli</groupId>
@@ -64,7 +64,7 @@
     <dependency>
       <groupId>org.msgpack</groupId>
       <artifactId>msgpack-core</artifactId>
-      <version>0.9.12</version>
+      <version>0.9.15</version>
     </dependency>
     <!-- Parquet's decoders and footer, without parquet-hadoop. -->
     <dependency>
@@ -81,17 +81,17 @@
     <dependency>
       <groupId>com.github.luben</groupId>
       <artifactId>zstd-jni</artifactId>
-      <version>1.5.6-10</version>
+      <version>1.6.0-3</version>
     </dependency>
     <dependency>
       <groupId>at.yawk.lz4</groupId>
       <artifactId>lz4-java</artifactId>
-      <version>1.11.2</version>
+      <version>1.17.1</version>
     </dependency>
     <dependency>
       <groupId>org.xerial.snappy</groupId>
       <artifactId>snappy-java</artifactId>
-      <version>1.1.10.7</version>
+      <version>1.1.10.13</version>
     </dependency>
     <dependency>
       <groupId>org.apache.logging.log4j</groupId>

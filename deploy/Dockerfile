@@ -1,7 +1,7 @@
 # Flink with Accrue's libraries, its job jar and the accrue command. Build it in the root of the repository or
 # of the unpacked archive:
 #   docker build -f deploy/Dockerfile -t accrue .
-FROM maven:3.9-eclipse-temurin-17 AS build
+FROM maven:3.10-eclipse-temurin-25 AS build
 WORKDIR /source
 COPY . .
 RUN if [ -f pom.xml ]; then \
@@ -9,11 +9,14 @@ RUN if [ -f pom.xml ]; then \
       && mv dist/target/unpacked/accrue-* /accrue; \
     else cp -a . /accrue; fi
 
-FROM flink:2.2.1-java17
+FROM flink:2.3.0-java17
 USER root
 COPY --from=build /accrue /opt/accrue
+# Flink runs on the Java of its image, and the command on a newer one.
+COPY --from=eclipse-temurin:25-jre /opt/java/openjdk /opt/accrue/java
 RUN ln -s /opt/accrue/flink/lib/*.jar /opt/flink/lib/ \
-    && ln -s /opt/accrue/bin/accrue /usr/local/bin/accrue \
+    && printf '#!/bin/sh\nJAVA_HOME=/opt/accrue/java exec /opt/accrue/bin/accrue "$@"\n' >/usr/local/bin/accrue \
+    && chmod +x /usr/local/bin/accrue \
     && install -d -o flink -g flink /state
 
 # glibc would hand each large tensor back to the kernel, and keep spare memory for each of Flink's many threads.

@@ -36,7 +36,7 @@
       <!-- Or the folder would keep the jars that an earlier build had. -->
       <plugin>
         <artifactId>maven-clean-plugin</artifactId>
-        <version>3.2.0</version>
+        <version>3.5.0</version>
         <executions>
           <execution>
             <phase>prepare-package</phase>
@@ -57,7 +57,7 @@
       <plugin>
         <groupId>org.codehaus.mojo</groupId>
         <artifactId>license-maven-plugin</artifactId>
-        <version>2.7.0</version>
+        <version>2.11.1</version>
         <executions>
           <execution>
             <phase>prepare-package</phase>

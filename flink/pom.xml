@@ -11,6 +11,9 @@
   <artifactId>accrue-flink</artifactId>
   <description>Predictions inside a user's own Flink job: a model provider for SQL, and a DataStream function.</description>
 
+  <properties>
+    <maven.compiler.release>${flink.java}</maven.compiler.release>
+  </properties>
   <dependencies>
     <dependency>
       <groupId>dev.accrue</groupId>

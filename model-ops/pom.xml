@@ -63,12 +63,12 @@
     <dependency>
       <groupId>com.google.protobuf</groupId>
       <artifactId>protobuf-java</artifactId>
-      <version>4.33.5</version>
+      <version>4.37.1</version>
     </dependency>
     <dependency>
       <groupId>com.hubspot.jinjava</groupId>
       <artifactId>jinjava</artifactId>
-      <version>2.8.3</version>
+      <version>2.8.5</version>
       <!-- For building Jinjava itself, or for functions that are injected into it. -->
       <exclusions>
         <exclusion><groupId>org.javassist</groupId><artifactId>*</artifactId></exclusion>
@@ -110,7 +110,7 @@
     <dependency>
       <groupId>org.slf4j</groupId>
       <artifactId>slf4j-nop</artifactId>
-      <version>2.0.17</version>
+      <version>2.0.20</version>
       <scope>test</scope>
     </dependency>
   </dependencies>
@@ -132,6 +132,7 @@
   </build>
 
   <properties>
+    <maven.compiler.release>${flink.java}</maven.compiler.release>
     <pytorch.classifier>linux-x86_64</pytorch.classifier>
   </properties>
 

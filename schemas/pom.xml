@@ -11,6 +11,9 @@
   <artifactId>accrue-schemas</artifactId>
   <description>The Avro schema of every event, and their codecs.</description>
 
+  <properties>
+    <maven.compiler.release>${flink.java}</maven.compiler.release>
+  </properties>
   <dependencies>
     <dependency>
       <groupId>org.apache.avro</groupId>

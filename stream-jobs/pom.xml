@@ -11,6 +11,9 @@
   <artifactId>accrue-stream-jobs</artifactId>
   <description>The Flink jobs: a thin layer that moves state and records around model-ops.</description>
 
+  <properties>
+    <maven.compiler.release>${flink.java}</maven.compiler.release>
+  </properties>
   <dependencies>
     <dependency>
       <groupId>dev.accrue</groupId>

@@ -21,8 +21,11 @@ jobs:
       - uses: actions/setup-java@v5
         with:
           distribution: temurin
-          java-version: 17
+          java-version: 25
           cache: maven
+      - uses: actions/setup-python@v6
+        with:
+          python-version-file: .python-version
       - run: .ci/run
       - uses: actions/upload-artifact@v5
         if: failure()

@@ -33,7 +33,7 @@ class Job:
     compile: bool
 
     @staticmethod
-    def from_arguments() -> "Job":
+    def from_arguments() -> Job:
         return Job(**json.loads(Path(sys.argv[1]).read_text(encoding="utf-8")))
 
 

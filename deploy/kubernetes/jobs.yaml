@@ -21,7 +21,7 @@ items:
       name: accrue-learn
     spec:
       image: &image accrue:latest
-      flinkVersion: v2_2
+      flinkVersion: v2_3
       serviceAccount: flink
       flinkConfiguration: &configuration
         taskmanager.numberOfTaskSlots: "1"
@@ -67,7 +67,7 @@ items:
       name: accrue-serve
     spec:
       image: *image
-      flinkVersion: v2_2
+      flinkVersion: v2_3
       serviceAccount: flink
       flinkConfiguration: *configuration
       jobManager: *jobManager

@@ -1,6 +1,6 @@
 -- Learns from solved tickets, and labels new ones with the newest version. See docs/flink.md.
 -- The topics solved, tickets and labelled must exist. Run it with:
---   sql-client.sh --jar flink-sql-connector-kafka-5.0.0-2.2.jar -f tickets.sql
+--   sql-client.sh --jar flink-sql-connector-kafka-5.1.0-2.3.jar -f tickets.sql
 
 CREATE TABLE solved (id STRING, text STRING, category STRING) WITH (
   'connector' = 'kafka', 'topic' = 'solved', 'format' = 'json',

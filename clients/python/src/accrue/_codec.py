@@ -84,7 +84,7 @@ def decode(value: bytes, registered: Callable[[int], Any]) -> Event | None:
             schema = registered(int.from_bytes(value[1:5]))
             return event(schema["name"].rpartition(".")[2].lower(), **_read(schema, value[5:]))
         return from_json(json.loads(value))
-    except (EOFError, LookupError, TypeError, ValueError, AttributeError):
+    except EOFError, LookupError, TypeError, ValueError, AttributeError:
         return None
 
 

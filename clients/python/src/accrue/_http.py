@@ -54,7 +54,7 @@ class HttpTransport:
                 self.call(_PATHS[event["type"]], _codec.to_json(event))
 
     @contextmanager
-    def channel(self, model: str) -> Iterator["_Channel"]:
+    def channel(self, model: str) -> Iterator[_Channel]:
         yield _Channel(self, model, self.call("api/events", model=model)["cursor"])
 
     def ask(self, asked: Sequence[Event]) -> list[Event]:
@@ -94,7 +94,7 @@ class HttpTransport:
             if response.ok:
                 return answer
             reason = str(answer["error"])
-        except (ValueError, LookupError, TypeError):
+        except ValueError, LookupError, TypeError:
             raise AccrueError(
                 f"/{path} has answered {response.status_code}, and not as Accrue's monitor does. Check the address."
             ) from None

@@ -85,7 +85,7 @@ class KafkaTransport:
         return places
 
     @contextmanager
-    def channel(self, model: str, answers: str = "metrics") -> Iterator["_Channel"]:
+    def channel(self, model: str, answers: str = "metrics") -> Iterator[_Channel]:
         with self._consumer() as consumer:
             consumer.assign(self._ends(consumer, answers) + self._ends(consumer, "rejects"))
             yield _Channel(self, consumer, model)
@@ -97,7 +97,7 @@ class KafkaTransport:
                 answers |= self._answers(channel, {one["id"]: one for one in asked[first : first + _OPEN_REQUESTS]})
         return [answers[request["id"]] for request in asked]
 
-    def _answers(self, channel: "_Channel", asked: dict[str, Event]) -> dict[str, Event]:
+    def _answers(self, channel: _Channel, asked: dict[str, Event]) -> dict[str, Event]:
         channel.send(list(asked.values()))
         answers: dict[str, Event] = {}
         heard, patience = time.monotonic(), self.timeout

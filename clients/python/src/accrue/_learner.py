@@ -89,7 +89,7 @@ class Learner:
         return [learned[name] for name in groups]
 
     def _follow(
-        self, rounds: "_Rounds", groups: Mapping[str, list[Event]], learned: dict[str | None, Version]
+        self, rounds: _Rounds, groups: Mapping[str, list[Event]], learned: dict[str | None, Version]
     ) -> dict[str | None, Version]:
         heard = time.monotonic()
         while len(learned) < len(groups):
@@ -136,7 +136,7 @@ class _Rounds:
 
     sizes: dict[str, int]
     fractions: dict[str | None, float]
-    bar: "tqdm[Any]"
+    bar: tqdm[Any]
     places: set[tuple[str, int, int]] = field(default_factory=set)
     refused: Counter[str] = field(default_factory=Counter)
     rejects: list[str] = field(default_factory=list)

@@ -1,7 +1,6 @@
 package dev.accrue.bench;
 
 import com.google.common.collect.HashMultiset;
-import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Multiset;
 import com.google.common.math.Quantiles;
@@ -57,7 +56,7 @@ final class BackbonesBenchmark implements Callable<Integer> {
                                     backbone,
                                     images,
                                     Map.of("method", "frozen", "probe-size", "0", "image-size", "112")));
-            Bench.TERMINAL.remark(Iterables.getLast(measured).toString());
+            Bench.TERMINAL.remark(measured.getLast().toString());
         }
         report.write(new TriedBackbone.Table(measured));
         TriedBackbone.print(measured, Bench.TERMINAL);

@@ -94,7 +94,7 @@ final class CompressBenchmark extends Benchmark {
         Map<String, Map<Integer, Point>> all = new LinkedHashMap<>();
         Table<Integer, Integer, Point> rounded = HashBasedTable.create();
         BiFunction<Integer, Integer, Point> rtn = (bits, group) ->
-                rounded.row(bits).computeIfAbsent(group, unused -> compress("rtn:group-size=" + group, bits));
+                rounded.row(bits).computeIfAbsent(group, _ -> compress("rtn:group-size=" + group, bits));
         all.put("rtn", Maps.toMap(widths, bits -> rtn.apply(bits, 32)));
         for (String method : methods) {
             all.put(method, Maps.toMap(widths, bits -> {

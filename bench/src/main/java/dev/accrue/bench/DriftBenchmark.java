@@ -1,7 +1,6 @@
 package dev.accrue.bench;
 
 import com.google.common.collect.ImmutableMultiset;
-import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Multisets;
 import dev.accrue.backbone.Backbones;
@@ -87,9 +86,7 @@ final class DriftBenchmark extends Benchmark {
                 if (round >= rounds.size() - scored) {
                     accuracy.add(Round.accuracy(Backbones.builtIn(), state.weights(), Precision.AUTO, test));
                     Bench.TERMINAL.remark("%.1f%s"
-                            .formatted(
-                                    Iterables.getLast(accuracy),
-                                    result.held() == null ? "" : ", held. " + result.held()));
+                            .formatted(accuracy.getLast(), result.held() == null ? "" : ", held. " + result.held()));
                 }
             }
             return new Stretch(accuracy, held, warnings);
@@ -140,7 +137,7 @@ final class DriftBenchmark extends Benchmark {
                 new Served(recipe, learned).learn(List.of(swapped(later.get(0), labels), later.get(1)), test, 1);
         List<Sample> wrong =
                 wrong(learned, train.subList(roundsBefore * ROUND_SAMPLES, Math.min(train.size(), needed + 1000)));
-        holds = Iterables.getLast(swapped.accuracy()) >= before.accuracy().get(0) - ALLOWED_LOSS
+        holds = swapped.accuracy().getLast() >= before.accuracy().get(0) - ALLOWED_LOSS
                 && swapped.warnings() > 0
                 && oneWrong.held() == 1;
         return new Figures(

@@ -75,14 +75,16 @@ final class Engines implements AutoCloseable {
     /** Adds each of the script's candidates, under its name. */
     void addTo(Map<String, IntConsumer> candidates) {
         settings.keySet()
-                .forEach(name -> candidates.put(name, repeat -> ThrowingRunnable.unchecked(() -> {
-                            process.outputWriter(StandardCharsets.UTF_8)
-                                    .append(name)
-                                    .append('\n')
-                                    .flush();
-                            await("DONE");
-                        })
-                        .run()));
+                .forEach(name -> candidates.put(
+                        name,
+                        repeat -> ThrowingRunnable.unchecked(() -> {
+                                    process.outputWriter(StandardCharsets.UTF_8)
+                                            .append(name)
+                                            .append('\n')
+                                            .flush();
+                                    await("DONE");
+                                })
+                                .run()));
     }
 
     /** The rest of the next line that starts so. */

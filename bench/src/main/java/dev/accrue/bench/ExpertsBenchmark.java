@@ -44,7 +44,8 @@ final class ExpertsBenchmark extends Benchmark {
     /** Speed does not depend on how well the experts have learned, so they learn little. */
     private static ModelWeights gated(List<Sample> texts, String variant) {
         List<List<Sample>> tasks = Streams.mapWithIndex(
-                        Lists.partition(texts, TEXTS / EXPERTS).stream(), (part, index) -> part.stream()
+                        Lists.partition(texts, TEXTS / EXPERTS).stream(),
+                        (part, index) -> part.stream()
                                 .map(sample ->
                                         new Sample(null, "task-" + index, sample.label(), sample.input(), Split.TRAIN))
                                 .toList())

@@ -31,7 +31,7 @@ final class InterleavedTimer {
         for (int repeat = 0; repeat < repeats; repeat++) {
             int number = repeat;
             for (String name : order) {
-                times.computeIfAbsent(name, unused -> new ArrayList<>())
+                times.computeIfAbsent(name, _ -> new ArrayList<>())
                         .add(seconds(() -> candidates.get(name).accept(number)));
             }
             Collections.reverse(order);

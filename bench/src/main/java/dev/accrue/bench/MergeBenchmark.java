@@ -2,7 +2,6 @@ package dev.accrue.bench;
 
 import com.google.common.base.Splitter;
 import com.google.common.collect.ImmutableMap;
-import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Maps;
 import dev.accrue.backbone.Backbones;
@@ -80,8 +79,9 @@ final class MergeBenchmark extends Benchmark {
     @Override
     Figures measure(Workload workload) {
         Map<String, List<Task>> bySites = new HashMap<>();
-        Function<String, List<Task>> experts = variant ->
-                bySites.computeIfAbsent(recipe(variant).asMap().get("sites"), sites -> workload.tasks().stream()
+        Function<String, List<Task>> experts = variant -> bySites.computeIfAbsent(
+                recipe(variant).asMap().get("sites"),
+                sites -> workload.tasks().stream()
                         .map(samples ->
                                 Task.of(samples, train -> Round.expert(Backbones.builtIn(), recipe(variant), train)))
                         .toList());
@@ -95,7 +95,7 @@ final class MergeBenchmark extends Benchmark {
                     .forEach((name, order) -> {
                         Result result = merge(Lists.transform(order, experts.apply(variant)::get), variant);
                         Bench.TERMINAL.remark("%s, %s order: %s".formatted(variant, name, result));
-                        merged.computeIfAbsent(variant, unused -> new LinkedHashMap<>())
+                        merged.computeIfAbsent(variant, _ -> new LinkedHashMap<>())
                                 .put(name, result);
                     });
         }
@@ -126,7 +126,7 @@ final class MergeBenchmark extends Benchmark {
             RoundInput input = new RoundInput(task.train(), new Offer(task.name(), task.expert(), List.of()));
             state = Round.run(Backbones.builtIn(), state, recipe(variant), input)
                     .state();
-            transfer -= task == Iterables.getLast(order)
+            transfer -= task == order.getLast()
                     ? 0
                     : accuracy(state.weights(), task).taskAwarePercent();
         }
@@ -135,7 +135,7 @@ final class MergeBenchmark extends Benchmark {
         for (Task task : order) {
             Accuracy last = accuracy(state.weights(), task);
             aware += last.taskAwarePercent();
-            transfer += task == Iterables.getLast(order) ? 0 : last.taskAwarePercent();
+            transfer += task == order.getLast() ? 0 : last.taskAwarePercent();
             unaware += last.percent();
         }
         return new Result(aware / order.size(), transfer / Math.max(1, order.size() - 1), unaware / order.size());

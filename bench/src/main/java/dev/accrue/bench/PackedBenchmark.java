@@ -139,7 +139,7 @@ final class PackedBenchmark implements Callable<Integer> {
 
         Map<Integer, Point> points = new TreeMap<>(Map.of(4, point(blocks, 4)));
         double withOutput = perplexity(whole, Precision.PACKED);
-        widths.forEach(bits -> points.computeIfAbsent(bits, unused -> point(compress(method, bits, 0), bits)));
+        widths.forEach(bits -> points.computeIfAbsent(bits, _ -> point(compress(method, bits, 0), bits)));
         Figures figures = new Figures(before, points, withOutput, resident, streams);
         report.write(figures);
         Benchmark.print("", ReportOption.MAPPER.valueToTree(figures));

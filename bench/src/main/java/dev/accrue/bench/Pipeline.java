@@ -2,7 +2,6 @@ package dev.accrue.bench;
 
 import static org.awaitility.Awaitility.await;
 
-import com.google.common.collect.Iterables;
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
 import dev.accrue.cli.client.LearnClient;
@@ -59,7 +58,7 @@ final class Pipeline implements AutoCloseable {
         try (Sequence sequence = workload.sequence()) {
             SampleGroups groups = new SampleGroups(sequence, model, Map.of(), bufferSize);
             client.send(groups);
-            return Iterables.getLast(client.follow(groups).versions());
+            return client.follow(groups).versions().getLast();
         }
     }
 

@@ -23,7 +23,7 @@ final class PrecisionBenchmark extends Benchmark {
             Bench.TERMINAL.remark("Training in " + training);
             ModelWeights weights = workload.learn(Map.of("precision", training)).weights();
             for (Precision serving : List.of(Precision.FP32, Precision.BF16, Precision.INT8)) {
-                accuracy.computeIfAbsent(training, unused -> new LinkedHashMap<>())
+                accuracy.computeIfAbsent(training, _ -> new LinkedHashMap<>())
                         .put(
                                 Setting.word(serving),
                                 Round.accuracy(

@@ -30,7 +30,10 @@ final class SequencesBenchmark implements Callable<Integer> {
             description = "Default: frozen,nullspace,joint.")
     private List<String> methods = List.of("frozen", "nullspace", "joint");
 
-    @Option(names = "--seeds", paramLabel = "N", description = "Runs of each method (default: 1).")
+    @Option(
+            names = "--seeds",
+            paramLabel = "N",
+            description = "Runs of each method, from its setting seed upwards (default: 1).")
     private int seeds = 1;
 
     @Option(
@@ -42,6 +45,9 @@ final class SequencesBenchmark implements Callable<Integer> {
             names = "--refit",
             description = "Also fit the head anew on the final model, which shows how much stale statistics cost.")
     private boolean refit;
+
+    @Option(names = "--also-fp32", description = "Also serve the same weights in fp32.")
+    private boolean alsoFp32;
 
     @Mixin
     private final HarnessOptions options = new HarnessOptions();
@@ -60,9 +66,9 @@ final class SequencesBenchmark implements Callable<Integer> {
         Harness harness = options.open();
         Map<String, Map<String, SequenceComparison.Figures>> all = new LinkedHashMap<>();
         for (String set : sets) {
-            SequenceComparison comparison = new SequenceComparison(harness, set, heldOut, refit);
+            SequenceComparison comparison = new SequenceComparison(harness, set, heldOut, refit, alsoFp32);
             for (String method : methods) {
-                all.computeIfAbsent(set, none -> new LinkedHashMap<>()).put(method, comparison.run(method, seeds));
+                all.computeIfAbsent(set, _ -> new LinkedHashMap<>()).put(method, comparison.run(method, seeds));
                 report.write(new Report(all));
             }
         }

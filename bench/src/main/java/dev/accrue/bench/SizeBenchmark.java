@@ -41,8 +41,9 @@ final class SizeBenchmark extends Benchmark {
         return new Figures(
                 sizes,
                 sizes.get(10 * SMALL).seconds() / sizes.get(SMALL).seconds(),
-                growth(FEW_LABELS, labels -> relabelled(workload.draw(SMALL), labels)
-                        .learn(Map.of())),
+                growth(
+                        FEW_LABELS,
+                        labels -> relabelled(workload.draw(SMALL), labels).learn(Map.of())),
                 growth(FEW_TOKENS, tokens -> longTexts.learn(Map.of("max-tokens", String.valueOf(tokens)))));
     }
 

@@ -3,7 +3,6 @@ package dev.accrue.bench;
 import static org.awaitility.Awaitility.await;
 
 import com.google.common.base.Stopwatch;
-import com.google.common.collect.Iterables;
 import com.google.common.collect.Lists;
 import com.google.common.math.IntMath;
 import com.google.common.math.Stats;
@@ -118,7 +117,7 @@ final class StreamBenchmark extends Benchmark {
                     (int) versions.stream().filter(archive::isHeld).count(),
                     accuracy(weights, test),
                     Lists.partition(versions, Math.max(1, versions.size() / 10)).stream()
-                            .map(part -> Iterables.getLast(part).stateBytes() / 1e6)
+                            .map(part -> part.getLast().stateBytes() / 1e6)
                             .toList(),
                     versions.size() > LAST_ROUNDS * 2
                             ? lastRounds(pipeline, archive, versions, train, test, weights)
@@ -162,8 +161,9 @@ final class StreamBenchmark extends Benchmark {
                         Event.DEFAULT,
                         new SampleGroups.Group("head", List.of("head"), samples.size(), 1),
                         Stream.concat(
-                                samples.stream().map(sample -> Events.of(Event.DEFAULT, sample)
-                                        .addressed(Event.DEFAULT, "head")),
+                                samples.stream()
+                                        .map(sample ->
+                                                Events.of(Event.DEFAULT, sample).addressed(Event.DEFAULT, "head")),
                                 Stream.of(TaskEvent.closeBatch(
                                         Event.DEFAULT,
                                         "head",

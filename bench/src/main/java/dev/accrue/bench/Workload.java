@@ -45,7 +45,7 @@ record Workload(String name, List<List<Sample>> tasks) {
         try (sequence) {
             Map<String, List<Sample>> byTask = new LinkedHashMap<>();
             sequence.forEach(event -> {
-                List<Sample> task = byTask.computeIfAbsent(event.task(), unused -> new ArrayList<>());
+                List<Sample> task = byTask.computeIfAbsent(event.task(), _ -> new ArrayList<>());
                 task.add(new Sample(
                         "s" + task.size(),
                         event.task(),

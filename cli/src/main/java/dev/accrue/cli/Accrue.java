@@ -111,12 +111,14 @@ public final class Accrue {
                 .setOverwrittenOptionsAllowed(true)
                 .setUsageHelpWidth(100)
                 .setUsageHelpLongOptionsMaxWidth(28)
-                .setParameterExceptionHandler((mistake, unused) -> explainUsage(mistake, terminal))
-                .setExecutionExceptionHandler((failure, unused, parsed) -> explain(failure, terminal));
-        line.getSubcommands().values().forEach(command -> command.getCommandSpec()
-                .usageMessage()
-                .sortOptions(false)
-                .abbreviateSynopsis(true));
+                .setParameterExceptionHandler((mistake, _) -> explainUsage(mistake, terminal))
+                .setExecutionExceptionHandler((failure, _, _) -> explain(failure, terminal));
+        line.getSubcommands()
+                .values()
+                .forEach(command -> command.getCommandSpec()
+                        .usageMessage()
+                        .sortOptions(false)
+                        .abbreviateSynopsis(true));
         int code = FAILURE;
         try {
             code = line.execute(withHelpAsOption(arguments));

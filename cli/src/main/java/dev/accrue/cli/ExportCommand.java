@@ -43,15 +43,13 @@ final class ExportCommand extends Subcommand {
             found = archive.catchUp().find(options().model(), version);
             weights = archive.weights(found, ModelWeights.empty());
         }
-        String form =
-                switch (Export.write(out, spec.backboneOf(found), weights, full)) {
-                    case PEFT -> "a PEFT LoRA";
-                    case FULL ->
-                        "a whole Hugging Face model" + (full ? "" : ", because its changes are no longer of low rank");
-                    case ACCRUE ->
-                        "Accrue's own safetensors, because no Hugging Face model holds packed "
-                                + "weights, prompts, gated experts or a CanViT";
-                };
+        String form = switch (Export.write(out, spec.backboneOf(found), weights, full)) {
+            case PEFT -> "a PEFT LoRA";
+            case FULL -> "a whole Hugging Face model" + (full ? "" : ", because its changes are no longer of low rank");
+            case ACCRUE ->
+                "Accrue's own safetensors, because no Hugging Face model holds packed "
+                        + "weights, prompts, gated experts or a CanViT";
+        };
         terminal().print("Wrote version %d of '%s' to %s as %s.".formatted(found.version(), found.model(), out, form));
         return 0;
     }

@@ -104,13 +104,13 @@ final class FileOptions {
                     "A sample has a label or a completion. Give --label-column or --completion-column.");
         }
         Map<ColumnRole, String> columns = new EnumMap<>(ColumnRole.class);
-        columns.compute(ColumnRole.TEXT, (role, none) -> Strings.emptyToNull(String.join(",", textColumns)));
-        columns.compute(ColumnRole.COMPLETION, (role, none) -> completionColumn);
-        columns.compute(ColumnRole.IMAGE, (role, none) -> imageColumn);
-        columns.compute(ColumnRole.LABEL, (role, none) -> labelColumn);
-        columns.compute(ColumnRole.TASK, (role, none) -> taskColumn);
-        columns.compute(ColumnRole.SPLIT, (role, none) -> splitColumn);
-        columns.compute(ColumnRole.ID, (role, none) -> idColumn);
+        columns.compute(ColumnRole.TEXT, (role, _) -> Strings.emptyToNull(String.join(",", textColumns)));
+        columns.compute(ColumnRole.COMPLETION, (role, _) -> completionColumn);
+        columns.compute(ColumnRole.IMAGE, (role, _) -> imageColumn);
+        columns.compute(ColumnRole.LABEL, (role, _) -> labelColumn);
+        columns.compute(ColumnRole.TASK, (role, _) -> taskColumn);
+        columns.compute(ColumnRole.SPLIT, (role, _) -> splitColumn);
+        columns.compute(ColumnRole.ID, (role, _) -> idColumn);
         try {
             return new FileLayout(
                     Set.of(required), columns, encoding == null ? null : Charset.forName(encoding), sheet);

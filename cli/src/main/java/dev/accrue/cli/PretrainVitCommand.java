@@ -102,7 +102,7 @@ final class PretrainVitCommand extends Subcommand {
     @Override
     public Integer call() throws IOException {
         Map<String, String> given = new HashMap<>(Map.of("learning-rate", rate));
-        given.compute("epochs", (name, none) -> epochs);
+        given.compute("epochs", (name, _) -> epochs);
         given.putAll(options().spec().settings().recipe());
         Map<String, String> checked = Recipe.of(given).asMap();
         UntrainedVit.Size size = new UntrainedVit.Size(

@@ -46,12 +46,11 @@ final class ReplayCommand extends Subcommand {
 
     @Override
     public Integer call() throws IOException {
-        double factor =
-                switch (speed) {
-                    case "full" -> Double.POSITIVE_INFINITY;
-                    case "recorded" -> 1;
-                    default -> Setting.decimal("--speed", 1, 1e-3, 1e9, "").parse(speed);
-                };
+        double factor = switch (speed) {
+            case "full" -> Double.POSITIVE_INFINITY;
+            case "recorded" -> 1;
+            default -> Setting.decimal("--speed", 1, 1e-3, 1e9, "").parse(speed);
+        };
         Map<String, String> whatIf = options().roundSettings();
         report.requireWritable();
         try (Recording recording = Recording.read(file)) {

@@ -20,7 +20,7 @@ import picocli.CommandLine.Option;
         synopsisSubcommandLabel = "cancel | retry | discard",
         subcommands = {RoundCommand.Cancel.class, RoundCommand.Retry.class, RoundCommand.Discard.class})
 final class RoundCommand {
-    private abstract static class Action extends Subcommand {
+    abstract static class Action extends Subcommand {
         /** Returns the exit code. */
         abstract int run(LearnClient client, String model, String id);
 

@@ -24,9 +24,10 @@ public final class SettingGroups {
         Methods.all().forEach(type -> type.settings().forEach(setting -> owners.put(setting, type.name())));
         Map<String, List<Setting<?>>> groups = new LinkedHashMap<>();
         groups.put("Every round", Recipe.commonSettings());
-        owners.asMap().forEach((setting, methods) -> groups.computeIfAbsent(
-                        "For " + String.join(", ", methods), unused -> new ArrayList<>())
-                .add(setting));
+        owners.asMap()
+                .forEach((setting, methods) -> groups.computeIfAbsent(
+                                "For " + String.join(", ", methods), _ -> new ArrayList<>())
+                        .add(setting));
         groups.put("Compression, and the methods that learn on it", Compression.SETTINGS);
         groups.put("The stack", JobSettings.ALL);
         return groups;

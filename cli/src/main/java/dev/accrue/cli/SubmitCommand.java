@@ -112,8 +112,11 @@ final class SubmitCommand extends Subcommand {
         }
         try (BackboneArchives archives = new BackboneArchives()) {
             Deployment deployment = new Deployment(topics, spec.settings(), backbones).shippedBy(archives);
-            submission.replace(Job.of(deployment), deployment, jar, (job, left) -> Optional.ofNullable(named.get(job))
-                    .or(() -> fresh ? Optional.empty() : left));
+            submission.replace(
+                    Job.of(deployment),
+                    deployment,
+                    jar,
+                    (job, left) -> Optional.ofNullable(named.get(job)).or(() -> fresh ? Optional.empty() : left));
         }
         terminal().print("Ready: topics %s.* at %s".formatted(topics.prefix(), topics.bootstrapServers()));
     }

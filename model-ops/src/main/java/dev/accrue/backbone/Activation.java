@@ -3,6 +3,7 @@ package dev.accrue.backbone;
 import ai.djl.ndarray.NDArray;
 import dev.accrue.tensor.DecoderOps;
 import dev.accrue.tensor.Ops;
+import dev.accrue.tensor.Tape;
 
 /** The function between the two products of a block's MLP, or after a dense layer. */
 public enum Activation {
@@ -24,5 +25,11 @@ public enum Activation {
             case TANH -> x.tanh();
             case SWIGLU -> DecoderOps.swiglu(x);
         };
+    }
+
+    /** GELU's gradient is taken by hand, which is quicker than autograd's. */
+    @Internal
+    public NDArray apply(Tape tape, NDArray x) {
+        return this == GELU ? Ops.gelu(tape, x) : tape.apply(x, this::apply);
     }
 }

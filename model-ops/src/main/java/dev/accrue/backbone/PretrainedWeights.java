@@ -178,9 +178,11 @@ final class PretrainedWeights {
                 architecture.sites().stream().map(site -> site.name() + ".bias").collect(Collectors.toSet());
         Map<String, NDArray> outer = new HashMap<>(Maps.toMap(
                 Sets.filter(others.keySet(), key -> !ofSites.contains(key)), key -> adapted(key, adapters, owner)));
-        architecture.sites().forEach(site -> adapters.range(site.input())
-                .ifPresent(
-                        range -> outer.computeIfAbsent(TensorNames.range(site.input()), name -> owner.upload(range))));
+        architecture
+                .sites()
+                .forEach(site -> adapters.range(site.input())
+                        .ifPresent(range ->
+                                outer.computeIfAbsent(TensorNames.range(site.input()), name -> owner.upload(range))));
         return outer;
     }
 

@@ -57,8 +57,9 @@ public record Weights(Backbone backbone, Adapters adapters) {
 
     /** Any but a site's weight, under its name in {@link TensorNames}. */
     public NDArray tensor(String key) {
-        return backbone.weights().changed(key, adapters).orElseGet(() -> backbone.weights()
-                .weight(key));
+        return backbone.weights()
+                .changed(key, adapters)
+                .orElseGet(() -> backbone.weights().weight(key));
     }
 
     /** A copy of every tensor. */

@@ -114,11 +114,13 @@ public final class SceneVit implements Objective<Integer> {
                     .times(CELL_WEIGHT / (grid * grid)));
             NDArray codes = shares.matMul(Objects.requireNonNull(tensors.get(CODES)))
                     .div(Transfer.scalar(CELL_WEIGHT / (grid * grid)));
-            NDArray distance = fork.apply(last, rows -> patches(matrix, rows)
-                    .sub(codes)
-                    .square()
-                    .sum()
-                    .mul(Transfer.scalar(CELL_WEIGHT / (grid * grid * size.width()))));
+            NDArray distance = fork.apply(
+                    last,
+                    rows -> patches(matrix, rows)
+                            .sub(codes)
+                            .square()
+                            .sum()
+                            .mul(Transfer.scalar(CELL_WEIGHT / (grid * grid * size.width()))));
             return fork.applyToAll(
                     List.of(loss, distance, cellLogits(matrix, last, tensors, fork)),
                     in -> in.get(0).add(in.get(1)).add(CanvasOps.shareEntropy(in.get(2), shares)));

@@ -28,7 +28,8 @@ public final class Shapes {
     /** That many of each, of varying size, tilt and brightness. */
     public static Map<String, List<Pixels>> draw(int count, Random random) {
         return Maps.toMap(
-                INSIDE.keySet(), name -> Stream.generate(() -> draw(Objects.requireNonNull(INSIDE.get(name)), random))
+                INSIDE.keySet(),
+                name -> Stream.generate(() -> draw(Objects.requireNonNull(INSIDE.get(name)), random))
                         .limit(count)
                         .toList());
     }

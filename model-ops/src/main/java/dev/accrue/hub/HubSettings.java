@@ -100,9 +100,10 @@ final class HubSettings {
     }
 
     private Path home() {
-        return path("HF_HOME").orElseGet(() -> path("XDG_CACHE_HOME")
-                .orElseGet(() -> Path.of(userHome(), ".cache").toAbsolutePath())
-                .resolve("huggingface"));
+        return path("HF_HOME")
+                .orElseGet(() -> path("XDG_CACHE_HOME")
+                        .orElseGet(() -> Path.of(userHome(), ".cache").toAbsolutePath())
+                        .resolve("huggingface"));
     }
 
     /** Python prefers the variable, where Java prefers the system's list of users. */

@@ -135,8 +135,12 @@ final class Consolidating implements Stage {
     private Sums read(Encoder encoder, Chunk chunk) {
         Moments observed = new Moments(chunk.observed(), plan.training().method()::statistic);
         List<Tokens> sequences = context.problem().sequences(context, chunk.samples());
-        HostTensor features = context.problem().features(context, encoder, sequences, matrix -> context.problem()
-                .observe(observed, matrix, chunk.samples(), context.inputOptions()));
+        HostTensor features = context.problem()
+                .features(
+                        context,
+                        encoder,
+                        sequences,
+                        matrix -> context.problem().observe(observed, matrix, chunk.samples(), context.inputOptions()));
         return new Sums(
                 context.problem().statistics(context.labels(), chunk.samples(), features),
                 observed.sums(),

@@ -22,16 +22,19 @@ final class CutTexts {
                 .collect(Collectors.toSet());
         List<Map.Entry<String, Input>> inputs = Stream.concat(
                         context.data().training().stream().map(sample -> Map.entry(sample.task(), sample.input())),
-                        context.data().heldOut().stream().flatMap(set -> set.rows().stream()
-                                .filter(row -> !before.contains(row))
-                                .map(row -> Map.entry(set.task(), row.input()))))
+                        context.data().heldOut().stream()
+                                .flatMap(set -> set.rows().stream()
+                                        .filter(row -> !before.contains(row))
+                                        .map(row -> Map.entry(set.task(), row.input()))))
                 .toList();
         Multiset<String> cut = HashMultiset.create();
         Workers.LEARNING
-                .map(Lists.partition(inputs, ResumablePass.CHUNK_SIZE), chunk -> chunk.stream()
-                        .filter(input -> context.backbone().cuts(input.getValue(), context.inputOptions()))
-                        .map(Map.Entry::getKey)
-                        .toList())
+                .map(
+                        Lists.partition(inputs, ResumablePass.CHUNK_SIZE),
+                        chunk -> chunk.stream()
+                                .filter(input -> context.backbone().cuts(input.getValue(), context.inputOptions()))
+                                .map(Map.Entry::getKey)
+                                .toList())
                 .forEach(cut::addAll);
         return cut;
     }

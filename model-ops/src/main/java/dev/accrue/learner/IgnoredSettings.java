@@ -155,8 +155,10 @@ public final class IgnoredSettings {
         if (name.equals(RecipeSettings.PRESET.name())
                 && recipe.settings().get(RecipeSettings.PRESET) == RecipeSettings.Preset.PAPER
                 && method.paper().isEmpty()) {
-            return because(method, "has no values from a paper", among(other -> !other.paper()
-                    .isEmpty()));
+            return because(
+                    method,
+                    "has no values from a paper",
+                    among(other -> !other.paper().isEmpty()));
         } else if (name.equals(RecipeSettings.LEAST_FREE.name()) && !method.relaxes()) {
             return because(method, "has no protection to relax", among(MethodType::relaxes));
         } else if (OF_TRAINING.contains(name)

@@ -179,9 +179,9 @@ final class Scoring implements Stage {
         List<String> objections = new ArrayList<>();
         Multiset<String> cut = countsErrors ? CutTexts.tasks(context) : HashMultiset.create();
         for (HeldOut set : context.data().heldOut()) {
-            Map<HeldOut.Row, Integer> found =
-                    Maps.toMap(set.kind() == HeldOut.Kind.PROBE ? set.rows() : List.of(), row -> unread.next()
-                            .intValue());
+            Map<HeldOut.Row, Integer> found = Maps.toMap(
+                    set.kind() == HeldOut.Kind.PROBE ? set.rows() : List.of(),
+                    row -> unread.next().intValue());
             WrittenScores own = written.of(context.data().heldOut(), heldOut.size());
             Map<String, Double> losses = set.kind() == HeldOut.Kind.PROBE ? own.meanLosses(set) : Map.of();
             (context.writes()

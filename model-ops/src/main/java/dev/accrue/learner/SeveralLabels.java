@@ -123,9 +123,11 @@ final class SeveralLabels implements ProblemType {
     @Override
     public Loss<Sample> loss(RoundContext context, List<String> labels) {
         Catalog catalog = context.data().catalog();
-        Map<String, Set<String>> used = Maps.toMap(catalog.taskNames(), task -> Arrays.stream(catalog.labelsOf(task))
-                .mapToObj(catalog.labels()::get)
-                .collect(Collectors.toSet()));
+        Map<String, Set<String>> used = Maps.toMap(
+                catalog.taskNames(),
+                task -> Arrays.stream(catalog.labelsOf(task))
+                        .mapToObj(catalog.labels()::get)
+                        .collect(Collectors.toSet()));
         return new BinaryCrossEntropy<>(
                 HEAD, sample -> backbone.tokenize(sample.input(), context.inputOptions()), sample -> {
                     Set<String> own = used.getOrDefault(sample.task(), Set.of());

@@ -175,18 +175,17 @@ final class SingleLabel implements ProblemType {
                 .orElse(earlier)
                 .grownTo(labels.size())
                 .plus(ClassStatistics.from(statistics));
-        LinearHead shared =
-                switch (head.kind()) {
-                    case DISCRIMINANT, QUADRATIC -> all.fit(settings.get(RecipeSettings.SHRINKAGE));
-                    case ZERO_SHOT ->
-                        new LinearHead(backbone.textTower().weights(labels), HostTensor.zeros(labels.size()));
-                    case LINEAR -> trainedRows(plan, update, all);
-                };
+        LinearHead shared = switch (head.kind()) {
+            case DISCRIMINANT, QUADRATIC -> all.fit(settings.get(RecipeSettings.SHRINKAGE));
+            case ZERO_SHOT -> new LinearHead(backbone.textTower().weights(labels), HostTensor.zeros(labels.size()));
+            case LINEAR -> trainedRows(plan, update, all);
+        };
         Optional<QuadraticStatistics> quadratic = sum(
-                        QuadraticStatistics.in(context.previous().statistics()).map(before -> shift.map(
-                                        measured -> measured.apply(before, settings.get(RecipeSettings.SHIFT_RIDGE)))
-                                .orElse(before)
-                                .grownTo(labels.size())),
+                        QuadraticStatistics.in(context.previous().statistics())
+                                .map(before -> shift.map(measured ->
+                                                measured.apply(before, settings.get(RecipeSettings.SHIFT_RIDGE)))
+                                        .orElse(before)
+                                        .grownTo(labels.size())),
                         QuadraticStatistics.in(statistics))
                 .map(QuadraticStatistics::compacted);
         Tensors kept = all.toTensors()

@@ -12,6 +12,7 @@ import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 import dev.accrue.settings.Settings;
 import java.math.RoundingMode;
+import java.util.Collections;
 import java.util.EnumSet;
 import java.util.HashMap;
 import java.util.Map;
@@ -86,7 +87,7 @@ final class TargetSettings {
         if (!paper && !chosen.containsKey(RecipeSettings.EPOCHS.name())) {
             values.put(LEAST_STEPS.name(), WRITING_STEPS);
         }
-        return values;
+        return Collections.unmodifiableMap(values);
     }
 
     /** The epochs of a round that trains on that many samples. */

@@ -39,9 +39,9 @@ record WrittenScores(List<Row> rows) {
 
     /** These rows and those of {@code scores}. */
     WrittenScores plus(ProblemType.Scores scores) {
-        return new WrittenScores(
-                Stream.concat(rows.stream(), scores.rows().stream().flatMap(row -> Stream.ofNullable(row.written())))
-                        .toList());
+        return new WrittenScores(Stream.concat(
+                        rows.stream(), scores.rows().stream().flatMap(row -> Stream.ofNullable(row.written())))
+                .toList());
     }
 
     /** Those of the set at {@code index}, if these are the rows of all the {@code sets} in order. */

@@ -84,11 +84,13 @@ public record Expert(
     }
 
     public static Expert fromBytes(byte[] bytes) {
-        return FORMAT.read(bytes, content -> from(
-                        content.header().backboneSha256(),
-                        content.tensors(),
-                        content.header().labels())
-                .with(content.header().inputs()));
+        return FORMAT.read(
+                bytes,
+                content -> from(
+                                content.header().backboneSha256(),
+                                content.tensors(),
+                                content.header().labels())
+                        .with(content.header().inputs()));
     }
 
     public static Expert from(String backboneSha256, Tensors tensors, List<String> labels) {

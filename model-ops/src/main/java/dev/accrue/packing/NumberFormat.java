@@ -56,13 +56,12 @@ public record NumberFormat(Kind kind, int bits) {
     }
 
     public NumberFormat {
-        boolean exists =
-                switch (kind) {
-                    case NORMAL -> bits == 2 || bits == 4;
-                    case MX_FLOAT -> bits == 4 || bits == 6 || bits == 8;
-                    case HALF -> bits == 16;
-                    default -> bits >= 2 && bits <= 8;
-                };
+        boolean exists = switch (kind) {
+            case NORMAL -> bits == 2 || bits == 4;
+            case MX_FLOAT -> bits == 4 || bits == 6 || bits == 8;
+            case HALF -> bits == 16;
+            default -> bits >= 2 && bits <= 8;
+        };
         if (!exists) {
             throw new InvalidInputException(
                     "There is no %s format of %d bits. Choose 2, 4 or 8.".formatted(Setting.word(kind), bits));

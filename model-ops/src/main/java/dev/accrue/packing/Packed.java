@@ -125,20 +125,16 @@ public final class Packed {
         int count = in.getInt();
         Preconditions.checkArgument(
                 kind == UNIT || (count > 0 && count <= columns && (kind == FACTORED || columns % count == 0)));
-        ScaleField scales =
-                switch (kind) {
-                    case UNIT -> new ScaleField.Unit();
-                    case GROUPED ->
-                        new ScaleField.Grouped(
-                                halves(in, rows, count),
-                                Bits.unpack(
-                                        in,
-                                        format.kind() == NumberFormat.Kind.AFFINE ? rows * count : 0,
-                                        format.bits()));
-                    case POWERS -> new ScaleField.Powers(count, Bits.unpack(in, rows * count, Byte.SIZE));
-                    case FACTORED -> new ScaleField.Factored(halves(in, rows, count), halves(in, count, columns));
-                    default -> throw new IllegalArgumentException("scales of kind " + kind);
-                };
+        ScaleField scales = switch (kind) {
+            case UNIT -> new ScaleField.Unit();
+            case GROUPED ->
+                new ScaleField.Grouped(
+                        halves(in, rows, count),
+                        Bits.unpack(in, format.kind() == NumberFormat.Kind.AFFINE ? rows * count : 0, format.bits()));
+            case POWERS -> new ScaleField.Powers(count, Bits.unpack(in, rows * count, Byte.SIZE));
+            case FACTORED -> new ScaleField.Factored(halves(in, rows, count), halves(in, count, columns));
+            default -> throw new IllegalArgumentException("scales of kind " + kind);
+        };
         int branch = in.get();
         Preconditions.checkArgument(branch == 0 || (mayBranch && (branch == 1 || branch == 2)));
         return new QuantizedWeight(

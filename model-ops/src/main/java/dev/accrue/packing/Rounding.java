@@ -87,9 +87,13 @@ public final class Rounding {
     public static QuantizedWeight factored(HostTensor weight, NumberFormat format, HostTensor left, HostTensor right) {
         ScaleField.Factored field =
                 new ScaleField.Factored(halves(left, Float.NEGATIVE_INFINITY), halves(right, Float.NEGATIVE_INFINITY));
-        return encode(weight, format, field, Scope.get(() -> Transfer.upload(field.left())
-                .matMul(Transfer.upload(field.right()))
-                .toFloatArray()));
+        return encode(
+                weight,
+                format,
+                field,
+                Scope.get(() -> Transfer.upload(field.left())
+                        .matMul(Transfer.upload(field.right()))
+                        .toFloatArray()));
     }
 
     public static QuantizedWeight half(HostTensor weight) {

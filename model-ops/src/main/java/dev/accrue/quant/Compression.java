@@ -247,28 +247,20 @@ public enum Compression {
 
     /** The values that its paper uses for weights of that many bits, by the settings' names. */
     public Map<String, String> paper(int bits) {
-        Map<Setting<?>, Object> values =
-                switch (this) {
-                    case RTN, GPTQ, AUTO -> Map.of();
-                    case LQER -> Map.of(CODES, "paper", RANK, bits == 2 ? 256 : 32, ACTIVATION_BITS, 8, SAMPLES, 32);
-                    case LORAQ ->
-                        Map.of(
-                                CODES,
-                                "paper",
-                                RANK,
-                                512 / Math.max(4, bits),
-                                ACTIVATION_BITS,
-                                Math.max(4, bits),
-                                STEPS,
-                                1000);
-                    case LORDS -> Map.of(GROUP, 128, STEPS, 500);
-                    case EFFICIENTQAT -> Map.of(GROUP, bits == 2 ? 64 : 128);
-                    case EQUA -> Map.of(RANGE_STEPS, 100);
-                    case QR_ADAPTOR -> Map.of(BIT_CHOICES, "4,8");
-                };
+        Map<Setting<?>, Object> values = switch (this) {
+            case RTN, GPTQ, AUTO -> Map.of();
+            case LQER -> Map.of(CODES, "paper", RANK, bits == 2 ? 256 : 32, ACTIVATION_BITS, 8, SAMPLES, 32);
+            case LORAQ ->
+                Map.of(CODES, "paper", RANK, 512 / Math.max(4, bits), ACTIVATION_BITS, Math.max(4, bits), STEPS, 1000);
+            case LORDS -> Map.of(GROUP, 128, STEPS, 500);
+            case EFFICIENTQAT -> Map.of(GROUP, bits == 2 ? 64 : 128);
+            case EQUA -> Map.of(RANGE_STEPS, 100);
+            case QR_ADAPTOR -> Map.of(BIT_CHOICES, "4,8");
+        };
         return values.entrySet().stream()
-                .collect(Collectors.toMap(value -> value.getKey().name(), value -> value.getValue()
-                        .toString()));
+                .collect(Collectors.toMap(
+                        value -> value.getKey().name(),
+                        value -> value.getValue().toString()));
     }
 
     /** The bits to which it rounds activations; 0 if it does not. */

@@ -153,8 +153,10 @@ public record CompressionContext(
     HostTensor features(Encoder encoder, List<Tokens> some) {
         return HostTensor.of(
                 Floats.concat(Workers.LEARNING
-                        .map(Lists.partition(some, BATCH_SIZE), chunk -> encoder.features(chunk, matrix -> Pass.plain())
-                                .values())
+                        .map(
+                                Lists.partition(some, BATCH_SIZE),
+                                chunk -> encoder.features(chunk, matrix -> Pass.plain())
+                                        .values())
                         .toArray(float[][]::new)),
                 some.size(),
                 architecture().features());
@@ -238,14 +240,16 @@ public record CompressionContext(
     double loss(Goal goal, Adapters model, int first) {
         try (Encoder encoder = encoder(model)) {
             return Workers.LEARNING
-                            .map(TokenMatrix.partition(samples.subList(first, samples.size()), 1), matrix -> goal.loss(
-                                            encoder,
-                                            matrix,
-                                            matrix.members().stream()
-                                                    .mapToInt(member -> first + member)
-                                                    .toArray(),
-                                            Pass.plain())
-                                    .getFloat())
+                            .map(
+                                    TokenMatrix.partition(samples.subList(first, samples.size()), 1),
+                                    matrix -> goal.loss(
+                                                    encoder,
+                                                    matrix,
+                                                    matrix.members().stream()
+                                                            .mapToInt(member -> first + member)
+                                                            .toArray(),
+                                                    Pass.plain())
+                                            .getFloat())
                             .stream()
                             .mapToDouble(Float::doubleValue)
                             .sum()

@@ -45,11 +45,13 @@ public final class Fidelity {
     /** The root of the mean squared distance between the two models' features, which have length 1. */
     public static double featureError(Encoder original, Encoder compressed, List<Tokens> inputs) {
         return Math.sqrt(Workers.LEARNING
-                        .map(TokenMatrix.partition(inputs, 1), matrix -> original.features(matrix, Pass.plain())
-                                .sub(compressed.features(matrix, Pass.plain()))
-                                .square()
-                                .sum()
-                                .getFloat())
+                        .map(
+                                TokenMatrix.partition(inputs, 1),
+                                matrix -> original.features(matrix, Pass.plain())
+                                        .sub(compressed.features(matrix, Pass.plain()))
+                                        .square()
+                                        .sum()
+                                        .getFloat())
                         .stream()
                         .mapToDouble(Float::doubleValue)
                         .sum()
@@ -59,8 +61,9 @@ public final class Fidelity {
     /** Of every token but the first of each text, given those before it; NaN if there is none. */
     public static double perplexity(Encoder model, List<Tokens> texts) {
         double loss = Workers.LEARNING
-                .map(TokenMatrix.partition(texts, 1), matrix -> nextTokenLoss(model, matrix, Pass.plain())
-                        .getFloat())
+                .map(
+                        TokenMatrix.partition(texts, 1),
+                        matrix -> nextTokenLoss(model, matrix, Pass.plain()).getFloat())
                 .stream()
                 .mapToDouble(Float::doubleValue)
                 .sum();
@@ -71,7 +74,9 @@ public final class Fidelity {
     /** Of the completions' tokens alone. */
     public static double completionPerplexity(Encoder model, List<Prompts.Example> examples) {
         return Math.exp(overAnswers(
-                        model, examples, (own, logits) -> Ops.crossEntropySum(logits, CompletionLoss.targets(own))
+                        model,
+                        examples,
+                        (own, logits) -> Ops.crossEntropySum(logits, CompletionLoss.targets(own))
                                 .getFloat())
                 / examples.stream().mapToInt(example -> example.answer().length).sum());
     }

@@ -21,9 +21,10 @@ interface Goal {
     static Goal features(HostTensor features) {
         return (student, matrix, samples, pass) -> {
             NDArray wanted = Transfer.upload(features.select(samples));
-            return pass.tape().apply(student.features(matrix, pass), own -> own.sub(wanted)
-                    .square()
-                    .sum());
+            return pass.tape()
+                    .apply(
+                            student.features(matrix, pass),
+                            own -> own.sub(wanted).square().sum());
         };
     }
 

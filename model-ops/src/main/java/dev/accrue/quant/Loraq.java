@@ -107,9 +107,12 @@ record Loraq(Grid rest, Grid factors, int rank, int steps) {
         int[] signs = random.ints(size, 0, 2).toArray();
         HostTensor matrix = HostTensor.zeros(size, size);
         for (int index = 0; index < size * size; index++) {
-            matrix.values()[index] = (float)
-                    (((Integer.bitCount((index / size) & (index % size)) + signs[index / size]) % 2 == 0 ? 1 : -1)
-                            / Math.sqrt(size));
+            matrix.values()[index] = (float) (((Integer.bitCount((index / size) & (index % size)) + signs[index / size])
+                                            % 2
+                                    == 0
+                            ? 1
+                            : -1)
+                    / Math.sqrt(size));
         }
         return Transfer.upload(matrix);
     }

@@ -164,9 +164,11 @@ record PrecisionSearch(
                 .flatMap(front -> front.stream().sorted(Comparator.comparingDouble(one -> -crowding(one, front))))
                 .limit(POPULATION)
                 .toList();
-        Supplier<List<Integer>> winner =
-                () -> ranked.get(Math.min(random.nextInt(ranked.size()), random.nextInt(ranked.size())))
-                        .genes();
+        Supplier<List<Integer>> winner = () -> ranked.get(IntStream.generate(() -> random.nextInt(ranked.size()))
+                        .limit(2)
+                        .min()
+                        .orElseThrow())
+                .genes();
         List<Integer> mother = winner.get();
         List<Integer> father = winner.get();
         return IntStream.range(0, choices.size())

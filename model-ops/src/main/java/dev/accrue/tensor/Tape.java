@@ -112,14 +112,16 @@ public final class Tape {
     public NDArray recomputed(NDArray x, BiFunction<NDArray, Tape, NDArray> function) {
         NDArray output = Scope.array(() -> function.apply(x, none()));
         if (isRecording()) {
-            record(output, dy -> Scope.get(() -> {
-                        Tape fork = new Tape(this);
-                        fork.accumulate(function.apply(x, fork), dy.duplicate());
-                        fork.backward();
-                        fork.gradients.values().forEach(NDScope::unregister);
-                        return fork.gradients;
-                    })
-                    .forEach((array, gradient) -> accumulate(array, Scope.adopt(gradient))));
+            record(
+                    output,
+                    dy -> Scope.get(() -> {
+                                Tape fork = new Tape(this);
+                                fork.accumulate(function.apply(x, fork), dy.duplicate());
+                                fork.backward();
+                                fork.gradients.values().forEach(NDScope::unregister);
+                                return fork.gradients;
+                            })
+                            .forEach((array, gradient) -> accumulate(array, Scope.adopt(gradient))));
         }
         return output;
     }

@@ -41,8 +41,14 @@ class ModelFolderTest {
     void oldNamesAPrefixAHeadAndShardsChangeNothing() throws IOException {
         Map<String, HostTensor> first = new HashMap<>(Map.of("classifier.bias", HostTensor.zeros(2)));
         Map<String, HostTensor> second = new HashMap<>();
-        TinyBert.weights(1).byName().forEach((name, tensor) -> (name.contains("layer.1") ? second : first)
-                .put("bert." + name.replace("Norm.weight", "Norm.gamma").replace("Norm.bias", "Norm.beta"), tensor));
+        TinyBert.weights(1)
+                .byName()
+                .forEach((name, tensor) -> (name.contains("layer.1") ? second : first)
+                        .put(
+                                "bert."
+                                        + name.replace("Norm.weight", "Norm.gamma")
+                                                .replace("Norm.bias", "Norm.beta"),
+                                tensor));
         Files.delete(folder.resolve("model.safetensors"));
         Files.write(folder.resolve("a.safetensors"), new Safetensors(Tensors.of(first), Map.of()).toBytes());
         Files.write(folder.resolve("b.safetensors"), new Safetensors(Tensors.of(second), Map.of()).toBytes());

@@ -150,8 +150,8 @@ final class Reference {
                         Arrays.stream(ids)
                                 .mapToObj(id -> tensors.get("text_model.embeddings.token_embedding.weight")[id]),
                         "text_model.embeddings.position_embedding.weight"));
-        return unit(
-                linear("text_projection", norm("text_model.final_layer_norm", x[Ints.indexOf(ids, Ints.max(ids))])));
+        return unit(linear(
+                "text_projection", norm("text_model.final_layer_norm", x[Ints.indexOf(ids, Ints.max(ids))])));
     }
 
     private double[][] clipTower(String tower, double[][] embedded) {

@@ -169,11 +169,13 @@ class VisionTest {
                             .predict(List.of(new Query(IMAGE, null, labels)), 3)
                             .get(0),
                     named.predict(List.of(new Query(IMAGE, null)), 3).get(0))) {
-                assertThat(prediction.top()).hasSize(3).allSatisfy(score -> assertThat(score.confidence())
-                        .isCloseTo(
-                                odds[labels.indexOf(score.label())]
-                                        / Arrays.stream(odds).sum(),
-                                within(1e-4)));
+                assertThat(prediction.top())
+                        .hasSize(3)
+                        .allSatisfy(score -> assertThat(score.confidence())
+                                .isCloseTo(
+                                        odds[labels.indexOf(score.label())]
+                                                / Arrays.stream(odds).sum(),
+                                        within(1e-4)));
             }
             assertThatThrownBy(() -> unlearned.predict(List.of(new Query(IMAGE, null)), 1))
                     .hasMessageContaining("learned nothing yet");

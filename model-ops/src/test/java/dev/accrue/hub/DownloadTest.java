@@ -103,8 +103,9 @@ class DownloadTest extends HubFixture {
         Files.writeString(home.resolve("token"), TOKEN + "\n");
         fetch(WEIGHTS);
         assertThat(ranges()).hasSize(1);
-        assertThat(mock.requests).allSatisfy(request -> assertThat(request.authorization())
-                .isEqualTo(request.toStore() ? null : "Bearer " + TOKEN));
+        assertThat(mock.requests)
+                .allSatisfy(request ->
+                        assertThat(request.authorization()).isEqualTo(request.toStore() ? null : "Bearer " + TOKEN));
     }
 
     @Test

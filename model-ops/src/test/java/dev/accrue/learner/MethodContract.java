@@ -86,19 +86,22 @@ abstract class MethodContract {
         choice = ("method=" + name + " learning-rate=0.002" + SHORTER.getOrDefault(name, "")).split(" ");
         second = medium.task("b", 3, 22, 5);
         afterFirst = AFTER_FIRST.computeIfAbsent(
-                name + medium, unused -> medium.run(LearnerState.empty(), medium.task("a", 0, 22, 5), choice)
+                name + medium,
+                unused -> medium.run(LearnerState.empty(), medium.task("a", 0, 22, 5), choice)
                         .state());
         method = medium.method(afterFirst, choice);
     }
 
     /** A merging method trains a plain LoRA, so BERT and ViT will do for it, except with {@code -Dcontract=all}. */
     static Stream<Arguments> methodsOn(Predicate<Medium> wanted) {
-        return Stream.of(Medium.values()).filter(wanted).flatMap(medium -> Methods.all().stream()
-                .filter(type -> type.merger() == null
-                        || medium == Medium.TEXT
-                        || medium == Medium.IMAGES
-                        || "all".equals(System.getProperty("contract")))
-                .map(type -> Arguments.of(type.name(), medium)));
+        return Stream.of(Medium.values())
+                .filter(wanted)
+                .flatMap(medium -> Methods.all().stream()
+                        .filter(type -> type.merger() == null
+                                || medium == Medium.TEXT
+                                || medium == Medium.IMAGES
+                                || "all".equals(System.getProperty("contract")))
+                        .map(type -> Arguments.of(type.name(), medium)));
     }
 
     /**
@@ -117,8 +120,9 @@ abstract class MethodContract {
     @EnabledIf("isThorough")
     void itLearns() {
         List<Sample> samples = medium.task("a", 0, 200, 60);
-        double headAlone =
-                HEAD_ALONE.computeIfAbsent(medium, unused -> medium.run(LearnerState.empty(), samples, "method=frozen")
+        double headAlone = HEAD_ALONE.computeIfAbsent(
+                medium,
+                unused -> medium.run(LearnerState.empty(), samples, "method=frozen")
                         .scores()
                         .get(0)
                         .test()

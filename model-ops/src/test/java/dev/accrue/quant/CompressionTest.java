@@ -56,8 +56,9 @@ import org.junit.jupiter.params.provider.ValueSource;
 /** Whole models, of texts and of images. */
 @Tag("slow")
 class CompressionTest {
-    private static final Map<Medium, LearnerState> LEARNED =
-            Maps.toMap(List.of(Medium.values()), medium -> medium.run(LearnerState.empty(), medium.task("a", 0, 60, 10))
+    private static final Map<Medium, LearnerState> LEARNED = Maps.toMap(
+            List.of(Medium.values()),
+            medium -> medium.run(LearnerState.empty(), medium.task("a", 0, 60, 10))
                     .state());
 
     private static Recipe recipe(String... settings) {
@@ -73,8 +74,9 @@ class CompressionTest {
     private static HostTensor features(Medium medium, Adapters adapters) {
         try (Encoder encoder = new Encoder(medium.backbone(), adapters, Precision.FP32)) {
             return encoder.features(
-                    Lists.transform(medium.task("unseen", 0, 0, 20), sample -> medium.backbone()
-                            .tokenize(sample.input(), 64)),
+                    Lists.transform(
+                            medium.task("unseen", 0, 0, 20),
+                            sample -> medium.backbone().tokenize(sample.input(), 64)),
                     matrix -> Pass.plain());
         }
     }

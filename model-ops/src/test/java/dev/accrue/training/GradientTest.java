@@ -44,19 +44,22 @@ class GradientTest {
         Stream<Arguments> families = Stream.of(Medium.XLM_ROBERTA, Medium.MPNET, Medium.DINOV2, Medium.CLIP)
                 .flatMap(medium ->
                         Stream.of("lora rank=3" + everywhere, "cnsp").map(method -> Arguments.of(medium, method)));
-        return Stream.concat(families, Stream.of(Medium.TEXT, Medium.IMAGES).flatMap(medium -> Stream.of(
-                        "lora rank=3" + everywhere,
-                        "nullspace rank=3" + everywhere,
-                        "lora head=linear temperature=2",
-                        "cnsp",
-                        "splitlora",
-                        "keeplora scale=0.5",
-                        "osft",
-                        "lori scale=2",
-                        "pica",
-                        "moft rank=5",
-                        "boha scale=2")
-                .map(method -> Arguments.of(medium, method))));
+        return Stream.concat(
+                families,
+                Stream.of(Medium.TEXT, Medium.IMAGES)
+                        .flatMap(medium -> Stream.of(
+                                        "lora rank=3" + everywhere,
+                                        "nullspace rank=3" + everywhere,
+                                        "lora head=linear temperature=2",
+                                        "cnsp",
+                                        "splitlora",
+                                        "keeplora scale=0.5",
+                                        "osft",
+                                        "lori scale=2",
+                                        "pica",
+                                        "moft rank=5",
+                                        "boha scale=2")
+                                .map(method -> Arguments.of(medium, method))));
     }
 
     @ParameterizedTest

@@ -171,10 +171,12 @@ public final class ConfluentCodec {
      * and the record's full name.
      */
     public byte[] encode(Event event, String topic, boolean hasOneKind) {
-        return EventCodec.avro(event, revision -> ByteBuffer.allocate(ID_FRAME)
-                .put((byte) 0)
-                .putInt(id(EventType.of(event), revision, topic, hasOneKind))
-                .array());
+        return EventCodec.avro(
+                event,
+                revision -> ByteBuffer.allocate(ID_FRAME)
+                        .put((byte) 0)
+                        .putInt(id(EventType.of(event), revision, topic, hasOneKind))
+                        .array());
     }
 
     /** That of the kind's first schema under its subject, as for {@link #encode}. */
@@ -226,8 +228,9 @@ public final class ConfluentCodec {
     }
 
     private Optional<Integer> find(String subject, EventType.Revision revision) {
-        return Optional.ofNullable(
-                ids.computeIfAbsent(new Registration(subject, revision.fingerprint()), unused -> registry.post(
+        return Optional.ofNullable(ids.computeIfAbsent(
+                new Registration(subject, revision.fingerprint()),
+                unused -> registry.post(
                                 "/subjects/" + RegistryClient.segment(subject) + (registers ? "/versions" : ""),
                                 revision.schema())
                         .map(answer -> answer.path("id"))

@@ -71,11 +71,13 @@ public final class EventCodec {
         return switch (wire) {
             case JSON -> toJson(event).toString().getBytes(StandardCharsets.UTF_8);
             case AVRO ->
-                avro(event, revision -> ByteBuffer.allocate(AVRO_HEADER)
-                        .order(ByteOrder.LITTLE_ENDIAN)
-                        .put(AVRO_MARKER)
-                        .putLong(revision.fingerprint())
-                        .array());
+                avro(
+                        event,
+                        revision -> ByteBuffer.allocate(AVRO_HEADER)
+                                .order(ByteOrder.LITTLE_ENDIAN)
+                                .put(AVRO_MARKER)
+                                .putLong(revision.fingerprint())
+                                .array());
             case CONFLUENT -> throw new IllegalArgumentException("This framing needs a registry. Use ConfluentCodec.");
         };
     }

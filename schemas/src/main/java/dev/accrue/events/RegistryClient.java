@@ -91,8 +91,9 @@ final class RegistryClient {
 
     Optional<JsonNode> post(String path, Schema schema) {
         String body = MAPPER.createObjectNode().put("schema", schema.toString()).toString();
-        Answer answer = call(path, request -> request.header("Content-Type", MEDIA_TYPE)
-                .POST(HttpRequest.BodyPublishers.ofString(body)));
+        Answer answer = call(
+                path,
+                request -> request.header("Content-Type", MEDIA_TYPE).POST(HttpRequest.BodyPublishers.ofString(body)));
         if (answer.withholds()) {
             throw failure("denies the login %s. Give it the right to read and write that subject.".formatted(path));
         }

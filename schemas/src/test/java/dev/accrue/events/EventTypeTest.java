@@ -8,6 +8,7 @@ import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.util.List;
 import org.apache.avro.Schema;
+import org.apache.avro.generic.GenericData;
 import org.apache.avro.generic.GenericDatumReader;
 import org.apache.avro.io.DecoderFactory;
 import org.apache.avro.io.EncoderFactory;
@@ -56,7 +57,9 @@ class EventTypeTest {
         AvroWriter.write(revision.schema(), fields, EncoderFactory.get().directBinaryEncoder(bytes, null));
         JsonNode ours = AvroReader.read(revision.schema(), bytes.toByteArray(), 0);
         TYPE.complete(ours);
-        Object avros = new GenericDatumReader<>(revision.schema(), TYPE.newest().schema())
+        // The fast reader of Avro 1.12.2 sizes an array by the reader's schema, and refuses one of shorter records.
+        GenericData data = new GenericData().setFastReaderEnabled(false);
+        Object avros = new GenericDatumReader<>(revision.schema(), TYPE.newest().schema(), data)
                 .read(null, DecoderFactory.get().binaryDecoder(bytes.toByteArray(), null));
 
         assertThat(MAPPER.readTree(ours.toString())).isEqualTo(MAPPER.readTree(avros.toString()));

@@ -3,6 +3,7 @@ package dev.accrue.testing;
 import com.google.common.collect.Lists;
 import java.lang.management.ManagementFactory;
 import java.nio.file.Path;
+import java.util.Collections;
 import java.util.List;
 
 /** The JVMs that tests start. */
@@ -18,8 +19,22 @@ public final class Jvm {
 
     /** Up to the class's name. Like this one, those of a test do without the optimising compiler. */
     public static List<String> command(String classPath) {
-        List<String> command = Lists.newArrayList(
-                tool("java"),
+        return command(
+                classPath, tool("java"), "--enable-native-access=ALL-UNNAMED", "--sun-misc-unsafe-memory-access=allow");
+    }
+
+    /** For a Flink cluster: on the Java in {@code ACCRUE_FLINK_JAVA_HOME}, if that is set. */
+    public static List<String> flinkCommand(String classPath) {
+        String home = System.getenv("ACCRUE_FLINK_JAVA_HOME");
+        return home == null
+                ? command(classPath)
+                : command(classPath, Path.of(home, "bin", "java").toString());
+    }
+
+    private static List<String> command(String classPath, String... java) {
+        List<String> command = Lists.newArrayList(java);
+        Collections.addAll(
+                command,
                 "-Dai.djl.offline=true",
                 "-Djava.net.preferIPv4Stack=true",
                 "-XX:+UseSerialGC",

@@ -128,8 +128,9 @@ class ArchitectureTest {
      */
     @Test
     void whatAutogradSeesTakesNoPlainNumber() {
-        DescribedPredicate<JavaClass> differentiates =
-                DescribedPredicate.describe("differentiate", type -> type.getMethodCallsFromSelf().stream()
+        DescribedPredicate<JavaClass> differentiates = DescribedPredicate.describe(
+                "differentiate",
+                type -> type.getMethodCallsFromSelf().stream()
                         .anyMatch(call -> call.getTargetOwner().isEquivalentTo(Tape.class)
                                 && call.getName().startsWith("apply")));
         DescribedPredicate<JavaMethodCall> takesNumber = DescribedPredicate.describe(

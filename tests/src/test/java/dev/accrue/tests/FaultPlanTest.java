@@ -34,9 +34,10 @@ class FaultPlanTest {
 
     @Test
     void noProcessIsKilledOrPausedTwiceInAWave() {
-        assertThat(plan(0)).allSatisfy(wave -> assertThat(wave.faults().stream()
-                        .filter(fault -> fault.kind() != Fault.Kind.PARTITION)
-                        .flatMap(fault -> fault.parts().stream()))
-                .doesNotHaveDuplicates());
+        assertThat(plan(0))
+                .allSatisfy(wave -> assertThat(wave.faults().stream()
+                                .filter(fault -> fault.kind() != Fault.Kind.PARTITION)
+                                .flatMap(fault -> fault.parts().stream()))
+                        .doesNotHaveDuplicates());
     }
 }

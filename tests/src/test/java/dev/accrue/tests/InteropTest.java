@@ -20,7 +20,7 @@ class InteropTest extends PythonTests {
             strings = {
                 "ruff check" + ALL_PYTHON,
                 "ruff format --check" + ALL_PYTHON,
-                "mypy --cache-dir ../target/mypy . ../../clients/python/src ../../bench/engines"
+                "mypy --cache-dir ../target/mypy . ../../clients/python/src ../../bench"
             })
     void thePythonPassesItsLinters(String linter) throws Exception {
         assertThat(python.run(("-m " + linter).split(" "))).as(linter).isZero();

@@ -220,8 +220,9 @@ class LastingTest {
                     .hasSize(3);
             first.predict("gone", "w1", null, null);
             first.predict("gone", "w1", null, 13);
-            await().atMost(Duration.ofMinutes(1)).until(() -> liveKeys(Topic.BOARDS, "gone")
-                    .containsAll(List.of("4/gone/VERSION/13", "4/gone/LIVE/13")));
+            await().atMost(Duration.ofMinutes(1))
+                    .until(() ->
+                            liveKeys(Topic.BOARDS, "gone").containsAll(List.of("4/gone/VERSION/13", "4/gone/LIVE/13")));
             first.send("gone", Samples.SECOND);
             first.await(
                     Topic.PREVIEWS,

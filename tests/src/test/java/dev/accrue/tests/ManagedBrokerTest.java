@@ -46,7 +46,7 @@ import org.apache.kafka.common.resource.ResourcePattern;
 import org.apache.kafka.common.resource.ResourceType;
 import org.apache.kafka.common.security.auth.KafkaPrincipal;
 import org.apache.kafka.common.security.plain.PlainLoginModule;
-import org.apache.kafka.common.utils.SecurityUtils;
+import org.apache.kafka.common.utils.internals.SecurityUtils;
 import org.apache.kafka.metadata.authorizer.StandardAuthorizer;
 import org.apache.kafka.server.authorizer.Action;
 import org.apache.kafka.server.authorizer.AuthorizableRequestContext;
@@ -197,12 +197,14 @@ class ManagedBrokerTest {
             try (Monitor second = monitor(stack.topics)) {
                 correct(stack, "w1 after");
                 assertThat(second.isRunning()).isTrue();
-                await().untilAsserted(() -> assertThat(acls).isNotEmpty().allSatisfy(acl -> assertThat(
-                                asked(AuthorizationResult.ALLOWED))
-                        .as("uses of %s", acl)
-                        .anyMatch(action -> action.operation() == acl.entry().operation()
-                                && action.resourcePattern().resourceType()
-                                        == acl.pattern().resourceType())));
+                await().untilAsserted(() -> assertThat(acls)
+                        .isNotEmpty()
+                        .allSatisfy(acl -> assertThat(asked(AuthorizationResult.ALLOWED))
+                                .as("uses of %s", acl)
+                                .anyMatch(action ->
+                                        action.operation() == acl.entry().operation()
+                                                && action.resourcePattern().resourceType()
+                                                        == acl.pattern().resourceType())));
             }
         }
 

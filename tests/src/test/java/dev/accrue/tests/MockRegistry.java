@@ -96,15 +96,14 @@ final class MockRegistry implements AutoCloseable {
         } else if (call.getRequestMethod().equals("POST")) {
             answer(call, 200, "{\"id\":" + add(path[3], Run.JSON.readTree(call.getRequestBody())) + "}");
         } else {
-            long id =
-                    switch (path[3]) {
-                        case "ids" -> contexts.getOrDefault(query.replace("subject=", ""), Integer.parseInt(path[4]));
-                        case "guids" -> UUID.fromString(path[4]).getLeastSignificantBits();
-                        default ->
-                            softDeleted.contains(path[3]) && !query.equals("deleted=true")
-                                    ? 0
-                                    : subjects.getOrDefault(path[3], 0);
-                    };
+            long id = switch (path[3]) {
+                case "ids" -> contexts.getOrDefault(query.replace("subject=", ""), Integer.parseInt(path[4]));
+                case "guids" -> UUID.fromString(path[4]).getLeastSignificantBits();
+                default ->
+                    softDeleted.contains(path[3]) && !query.equals("deleted=true")
+                            ? 0
+                            : subjects.getOrDefault(path[3], 0);
+            };
             boolean known = id >= 1 && id <= entries.size();
             answer(call, known ? 200 : 404, known ? entries.get((int) id - 1).toString() : "{\"error_code\":40403}");
         }

@@ -130,8 +130,10 @@ class ReleasedStackTest {
 
         assertThat(stack.versions(6))
                 .extracting(
-                        VersionEvent::model, VersionEvent::version, VersionEvent::parent, version -> version.labels()
-                                .size())
+                        VersionEvent::model,
+                        VersionEvent::version,
+                        VersionEvent::parent,
+                        version -> version.labels().size())
                 .containsExactlyInAnyOrder(
                         tuple("mingled", 1, null, 3),
                         tuple("mingled", 2, 1, 6),

@@ -92,13 +92,16 @@ class ReleasedStateTest {
                 assertThat(accrue.apply("replay " + folder.resolve("run.avro") + " --method frozen")
                                 .out())
                         .contains("3 round");
-                await().ignoreExceptions().atMost(Duration.ofMinutes(1)).until(() -> Run.JSON
-                        .readTree(
-                                URI.create(ready.group(2) + "api/board").toURL().openStream())
-                        .at("/live")
-                        .findValues("judged")
-                        .stream()
-                        .anyMatch(count -> count.asInt() == 1));
+                await().ignoreExceptions()
+                        .atMost(Duration.ofMinutes(1))
+                        .until(() -> Run.JSON
+                                .readTree(URI.create(ready.group(2) + "api/board")
+                                        .toURL()
+                                        .openStream())
+                                .at("/live")
+                                .findValues("judged")
+                                .stream()
+                                .anyMatch(count -> count.asInt() == 1));
             }
         }
     }

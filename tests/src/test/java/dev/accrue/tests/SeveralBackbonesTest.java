@@ -250,8 +250,9 @@ class SeveralBackbonesTest {
                                 && preview.labels().size() == 3,
                         1))
                 .allMatch(preview -> Backbones.load(bert).sha256().equals(preview.backboneSha256()));
-        Awaitility.await().untilAsserted(() -> assertThat(
-                        stack.accrue("predict", "--model", "early", "w1").out())
-                .contains("\"label\":\"label1\"", "\"provisional\":true"));
+        Awaitility.await()
+                .untilAsserted(() -> assertThat(stack.accrue("predict", "--model", "early", "w1")
+                                .out())
+                        .contains("\"label\":\"label1\"", "\"provisional\":true"));
     }
 }

@@ -61,8 +61,9 @@ public final class StateFixture {
         Path dir = content.resolve("dir");
         // The broker builds its indexes again, and they are mostly zeros.
         FileUtils.copyDirectory(
-                work.resolve("cluster/kafka1").toFile(), dir.resolve("kafka").toFile(), file -> !file.getName()
-                        .endsWith("index"));
+                work.resolve("cluster/kafka1").toFile(),
+                dir.resolve("kafka").toFile(),
+                file -> !file.getName().endsWith("index"));
         for (MatchResult job : Pattern.compile("accrue.(\\w+) with the savepoint file:(\\S+)")
                 .matcher(stopped)
                 .results()

@@ -32,10 +32,14 @@ final class BohaClaim implements Claim {
                 all.limit(harness.scaled(800), harness.scaled(200)),
                 new Arm("boha", "method=boha blocks=8 scale=16", 2e-3, 6e-3),
                 new Arm("lora", "method=lora", 7e-4, 2e-3));
-        return Outcome.of("ROUGE-L on the first task at the end", results, scores -> scores.last()
-                        .get(0))
-                .with("first task when learned", results, scores -> scores.learned()
-                        .get(0))
+        return Outcome.of(
+                        "ROUGE-L on the first task at the end",
+                        results,
+                        scores -> scores.last().get(0))
+                .with(
+                        "first task when learned",
+                        results,
+                        scores -> scores.learned().get(0))
                 .with("second task", results, WritingProtocol.Scores::newest)
                 .with("learning rate", results, WritingProtocol.Scores::rate)
                 .above("boha", "lora")

@@ -46,6 +46,7 @@ public final class SequenceComparison {
     private final DataSet set;
     private final Tasks tasks;
     private final boolean refit;
+    private final boolean alsoFp32;
     private final List<Input> outOfScope;
 
     /** @param outOfScope a file with a text on each line that has none of the labels */
@@ -68,14 +69,14 @@ public final class SequenceComparison {
     @JsonInclude(JsonInclude.Include.NON_NULL)
     public record Run(
             double accuracy,
-            double servedInFp32,
+            @Nullable Double servedInFp32,
             @Nullable Double refitted,
             double calibrationError,
             @Nullable Unknowns unknowns,
             double stateMegabytes,
             double weightsMegabytes) {}
 
-    public SequenceComparison(Harness harness, String name, boolean heldOut, boolean refit) {
+    public SequenceComparison(Harness harness, String name, boolean heldOut, boolean refit, boolean alsoFp32) {
         DataSet named = SETS.get(name);
         if (named == null) {
             throw Names.unknown("data set", name, names());
@@ -83,6 +84,7 @@ public final class SequenceComparison {
         this.harness = harness;
         this.name = name;
         this.refit = refit;
+        this.alsoFp32 = alsoFp32;
         set = named;
         Tasks all = Tasks.read(harness, set.file());
         int rows =
@@ -104,12 +106,13 @@ public final class SequenceComparison {
         return SETS.keySet();
     }
 
-    /** {@code method} is a name, and after each colon a KEY=VALUE. */
+    /** {@code method} is a name, and after each colon a KEY=VALUE. The seeds count up from its {@code seed}. */
     public Figures run(String method, int seeds) {
         Map<String, String> settings = new HashMap<>(set.settings());
         settings.putAll(Splitter.on(':').withKeyValueSeparator('=').split("method=" + method));
         Map<String, Run> runs = new LinkedHashMap<>();
-        for (int seed = 0; seed < seeds; seed++) {
+        long first = Long.parseLong(Recipe.of(settings).asMap().get("seed"));
+        for (long seed = first; seed < first + seeds; seed++) {
             settings.put("seed", String.valueOf(seed));
             Recipe recipe = Recipe.of(settings);
             runs.put(
@@ -121,7 +124,7 @@ public final class SequenceComparison {
                                     set.backbone(),
                                     tasks.description(),
                                     recipe.asMap().toString(),
-                                    String.valueOf(refit)),
+                                    refit + " " + alsoFp32),
                             Run.class,
                             () -> learn(recipe)));
         }
@@ -144,13 +147,13 @@ public final class SequenceComparison {
             double[] gaps = new double[BINS];
             Streams.forEachPair(test.stream(), answers.stream(), (sample, answer) -> {
                 int right = answer.label().equals(sample.label()) ? 1 : 0;
-                byTask.computeIfAbsent(sample.task(), none -> new StatsAccumulator())
+                byTask.computeIfAbsent(sample.task(), _ -> new StatsAccumulator())
                         .add(100 * right);
                 gaps[Math.min(BINS - 1, (int) (answer.confidence() * BINS))] += answer.confidence() - right;
             });
             return new Run(
                     Stats.meanOf(Iterables.transform(byTask.values(), StatsAccumulator::mean)),
-                    Round.accuracy(backbone, state.weights(), Precision.FP32, test),
+                    alsoFp32 ? Round.accuracy(backbone, state.weights(), Precision.FP32, test) : null,
                     refit
                             ? Round.accuracy(
                                     backbone, Round.refitted(backbone, state, recipe, train), Precision.AUTO, test)

@@ -1,6 +1,5 @@
 package dev.accrue.bench.claims;
 
-import com.google.common.collect.Iterables;
 import dev.accrue.backbone.Backbone;
 import dev.accrue.learner.Accuracy;
 import dev.accrue.learner.LearnerState;
@@ -41,7 +40,7 @@ record SequenceScores(
 
     /** {@code history} has, for each round, the scores of the tasks so far. */
     static SequenceScores of(List<List<Accuracy>> history, long trainable, double rate) {
-        List<Accuracy> last = Iterables.getLast(history);
+        List<Accuracy> last = history.getLast();
         int earlier = last.size() - 1;
         return new SequenceScores(
                 mean(last.size(), task -> last.get(task).percent()),

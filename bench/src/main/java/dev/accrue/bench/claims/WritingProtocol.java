@@ -1,6 +1,5 @@
 package dev.accrue.bench.claims;
 
-import com.google.common.collect.Iterables;
 import com.google.common.collect.Streams;
 import com.google.common.math.Stats;
 import dev.accrue.backbone.Backbone;
@@ -53,7 +52,7 @@ record WritingProtocol(
         }
 
         double newest() {
-            return Iterables.getLast(last);
+            return last.getLast();
         }
 
         double worstDrop() {
@@ -111,7 +110,7 @@ record WritingProtocol(
         for (Tasks.Task task : tasks.all()) {
             RoundResult result = Round.run(backbone, state, recipe, task.samples());
             last = rougeL(result);
-            learned.add(Iterables.getLast(last));
+            learned.add(last.getLast());
             state = result.state();
         }
         return new Scores(learned, last, rate);

@@ -42,7 +42,7 @@ public final class GlimpseClient implements AutoCloseable {
      */
     public List<List<GlimpseEvent>> rollOut(List<SceneEvent> scenes) {
         Map<String, SortedMap<Integer, GlimpseEvent>> received =
-                Maps.toMap(Lists.transform(scenes, SceneEvent::id), unused -> new TreeMap<>());
+                Maps.toMap(Lists.transform(scenes, SceneEvent::id), _ -> new TreeMap<>());
         Set<String> open = new HashSet<>(received.keySet());
         scenes.forEach(scene -> scene.cut().forEach(writer::send));
         writer.flush();

@@ -92,7 +92,7 @@ public final class SampleGroups {
                         part.size(),
                         Round.passesPerSample(recipe) * (part.size() - tested) + testsSoFar + 1);
                 all.add(group);
-                byKey.computeIfAbsent(task.getKey(), unused -> new TreeMap<>()).put(part.get(0), group);
+                byKey.computeIfAbsent(task.getKey(), _ -> new TreeMap<>()).put(part.get(0), group);
             }
         }
     }

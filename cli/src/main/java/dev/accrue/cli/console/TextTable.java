@@ -29,8 +29,7 @@ public final class TextTable {
     }
 
     public void print(Terminal terminal) {
-        List<StringBuilder> lines =
-                rows.stream().map(unused -> new StringBuilder()).toList();
+        List<StringBuilder> lines = rows.stream().map(_ -> new StringBuilder()).toList();
         for (int column = 0; column < rows.get(0).size(); column++) {
             int index = column;
             List<String> cells = Lists.transform(rows, row -> row.get(index));

@@ -40,11 +40,13 @@ final class ColumnGuess {
                 || !columns.layout().columns().isEmpty()) {
             return Optional.empty();
         }
-        String text = Collections.max(names, Comparator.comparingLong(name -> values(items, name)
-                .filter(JsonNode::isTextual)
-                .distinct()
-                .mapToLong(value -> value.asText().length())
-                .sum()));
+        String text = Collections.max(
+                names,
+                Comparator.comparingLong(name -> values(items, name)
+                        .filter(JsonNode::isTextual)
+                        .distinct()
+                        .mapToLong(value -> value.asText().length())
+                        .sum()));
         Columns found = columns.with(ColumnRole.TEXT, List.of(text));
         for (String name : found.unused(items.get(0).fields())) {
             if (values(items, name).allMatch(value -> Splits.isName(value.asText()))) {

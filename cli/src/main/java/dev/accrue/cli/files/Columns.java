@@ -165,14 +165,13 @@ record Columns(
 
         /** A record has a text or an image, and a label or a completion. */
         private boolean isOpen(ColumnRole role) {
-            ColumnRole rival =
-                    switch (role) {
-                        case TEXT -> ColumnRole.IMAGE;
-                        case IMAGE -> ColumnRole.TEXT;
-                        case LABEL -> ColumnRole.COMPLETION;
-                        case COMPLETION -> ColumnRole.LABEL;
-                        default -> role;
-                    };
+            ColumnRole rival = switch (role) {
+                case TEXT -> ColumnRole.IMAGE;
+                case IMAGE -> ColumnRole.TEXT;
+                case LABEL -> ColumnRole.COMPLETION;
+                case COMPLETION -> ColumnRole.LABEL;
+                default -> role;
+            };
             return Stream.of(role, rival)
                     .noneMatch(one -> found.containsKey(one) || layout.columns().containsKey(one));
         }

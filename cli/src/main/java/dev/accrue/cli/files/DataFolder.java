@@ -50,9 +50,10 @@ final class DataFolder implements FileFormat {
     @Override
     public void read(Source source) throws IOException {
         List<Path> all = source.files().stream().filter(file -> !isNote(file)).toList();
-        boolean splits = all.stream().anyMatch(file -> Splits.ofPath(file)
-                .filter(split -> !Splits.isHeldOut(split))
-                .isPresent());
+        boolean splits = all.stream()
+                .anyMatch(file -> Splits.ofPath(file)
+                        .filter(split -> !Splits.isHeldOut(split))
+                        .isPresent());
         Map<Path, FileLayout> usable = new LinkedHashMap<>();
         List<String> passed = new ArrayList<>();
         for (Path file : all) {

@@ -187,8 +187,9 @@ final class Document {
                 && value.size() > 1
                 && value.propertyStream()
                         .allMatch(entry -> entry.getValue().isArray() && !Splits.isName(entry.getKey()))
-                && value.valueStream().flatMap(JsonNode::valueStream).allMatch(example -> !Intents.text(example)
-                        .isEmpty());
+                && value.valueStream()
+                        .flatMap(JsonNode::valueStream)
+                        .allMatch(example -> !Intents.text(example).isEmpty());
     }
 
     private static ObjectNode named(ObjectNode fields, String key) {

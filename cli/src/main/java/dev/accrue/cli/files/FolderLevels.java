@@ -95,7 +95,7 @@ final class FolderLevels {
                     Cells.clean(place.names().get(place.names().size() - 1)));
             cells.compute(
                     ColumnRole.TASK,
-                    (role, none) -> place.names().size() == 2
+                    (role, _) -> place.names().size() == 2
                             ? Cells.clean(place.names().get(0))
                             : null);
         }

@@ -183,7 +183,7 @@ final class ImageTables {
         Map<ColumnRole, String> cells = new EnumMap<>(named.get(0).cells());
         cells.putAll(Maps.filterKeys(fromFolders, Set.of(ColumnRole.ID, ColumnRole.IMAGE)::contains));
         if (named.get(0).cell(ColumnRole.SPLIT).isEmpty()) {
-            cells.compute(ColumnRole.SPLIT, (role, none) -> fromFolders.get(role));
+            cells.compute(ColumnRole.SPLIT, (role, _) -> fromFolders.get(role));
         }
         List<String> labels = named.size() == 1
                 ? named.get(0).labels()

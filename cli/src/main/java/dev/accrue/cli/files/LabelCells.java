@@ -93,8 +93,9 @@ final class LabelCells {
 
     static boolean isMark(JsonNode value) {
         return !value.isContainerNode()
-                && Stream.of(YES, NO, HIDDEN).anyMatch(mark -> mark.matcher(narrow(Cells.text(value)))
-                        .matches());
+                && Stream.of(YES, NO, HIDDEN)
+                        .anyMatch(
+                                mark -> mark.matcher(narrow(Cells.text(value))).matches());
     }
 
     /** Without full-width digits. */

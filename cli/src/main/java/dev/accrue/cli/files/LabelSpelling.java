@@ -60,7 +60,7 @@ final class LabelSpelling {
         } else if (!row.written().isEmpty()) {
             String split = row.cell(ColumnRole.SPLIT);
             cells.add(row.cell(ColumnRole.LABEL));
-            bySplit.computeIfAbsent(Splits.isHeldOut(split) ? split : "", unused -> HashMultiset.create())
+            bySplit.computeIfAbsent(Splits.isHeldOut(split) ? split : "", _ -> HashMultiset.create())
                     .add(row.cell(ColumnRole.LABEL));
         }
     }

@@ -14,8 +14,9 @@ final class RasaMarkdown implements FileFormat {
 
     @Override
     public boolean recognises(Source source) throws IOException {
-        return source.start().stream().anyMatch(line -> INTENT.matcher(Cells.clean(line.text()))
-                        .matches())
+        return source.start().stream()
+                        .anyMatch(
+                                line -> INTENT.matcher(Cells.clean(line.text())).matches())
                 && !DelimitedText.hasHeader(source);
     }
 

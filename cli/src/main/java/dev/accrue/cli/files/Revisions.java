@@ -53,8 +53,9 @@ final class Revisions {
             case WRITE, UPDATE, DELETE -> change(index, row, labels);
             case TRUNCATE -> {
                 dropped.set(index);
-                byIdAndTask.values().forEach(rows -> rows.values()
-                        .forEach(old -> drop(old.index(), old.place(), "deleted later")));
+                byIdAndTask
+                        .values()
+                        .forEach(rows -> rows.values().forEach(old -> drop(old.index(), old.place(), "deleted later")));
                 byIdAndTask.clear();
             }
             // Projects and files that were joined may use an id twice.
@@ -103,7 +104,7 @@ final class Revisions {
             }
             return;
         }
-        Map<String, Latest> rows = byIdAndTask.computeIfAbsent(id, unused -> new HashMap<>(2));
+        Map<String, Latest> rows = byIdAndTask.computeIfAbsent(id, _ -> new HashMap<>(2));
         Latest old = rows.remove(task(row));
         if (old == null && row.kind() != Row.Kind.WRITE && rows.size() == 1) {
             old = rows.remove(Iterables.getOnlyElement(rows.keySet()));

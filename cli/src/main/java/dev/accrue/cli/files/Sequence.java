@@ -106,7 +106,7 @@ public final class Sequence implements AutoCloseable {
         splitGiven |= saysSplit;
         tested |= sample.split() == SampleEvent.Split.TEST;
         if (!tested) {
-            texts.computeIfAbsent(entry.group(), unused -> new TreeSet<>()).add(hash(sample.content()));
+            texts.computeIfAbsent(entry.group(), _ -> new TreeSet<>()).add(hash(sample.content()));
         }
         byte[] bytes = EventCodec.encode(sample, Wire.AVRO);
         spool.add(new Stored(bytes, entry.place()));

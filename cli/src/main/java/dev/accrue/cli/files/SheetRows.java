@@ -88,8 +88,9 @@ final class SheetRows implements FileFormat {
                 fitting.isEmpty() ? firstOfEachSheet(rows, names -> Table.mayBeHeader(names, layout, mapper)) : fitting;
         if (fitting.size() > 1) {
             throw new InvalidInputException("The sheets %s all hold samples. Choose one with --sheet."
-                    .formatted(String.join(", ", Lists.transform(fitting, header -> header.sheet()
-                            .getName()))));
+                    .formatted(String.join(
+                            ", ",
+                            Lists.transform(fitting, header -> header.sheet().getName()))));
         }
         if (fitting.isEmpty()) {
             throw Columns.lacking(

@@ -32,7 +32,7 @@ final class SpacyExamples implements Dialect {
             paragraph.path("cats").forEach(cat -> cats.set(cat.path("label").asText(), cat.path("value")));
             examples.add(example(item, paragraph.path("raw"), cats));
         }
-        return examples;
+        return List.copyOf(examples);
     }
 
     private static Item example(Item item, JsonNode text, JsonNode cats) {

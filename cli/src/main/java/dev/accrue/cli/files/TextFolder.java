@@ -51,8 +51,10 @@ final class TextFolder implements FileFormat {
                 source.sink().bad(Source.name(file), String.valueOf(unreadable.getMessage()));
             }
         }
-        source.files().stream().filter(DataFolder::isNamedLikeATable).forEach(table -> source.sink()
-                .bad(Source.name(table), "It is a table among texts. Name it by itself."));
+        source.files().stream()
+                .filter(DataFolder::isNamedLikeATable)
+                .forEach(table ->
+                        source.sink().bad(Source.name(table), "It is a table among texts. Name it by itself."));
         if (!western.isEmpty()) {
             source.sink()
                     .notice("%s are not UTF-8, and are read as Windows-1252. If that looks wrong, give --encoding."

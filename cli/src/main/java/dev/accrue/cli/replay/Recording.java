@@ -94,23 +94,23 @@ public final class Recording implements AutoCloseable {
             }
             // A learner that lost its checkpoints starts its numbers again, and its history is the one that goes on.
             own.tailMap(part.step(), part.part() == 0).clear();
-            own.computeIfAbsent(part.step(), unused -> new TreeMap<>()).put(part.part(), part);
+            own.computeIfAbsent(part.step(), _ -> new TreeMap<>()).put(part.part(), part);
         } else if (event instanceof VersionEvent version) {
-            versions.computeIfAbsent(version.model(), unused -> new HashMap<>()).put(version.version(), version);
+            versions.computeIfAbsent(version.model(), _ -> new HashMap<>()).put(version.version(), version);
         }
     }
 
     private NavigableMap<Long, SortedMap<Integer, JournalEvent>> stepsOf(JournalEvent step) {
-        return journal.computeIfAbsent(step.model(), unused -> new TreeMap<>());
+        return journal.computeIfAbsent(step.model(), _ -> new TreeMap<>());
     }
 
     private static @Nullable String keyOf(@Nullable Event event) {
-        if (event instanceof ExpertEvent.Upload piece) {
-            return uploadKey(piece.batch(), piece.index());
-        } else if (event instanceof ExpertEvent.Backup piece) {
-            return uploadKey(piece.batch(), piece.index());
-        }
-        return event instanceof SampleEvent sample ? sample.fingerprint() : null;
+        return switch (event) {
+            case ExpertEvent.Upload piece -> uploadKey(piece.batch(), piece.index());
+            case ExpertEvent.Backup piece -> uploadKey(piece.batch(), piece.index());
+            case SampleEvent sample -> sample.fingerprint();
+            case null, default -> null;
+        };
     }
 
     private List<JournalEvent> joinSteps() {

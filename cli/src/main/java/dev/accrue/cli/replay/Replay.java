@@ -190,21 +190,28 @@ public final class Replay {
     }
 
     private Optional<VersionEvent> play(JournalEvent step, Model model) {
-        if (step.action() == JournalEvent.Action.RESTORE) {
+        return switch (step.action()) {
             // Under other settings the round may have left no version to go back to.
-            return Optional.ofNullable(model.versions().get(step.version()))
-                    .map(own -> client.restore(TaskEvent.restore(
-                            model.name(), TaskEvent.Action.PROMOTE, own.version(), run + step.step())));
-        } else if (step.action() == JournalEvent.Action.ERASE) {
-            client.erase(model.name(), step.task(), step.samples());
-            return Optional.ofNullable(model.versions().get(step.version()));
-        } else if (step.action() == JournalEvent.Action.START) {
-            VersionEvent first = client.startFrom(model.name(), recording.upload(step)).versions().stream()
-                    .findFirst()
-                    .orElseThrow(() -> new InvalidInputException("The stack has refused the recording's backup."));
-            model.versions().put(step.version(), first);
-            return Optional.of(first);
-        }
+            case RESTORE ->
+                Optional.ofNullable(model.versions().get(step.version()))
+                        .map(own -> client.restore(TaskEvent.restore(
+                                model.name(), TaskEvent.Action.PROMOTE, own.version(), run + step.step())));
+            case ERASE -> {
+                client.erase(model.name(), step.task(), step.samples());
+                yield Optional.ofNullable(model.versions().get(step.version()));
+            }
+            case START -> {
+                VersionEvent first = client.startFrom(model.name(), recording.upload(step)).versions().stream()
+                        .findFirst()
+                        .orElseThrow(() -> new InvalidInputException("The stack has refused the recording's backup."));
+                model.versions().put(step.version(), first);
+                yield Optional.of(first);
+            }
+            default -> playRound(step, model);
+        };
+    }
+
+    private Optional<VersionEvent> playRound(JournalEvent step, Model model) {
         String group = run + "-" + step.step();
         Map<String, String> settings = settings(step, whatIf);
         Stream<? extends Event> events;

@@ -38,11 +38,12 @@ public record NamedBackbones(List<String> texts, DownloadListener listener) {
     /** With the backbones of these versions too, as far as the versions say where they come from. */
     public NamedBackbones withThoseOf(List<VersionEvent> versions) {
         List<ListedBackbone> pins = ListedBackbone.pinnedBy(versions);
-        Stream<String> own = texts.stream().map(text -> ListedBackbone.hubName(text)
-                .flatMap(
-                        name -> pins.stream().filter(pin -> pin.standsFor(name)).findFirst())
-                .map(ListedBackbone::source)
-                .orElse(text));
+        Stream<String> own = texts.stream()
+                .map(text -> ListedBackbone.hubName(text)
+                        .flatMap(name ->
+                                pins.stream().filter(pin -> pin.standsFor(name)).findFirst())
+                        .map(ListedBackbone::source)
+                        .orElse(text));
         Stream<String> builtIn = versions.stream()
                 .filter(version ->
                         version.backboneSource() == null && version.backbone().equals(ListedBackbone.BUILT_IN.name()))

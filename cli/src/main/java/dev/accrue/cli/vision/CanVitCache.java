@@ -49,7 +49,7 @@ public final class CanVitCache {
     /** A bar for each stage. */
     public static Pretraining.Listener bars(Terminal terminal) {
         Map<String, ProgressBar> bars = new HashMap<>();
-        return (stage, fraction, losses) -> bars.computeIfAbsent(stage, unused -> new ProgressBar(terminal))
+        return (stage, fraction, losses) -> bars.computeIfAbsent(stage, _ -> new ProgressBar(terminal))
                 .update(fraction, stage + (losses.length == 0 ? "" : ", " + ProgressBar.recentLoss(losses)));
     }
 }

@@ -1,7 +1,6 @@
 package dev.accrue.backbone.encoder;
 
 import ai.djl.ndarray.NDArray;
-import dev.accrue.backbone.Activation;
 import dev.accrue.backbone.Architecture;
 import dev.accrue.backbone.Projection;
 import dev.accrue.backbone.Site;
@@ -58,7 +57,6 @@ record Block(
 
     /** For generation, with no gradient. */
     NDArray forward(NDArray x, Segments segments, CachedAttention cached, @Nullable NDArray prompt) {
-
         NDArray attended = residual(
                 x,
                 attention,
@@ -103,10 +101,7 @@ record Block(
 
     private NDArray feedForward(NDArray x, Segments segments, Pass pass) {
         NDArray wide = project(Projection.MLP_IN, x, segments, pass);
-        Activation activation = architecture.activation();
-        NDArray hidden = activation == Activation.GELU
-                ? Ops.gelu(pass.tape(), wide)
-                : pass.tape().apply(wide, activation::apply);
+        NDArray hidden = architecture.activation().apply(pass.tape(), wide);
         return project(Projection.MLP_OUT, hidden, segments, pass);
     }
 

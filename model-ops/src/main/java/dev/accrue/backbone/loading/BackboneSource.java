@@ -33,7 +33,8 @@ public record BackboneSource(
     /** An existing folder, else the built-in backbone, else a published model, which is downloaded. */
     public static BackboneSource find(String nameOrFolder, Hub hub, DownloadListener listener) {
         File local = new File(nameOrFolder);
-        if (local.isDirectory()) {
+        // Java 25 takes an empty name, such as an unset shell variable gives, for the working directory.
+        if (!nameOrFolder.isEmpty() && local.isDirectory()) {
             return of(local.toPath());
         }
         if (nameOrFolder.equals(BUILT_IN.pinned)) {

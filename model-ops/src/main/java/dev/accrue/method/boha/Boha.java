@@ -95,9 +95,12 @@ public final class Boha extends SiteMethod {
     protected SiteTerm term(Site site, Function<String, NDArray> tensors, Tape tape) {
         NDArray weight = own(site, SCALED_WEIGHT, tensors);
         // [blocks, blocks, rows, columns] to [blocks, rows, blocks, columns], which is the weight's own order.
-        return new Dense(tape.apply(own(site, UP, tensors), own(site, DOWN, tensors), (up, down) -> up.matMul(down)
-                .swapAxes(1, 2)
-                .reshape(weight.getShape())
-                .mul(weight)));
+        return new Dense(tape.apply(
+                own(site, UP, tensors),
+                own(site, DOWN, tensors),
+                (up, down) -> up.matMul(down)
+                        .swapAxes(1, 2)
+                        .reshape(weight.getShape())
+                        .mul(weight)));
     }
 }

@@ -172,11 +172,13 @@ public final class Cnsp implements Method {
                 .filter(layer -> protects
                         && (architecture.isPreNorm() || settings.get(SPREAD_LOSS_FOR) == NormPlaces.ALL)
                         && !tensors.apply(PROTECTED + layer).isEmpty())
-                .map(layer -> tape.apply(tensors.apply(PROMPT + layer), prompt -> spread(prompt)
-                        .sub(tensors.apply(SPREAD + layer))
-                        .abs()
-                        .mean()
-                        .mul(Transfer.scalar(weight))))
+                .map(layer -> tape.apply(
+                        tensors.apply(PROMPT + layer),
+                        prompt -> spread(prompt)
+                                .sub(tensors.apply(SPREAD + layer))
+                                .abs()
+                                .mean()
+                                .mul(Transfer.scalar(weight))))
                 .toList();
     }
 

@@ -148,9 +148,8 @@ public final class KeepLora extends LowRankMethod {
                                                 Transfer.download(grown(
                                                         basis(memory, site),
                                                         Transfer.upload(seen.means()
-                                                                .get(
-                                                                        site.input()
-                                                                                .name())),
+                                                                .get(site.input()
+                                                                        .name())),
                                                         settings.get(FEATURE_ENERGY)))))
                                 .stream()
                                 .reduce(Tensors.NONE, Tensors::with));

@@ -30,7 +30,7 @@ public final class Lora extends LowRankMethod {
 
     @Override
     public Start begin(RoundStart round) {
-        return atEachSite(
-                site -> bothTrained(site, randomDown(round.draws().forPurpose(site.name()), inputWidth(site))));
+        return atEachSite(site ->
+                bothTrained(site, randomDown(round.draws().forPurpose(site.name()), inputWidth(site))));
     }
 }

@@ -114,9 +114,11 @@ public final class Moft extends LowRankMethod {
     protected LowRank term(Site site, Function<String, NDArray> tensors, Tape tape) {
         return new LowRank(
                 own(site, DOWN, tensors),
-                tape.apply(own(site, ANGLES, tensors), own(site, STRETCHES, tensors), (angles, scales) -> own(
-                                site, UP, tensors)
-                        .matMul(core(angles, scales).sub(own(site, CORE_BEFORE, tensors)))));
+                tape.apply(
+                        own(site, ANGLES, tensors),
+                        own(site, STRETCHES, tensors),
+                        (angles, scales) -> own(site, UP, tensors)
+                                .matMul(core(angles, scales).sub(own(site, CORE_BEFORE, tensors)))));
     }
 
     /** The factors too, because the angles mean nothing under other signs of the singular vectors. */

@@ -118,10 +118,13 @@ public final class Osft extends SiteMethod {
         NDArray firstRight = own(site, RIGHT + FIRST, tensors);
         return new LowRank(
                 tape.apply(own(site, RIGHT, tensors), right -> right.concat(right.sub(firstRight))),
-                tape.apply(own(site, LEFT, tensors), own(site, VALUES, tensors), (left, values) -> left.mul(values)
-                        .sub(firstLeft)
-                        .concat(firstLeft)
-                        .transpose()));
+                tape.apply(
+                        own(site, LEFT, tensors),
+                        own(site, VALUES, tensors),
+                        (left, values) -> left.mul(values)
+                                .sub(firstLeft)
+                                .concat(firstLeft)
+                                .transpose()));
     }
 
     @Override

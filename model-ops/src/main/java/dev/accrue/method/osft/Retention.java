@@ -53,12 +53,11 @@ record Retention(Rule rule, double share, int plannedTasks, double least, double
 
     /** Of {@code directions}; one always stays free. */
     int frozen(int directions, int earlierTasks, double importance) {
-        double frozen =
-                switch (rule) {
-                    case CONSTANT -> directions * share;
-                    case BUDGET -> (double) directions * earlierTasks / plannedTasks;
-                    case ADAPTIVE -> directions * (least + importance * (share - least));
-                };
+        double frozen = switch (rule) {
+            case CONSTANT -> directions * share;
+            case BUDGET -> (double) directions * earlierTasks / plannedTasks;
+            case ADAPTIVE -> directions * (least + importance * (share - least));
+        };
         return Ints.constrainToRange((int) frozen, 0, directions - 1);
     }
 

@@ -74,18 +74,22 @@ public final class LordsTuning extends PackedMethod {
     @Override
     protected SiteTerm term(Site site, Function<String, NDArray> tensors, Tape tape) {
         NDArray first = own(site, FIRST, tensors);
-        NDArray scales =
-                tape.apply(own(site, LEFT, tensors), own(site, RIGHT, tensors), (left, right) -> QuantOps.half(left)
-                        .matMul(QuantOps.half(right)));
+        NDArray scales = tape.apply(
+                own(site, LEFT, tensors),
+                own(site, RIGHT, tensors),
+                (left, right) -> QuantOps.half(left).matMul(QuantOps.half(right)));
         return new Dense(
                 floats == null
                         ? tape.apply(
                                 scales,
                                 field -> own(site, LEVELS, tensors).mul(field).sub(first))
-                        : tape.apply(scales, own(site, SHIFT, tensors), (field, shift) -> QuantOps.nearest(
-                                        shifted(site, shift, tensors), field, own(site, TABLE, tensors))
-                                .mul(field)
-                                .sub(first)));
+                        : tape.apply(
+                                scales,
+                                own(site, SHIFT, tensors),
+                                (field, shift) -> QuantOps.nearest(
+                                                shifted(site, shift, tensors), field, own(site, TABLE, tensors))
+                                        .mul(field)
+                                        .sub(first)));
     }
 
     private static NDArray shifted(Site site, NDArray shift, Function<String, NDArray> tensors) {

@@ -56,9 +56,11 @@ public final class ScaleTuning extends PackedMethod {
     protected SiteTerm term(Site site, Function<String, NDArray> tensors, Tape tape) {
         NDArray first = own(site, FIRST, tensors);
         NDArray levels = own(site, LEVELS, tensors);
-        return new Dense(tape.apply(own(site, CHANGE, tensors), change -> levels.reshape(first.size(), -1)
-                .mul(scales(first, change).sub(first).reshape(-1, 1))
-                .reshape(levels.getShape())));
+        return new Dense(tape.apply(
+                own(site, CHANGE, tensors),
+                change -> levels.reshape(first.size(), -1)
+                        .mul(scales(first, change).sub(first).reshape(-1, 1))
+                        .reshape(levels.getShape())));
     }
 
     @Override

@@ -126,7 +126,7 @@ public final class SplitLora extends LowRankMethod {
     /** Counting half as many earlier tasks doubles both the energy that is free and the size of the factor. */
     @Override
     public Tensors relax(Tensors memory, List<String> crowded) {
-        return Spectrum.fade(memory, NAME, crowded)
-                .with(TASKS, HostTensor.vector((float) Math.max(1, memory.count(TASKS) >> 1)));
+        return Spectrum.fade(memory, NAME, crowded).with(TASKS, HostTensor.vector((float)
+                Math.max(1, memory.count(TASKS) >> 1)));
     }
 }

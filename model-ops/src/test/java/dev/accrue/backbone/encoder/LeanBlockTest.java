@@ -67,8 +67,8 @@ class LeanBlockTest {
                                 Pass.adapted(tape, terms, Map.of()).lean(lean)),
                         rows -> rows.get(":{}", matrix.tokens())));
 
-                List<NDArray> expected = gradients.apply(
-                        tape -> tape.apply(x, update, (rows, added) -> plain(rows.get(":{}", matrix.tokens()), added)));
+                List<NDArray> expected = gradients.apply(tape ->
+                        tape.apply(x, update, (rows, added) -> plain(rows.get(":{}", matrix.tokens()), added)));
                 List<NDArray> lean = ours.apply(true);
 
                 assertThat(normed(x, TensorNames.attentionNorm(0)).max().getFloat())

@@ -182,17 +182,19 @@ public final class DataCheck {
     }
 
     private Optional<String> clashes() {
-        return clashes.stream().findFirst().map(example -> "%s two %s, such as %s (%s) and %s (%s). Keep the right one."
-                .formatted(
-                        Wording.count(
-                                clashes.size(),
-                                images ? "image has" : "text has",
-                                images ? "images have" : "texts have"),
-                        lists ? "lists of labels" : "labels",
-                        example.first().place,
-                        Names.some(new TreeSet<>(example.first().labels)),
-                        example.place(),
-                        Names.some(new TreeSet<>(example.labels()))));
+        return clashes.stream()
+                .findFirst()
+                .map(example -> "%s two %s, such as %s (%s) and %s (%s). Keep the right one."
+                        .formatted(
+                                Wording.count(
+                                        clashes.size(),
+                                        images ? "image has" : "text has",
+                                        images ? "images have" : "texts have"),
+                                lists ? "lists of labels" : "labels",
+                                example.first().place,
+                                Names.some(new TreeSet<>(example.first().labels)),
+                                example.place(),
+                                Names.some(new TreeSet<>(example.labels()))));
     }
 
     private Optional<String> leaks() {
@@ -240,8 +242,10 @@ public final class DataCheck {
                 .filter(label -> tasksOfNumber.get(label).size() > 1)
                 .toList();
         String advice = "If the numbers mean other things in each, learn with --set task-labels=apart.";
-        return shared.stream().findFirst().map(first -> "the tasks %s each use the labels %s. %s"
-                .formatted(Names.some(tasksOfNumber.get(first)), Names.some(shared), advice));
+        return shared.stream()
+                .findFirst()
+                .map(first -> "the tasks %s each use the labels %s. %s"
+                        .formatted(Names.some(tasksOfNumber.get(first)), Names.some(shared), advice));
     }
 
     private static String listed(List<String> findings) {

@@ -180,8 +180,9 @@ final class LearnFunction extends KeyedProcessFunction<String, RoutedRecord, Out
         }
         long now = context.timerService().currentProcessingTime();
         // On a grid, because Flink merges timers of the same time.
-        learner.wakeAt(now, IDLE_TICK_MILLIS).ifPresent(time -> context.timerService()
-                .registerProcessingTimeTimer((Math.max(now, time) / BUSY_TICK_MILLIS + 1) * BUSY_TICK_MILLIS));
+        learner.wakeAt(now, IDLE_TICK_MILLIS)
+                .ifPresent(time -> context.timerService()
+                        .registerProcessingTimeTimer((Math.max(now, time) / BUSY_TICK_MILLIS + 1) * BUSY_TICK_MILLIS));
     }
 
     @Override

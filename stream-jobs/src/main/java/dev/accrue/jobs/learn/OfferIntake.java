@@ -52,8 +52,9 @@ final class OfferIntake {
     void add(RequestEvent request, long now) {
         String task = request.task();
         if (task != null && offers.wantsInputs(task)) {
-            adaptationInput(Inputs.of(request)).ifPresent(input -> offers.addInput(task, input, now)
-                    .forEach(updated -> output.accept(waiting(updated, now))));
+            adaptationInput(Inputs.of(request))
+                    .ifPresent(input ->
+                            offers.addInput(task, input, now).forEach(updated -> output.accept(waiting(updated, now))));
         }
     }
 

@@ -114,8 +114,10 @@ final class HttpApi implements AutoCloseable {
             boolean isHealthy = healthy.getAsBoolean();
             call.status(isHealthy ? 200 : 503).result(isHealthy ? "ok\n" : "not running\n");
         });
-        routes.get("/metrics", call -> call.contentType(PrometheusTextFormatWriter.CONTENT_TYPE)
-                .result(PrometheusExporter.text(dashboard, healthy.getAsBoolean())));
+        routes.get(
+                "/metrics",
+                call -> call.contentType(PrometheusTextFormatWriter.CONTENT_TYPE)
+                        .result(PrometheusExporter.text(dashboard, healthy.getAsBoolean())));
         routes.get(
                 "/api/models",
                 call -> HttpJson.answer(call, 200, JsonNodeFactory.instance.pojoNode(dashboard.models())));

@@ -31,9 +31,10 @@ record HuggingFaceRoute(Predictions predictions) {
                             "This model's scores are a %s. Leave out 'function_to_apply'.".formatted(function));
                 }
                 ArrayNode scores = reply.addArray();
-                prediction.top().forEach(one -> scores.addObject()
-                        .put("label", one.label())
-                        .put("score", one.confidence()));
+                prediction
+                        .top()
+                        .forEach(one ->
+                                scores.addObject().put("label", one.label()).put("score", one.confidence()));
             }
             HttpJson.answer(call, 200, reply);
         });

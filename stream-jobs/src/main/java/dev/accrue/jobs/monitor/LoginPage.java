@@ -21,21 +21,23 @@ record LoginPage(HttpAccess access) {
             + " form { display: grid; gap: 12px; max-width: 320px; margin: 20vh auto }"
             + " input, button { padding: 6px; font: inherit }";
 
-    private static final String PAGE = """
-            <!doctype html>
-            <html lang="en">
-            <meta charset="utf-8">
-            <meta name="viewport" content="width=device-width, initial-scale=1">
-            <title>Accrue</title>
-            <link rel="icon" href="data:,">
-            <style>%s</style>
-            <form method="post" action="login">
-              <h1>Accrue</h1>
-              <label for="token">%s</label>
-              <input id="token" name="token" type="password" required autofocus>
-              <button>Log in</button>
-            </form>
-            """;
+    private static String page(String request) {
+        return """
+                <!doctype html>
+                <html lang="en">
+                <meta charset="utf-8">
+                <meta name="viewport" content="width=device-width, initial-scale=1">
+                <title>Accrue</title>
+                <link rel="icon" href="data:,">
+                <style>%s</style>
+                <form method="post" action="login">
+                  <h1>Accrue</h1>
+                  <label for="token">%s</label>
+                  <input id="token" name="token" type="password" required autofocus>
+                  <button>Log in</button>
+                </form>
+                """.formatted(STYLE, request);
+    }
 
     void show(Context call) {
         show(call, "Enter the monitor's token.");
@@ -49,7 +51,7 @@ record LoginPage(HttpAccess access) {
         String policy = "default-src 'none'; img-src data:; form-action 'self'; frame-ancestors 'none'";
         call.header("Content-Security-Policy", "%s; style-src 'sha256-%s'".formatted(policy, hash))
                 .contentType("text/html; charset=utf-8")
-                .result(PAGE.formatted(STYLE, request));
+                .result(page(request));
     }
 
     void logIn(Context call) {

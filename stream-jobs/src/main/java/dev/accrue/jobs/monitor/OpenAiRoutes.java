@@ -28,11 +28,14 @@ record OpenAiRoutes(DashboardStore dashboard, KafkaGateway gateway) {
         ObjectNode list = JsonNodeFactory.instance.objectNode().put("object", "list");
         ArrayNode data = list.putArray("data");
         for (String model : dashboard.models()) {
-            dashboard.summary(model).servedWriter().ifPresent(version -> data.addObject()
-                    .put("id", model)
-                    .put("object", "model")
-                    .put("created", version.time() / 1000)
-                    .put("owned_by", "accrue"));
+            dashboard
+                    .summary(model)
+                    .servedWriter()
+                    .ifPresent(version -> data.addObject()
+                            .put("id", model)
+                            .put("object", "model")
+                            .put("created", version.time() / 1000)
+                            .put("owned_by", "accrue"));
         }
         return list;
     }

@@ -79,19 +79,21 @@ final class PrometheusExporter {
                             "Of a layer's input directions.",
                             model.add("site", space.site()),
                             space.share()));
-            round.scores().forEach(score -> Optional.ofNullable(score.probe())
-                    .map(Score.Accuracy::perplexity)
-                    .ifPresent(perplexity -> gauge(
-                            "probe_perplexity",
-                            "The served version's, on a task's probe of completions.",
-                            model.add("task", score.task()),
-                            perplexity)));
-            round.scores().forEach(score -> Optional.ofNullable(score.probe())
-                    .ifPresent(probe -> gauge(
-                            "probe_accuracy_ratio",
-                            "The served version's, on a task's probe.",
-                            model.add("task", score.task()),
-                            probe.accuracy() / 100)));
+            round.scores()
+                    .forEach(score -> Optional.ofNullable(score.probe())
+                            .map(Score.Accuracy::perplexity)
+                            .ifPresent(perplexity -> gauge(
+                                    "probe_perplexity",
+                                    "The served version's, on a task's probe of completions.",
+                                    model.add("task", score.task()),
+                                    perplexity)));
+            round.scores()
+                    .forEach(score -> Optional.ofNullable(score.probe())
+                            .ifPresent(probe -> gauge(
+                                    "probe_accuracy_ratio",
+                                    "The served version's, on a task's probe.",
+                                    model.add("task", score.task()),
+                                    probe.accuracy() / 100)));
         });
         for (Metric.Live live : summary.metrics(DashboardEntry.Kind.LIVE, Metric.Live.class)) {
             Labels version = model.add("version", String.valueOf(live.version()));
@@ -119,9 +121,10 @@ final class PrometheusExporter {
     }
 
     private void counter(String name, String help, Labels labels, double value) {
-        counters.computeIfAbsent(name, unused -> CounterSnapshot.builder()
-                        .name("accrue_" + name)
-                        .help(help))
+        counters.computeIfAbsent(
+                        name,
+                        unused ->
+                                CounterSnapshot.builder().name("accrue_" + name).help(help))
                 .dataPoint(CounterSnapshot.CounterDataPointSnapshot.builder()
                         .labels(labels)
                         .value(value)

@@ -38,7 +38,9 @@ final class Embeddings {
                 }
             }
             Streams.forEachPair(
-                    valid.stream(), predictor.embed(inputs).stream(), (pending, embedding) -> pending.answer()
+                    valid.stream(),
+                    predictor.embed(inputs).stream(),
+                    (pending, embedding) -> pending.answer()
                             .complete(PredictionEvent.ofEmbedding(
                                     pending.request().model(),
                                     pending.id(),

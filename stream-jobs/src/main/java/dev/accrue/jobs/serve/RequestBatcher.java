@@ -273,12 +273,15 @@ public final class RequestBatcher implements AutoCloseable {
             }
             List<Prediction> predictions = predictor.predict(
                     queries, valid.stream().mapToInt(RequestBatcher::top).max().orElse(1));
-            Streams.forEachPair(valid.stream(), predictions.stream(), (pending, prediction) -> pending.answer()
-                    .complete(event(
-                            pending,
-                            prediction,
-                            loadedModel.version(),
-                            newLabels.labels().contains(prediction.label()))));
+            Streams.forEachPair(
+                    valid.stream(),
+                    predictions.stream(),
+                    (pending, prediction) -> pending.answer()
+                            .complete(event(
+                                    pending,
+                                    prediction,
+                                    loadedModel.version(),
+                                    newLabels.labels().contains(prediction.label()))));
         } catch (RuntimeException | OutOfMemoryError failed) {
             group.forEach(pending -> pending.answer().completeExceptionally(failed));
         }

@@ -57,7 +57,7 @@ public final class Broker {
             nodes.add(new Node(
                     host,
                     folder.resolve("broker%d.log".formatted(id)),
-                    Jvm.CLASS_PATH,
+                    Jvm.command(Jvm.CLASS_PATH),
                     Stream.of(
                                     "-Xmx384m",
                                     BrokerMain.class.getName(),

@@ -117,8 +117,9 @@ public final class Cluster implements AutoCloseable {
         Runtime.getRuntime().addShutdownHook(onExit);
         startAll();
         broker.createUser();
-        await().atMost(TIMEOUT).ignoreExceptions().until(() -> page("/overview")
-                .contains("\"taskmanagers\":" + taskManagerCount));
+        await().atMost(TIMEOUT)
+                .ignoreExceptions()
+                .until(() -> page("/overview").contains("\"taskmanagers\":" + taskManagerCount));
     }
 
     private Network.Host newHost() throws Exception {
@@ -157,7 +158,7 @@ public final class Cluster implements AutoCloseable {
         List<String> all =
                 new ArrayList<>(List.of("-Dlog4j2.configurationFile=" + folder.resolve("flink-log4j2.properties")));
         all.addAll(List.of(command));
-        return new Node(host, folder.resolve(name + ".log"), flinkClassPath(), all);
+        return new Node(host, folder.resolve(name + ".log"), Jvm.flinkCommand(flinkClassPath()), all);
     }
 
     /** Flink's own jars, and the distribution's flink/lib. */
@@ -196,7 +197,7 @@ public final class Cluster implements AutoCloseable {
     /** Starts the job jar as Flink's own command does, which is also how the Kubernetes operator enters it. */
     public Run flinkRun(String... arguments) throws Exception {
         List<String> command = new ArrayList<>(List.of("env", "FLINK_CONF_DIR=" + folder));
-        command.addAll(Jvm.command(flinkClassPath()));
+        command.addAll(Jvm.flinkCommand(flinkClassPath()));
         // One of the options in the configuration that Flink ships with.
         command.add("--add-opens=java.base/java.util=ALL-UNNAMED");
         command.addAll(List.of(CliFrontend.class.getName(), "run", "-d", DISTRIBUTION + "/flink/accrue-job.jar"));

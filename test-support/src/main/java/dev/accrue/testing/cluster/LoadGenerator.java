@@ -110,7 +110,7 @@ public final class LoadGenerator implements AutoCloseable {
     }
 
     private static Multiset<String> of(Map<String, Multiset<String>> byModel, String model) {
-        return byModel.computeIfAbsent(model, unused -> ConcurrentHashMultiset.create());
+        return byModel.computeIfAbsent(model, _ -> ConcurrentHashMultiset.create());
     }
 
     /** Sends one task's samples without ids, so that one which the job took twice would count twice, and closes it. */

@@ -1,6 +1,5 @@
 package dev.accrue.testing.cluster;
 
-import dev.accrue.testing.Jvm;
 import dev.accrue.testing.Memory;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -17,10 +16,10 @@ final class Node implements AutoCloseable {
     private final ProcessBuilder builder;
     private volatile Process process;
 
-    /** {@code command} is the JVM's options, the class and its arguments. */
-    Node(Network.Host host, Path log, String classPath, List<String> command) {
+    /** {@code command} follows {@code jvm}, and has further options, the class and its arguments. */
+    Node(Network.Host host, Path log, List<String> jvm, List<String> command) {
         this.host = host;
-        builder = new ProcessBuilder(Stream.of(host.entry(), Jvm.command(classPath), command)
+        builder = new ProcessBuilder(Stream.of(host.entry(), jvm, command)
                         .flatMap(List::stream)
                         .toList())
                 .redirectErrorStream(true)

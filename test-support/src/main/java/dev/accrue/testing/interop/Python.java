@@ -59,33 +59,35 @@ public final class Python {
         String pins = Hashing.sha256()
                 .hashBytes(Files.readAllBytes(sources.resolve("requirements.txt")))
                 .toString();
-        Path environment = cache.resolve("python-" + pins.substring(0, 12));
+        String program =
+                "python" + Files.readString(root.resolve(".python-version")).strip();
+        Path environment = cache.resolve(program + "-" + pins.substring(0, 12));
         Python python = new Python(environment.resolve("bin/python"), sources);
         try (FileChannel lock =
                 FileChannel.open(cache.resolve("python.lock"), StandardOpenOption.CREATE, StandardOpenOption.WRITE)) {
             lock.lock();
             Path complete = environment.resolve("complete");
             if (!Files.exists(complete) || !Files.isExecutable(python.interpreter)) {
-                python.create(environment);
+                python.create(program, environment);
                 Files.writeString(complete, "");
             }
         }
         return python;
     }
 
-    private void create(Path environment) throws IOException, InterruptedException, UnavailableException {
+    private void create(String program, Path environment)
+            throws IOException, InterruptedException, UnavailableException {
         Python system = new Python(
-                Program.onPath("python3")
+                Program.onPath(program)
                         .map(File::toPath)
-                        .orElseThrow(() ->
-                                new UnavailableException("python3 is not installed. Install Python 3.11 or later.")),
+                        .orElseThrow(() -> new UnavailableException(
+                                "%s is not on the PATH. Install it, or name another Python in %s."
+                                        .formatted(program, OWN_INTERPRETER))),
                 sources);
-        if (system.run("-c", "import sys; sys.exit(sys.version_info < (3, 11))") != 0) {
-            throw new UnavailableException("python3 is too old. Install Python 3.11 or later.");
-        }
         System.out.printf("Installing the libraries of %s into %s. This takes minutes, once.%n", sources, environment);
         if (system.run("-m", "venv", "--clear", environment.toString()) != 0) {
-            throw new UnavailableException("python3 cannot make a virtual environment. Install python3-venv.");
+            throw new UnavailableException(
+                    "%s cannot make a virtual environment. Install its venv module.".formatted(program));
         }
         // uv unpacks torch several times as fast, but only pip knows of an index that pip's own settings name.
         boolean byUv = run("-m", "pip", "install", "--quiet", "uv") == 0

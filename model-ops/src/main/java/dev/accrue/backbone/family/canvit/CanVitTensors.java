@@ -128,9 +128,13 @@ final class CanVitTensors {
         NDArray bias = tensors.apply(module + ".bias");
         return switch (input.projection()) {
             case QKV ->
-                new Linear(weight, tape.apply(bias, all -> all.reshape(3, -1)
-                        .mul(Transfer.vector(1, 0, 1).reshape(3, 1))
-                        .flatten()));
+                new Linear(
+                        weight,
+                        tape.apply(
+                                bias,
+                                all -> all.reshape(3, -1)
+                                        .mul(Transfer.vector(1, 0, 1).reshape(3, 1))
+                                        .flatten()));
             case MLP_IN -> new Linear(weight, bias);
             case ATTENTION_OUT, MLP_OUT -> {
                 NDArray scale =

@@ -49,8 +49,11 @@ public final class CanvasNet {
                 (registers, cell) -> registers
                         .broadcast(scenes, shape.canvasRegisters(), width)
                         .concat(cell.broadcast(scenes, (long) grid * grid, width), 1));
-        return new Canvas(cells, tape.apply(layers.tensor(CanVitTensors.FIRST_SUMMARY), first -> first.reshape(1, -1)
-                .repeat(0, scenes)));
+        return new Canvas(
+                cells,
+                tape.apply(
+                        layers.tensor(CanVitTensors.FIRST_SUMMARY),
+                        first -> first.reshape(1, -1).repeat(0, scenes)));
     }
 
     /** After one more glimpse of each scene. */
@@ -91,8 +94,12 @@ public final class CanvasNet {
                         operands(x, cells, CanVitTensors.write(write)), in -> CanvasOps.write(in, ofRows, ofCells));
             }
         }
-        return new Canvas(cells, tape.apply(x, rows -> rows.reshape(glimpses.size(), -1, shape.width())
-                .get(":, {}", shape.viewToken() ? 1 : 0)));
+        return new Canvas(
+                cells,
+                tape.apply(
+                        x,
+                        rows -> rows.reshape(glimpses.size(), -1, shape.width())
+                                .get(":, {}", shape.viewToken() ? 1 : 0)));
     }
 
     private NDArray embed(NDArray summary, List<Glimpse> glimpses, Tape tape) {
@@ -101,9 +108,10 @@ public final class CanvasNet {
             NDArray codes = stacked(glimpses, glimpse -> glimpse.viewpoint().code());
             NDArray frequencies = layers.tensor(CanVitTensors.FREQUENCIES);
             Norm norm = layers.norm(CanVitTensors.VIEW_NORM);
-            leading = tape.applyToAll(List.of(summary, norm.gain(), norm.bias()), in -> CanvasOps.viewToken(
-                            codes, frequencies, in.get(1), in.get(2))
-                    .concat(in.get(0), 1));
+            leading = tape.applyToAll(
+                    List.of(summary, norm.gain(), norm.bias()),
+                    in -> CanvasOps.viewToken(codes, frequencies, in.get(1), in.get(2))
+                            .concat(in.get(0), 1));
         }
         NDArray patches = stacked(glimpses, Glimpse::patches);
         return tape.applyToAll(

@@ -36,7 +36,6 @@ final class ClipText {
             FamilyTraits.NormPlacement.PRE_NORM,
             FamilyTraits.Mask.CAUSAL,
             List.of(Pooling.FIRST_TOKEN));
-    private static final String CAPTION = "a photo of a %s.";
     private static final int REMEMBERED_NAMES = 10_000;
 
     private final Encoder encoder;
@@ -82,7 +81,7 @@ final class ClipText {
 
     /** Each name alone, so that its direction does not depend on the others. */
     private HostTensor encode(String label) {
-        Input caption = new Input.Text(CAPTION.formatted(label.replace('_', ' ')));
+        Input caption = new Input.Text("a photo of a %s.".formatted(label.replace('_', ' ')));
         return encoder.features(
                 List.of(encoder.backbone().tokenize(caption, Integer.MAX_VALUE)), tokens -> Pass.plain());
     }

@@ -55,9 +55,10 @@ final class ClipTokenizer {
                 .put("add_prefix_space", false)
                 .put("trim_offsets", false);
         ObjectNode framing = root.putObject("post_processor").put("type", "BertProcessing");
-        Map.of("cls", "<|startoftext|>", "sep", "<|endoftext|>").forEach((role, token) -> framing.putArray(role)
-                .add(token)
-                .add(vocabulary.path(token).asInt()));
+        Map.of("cls", "<|startoftext|>", "sep", "<|endoftext|>")
+                .forEach((role, token) -> framing.putArray(role)
+                        .add(token)
+                        .add(vocabulary.path(token).asInt()));
         ObjectNode model = root.putObject("model")
                 .put("type", "BPE")
                 .put("unk_token", "<|endoftext|>")

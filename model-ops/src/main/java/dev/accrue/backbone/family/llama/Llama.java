@@ -60,9 +60,13 @@ public final class Llama implements ModelFamily {
         return new Llama(
                 "llama",
                 "LlamaModel",
-                config -> Sets.filter(EnumSet.allOf(SiteKind.class), kind -> config.path(
-                                kind == SiteKind.MLP_IN || kind == SiteKind.MLP_OUT ? "mlp_bias" : "attention_bias")
-                        .asBoolean()));
+                config -> Sets.filter(
+                        EnumSet.allOf(SiteKind.class),
+                        kind -> config.path(
+                                        kind == SiteKind.MLP_IN || kind == SiteKind.MLP_OUT
+                                                ? "mlp_bias"
+                                                : "attention_bias")
+                                .asBoolean()));
     }
 
     public static Llama qwen2() {
@@ -85,8 +89,9 @@ public final class Llama implements ModelFamily {
         Config.expect(config, "hidden_act", "silu");
         Config.expect(config, "rope_interleaved", "false");
         Config.expect(config, "use_sliding_window", "false");
-        if (config.path("layer_types").valueStream().anyMatch(type -> !type.asText()
-                .equals("full_attention"))) {
+        if (config.path("layer_types")
+                .valueStream()
+                .anyMatch(type -> !type.asText().equals("full_attention"))) {
             throw new InvalidInputException("config.json has layer_types other than 'full_attention', which are not"
                     + " supported. Use another model.");
         }

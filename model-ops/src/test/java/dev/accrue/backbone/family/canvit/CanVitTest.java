@@ -316,8 +316,10 @@ class CanVitTest {
     @Test
     void whatWouldChangeTheMathsIsRefused() throws IOException {
         Path misnamed = rewritten("a", key -> key.replace("vpe.norm.bias", "vpe.gate"), config -> {});
-        Path convex = rewritten("b", key -> key, config -> config.withObjectProperty("canvit_config")
-                .put("canvas_update_mode", "convex"));
+        Path convex = rewritten(
+                "b",
+                key -> key,
+                config -> config.withObjectProperty("canvit_config").put("canvas_update_mode", "convex"));
 
         assertThatThrownBy(() -> Backbones.load(misnamed))
                 .hasMessageContaining("Missing: vpe.norm.bias. Unknown: vpe.gate.");
