@@ -41,7 +41,8 @@
     <!-- The newest minor release that has a Kafka connector. -->
     <flink.version>2.3.0</flink.version>
     <flink-kafka.version>5.1.0-2.3</flink-kafka.version>
-    <kafka.version>4.4.0</kafka.version>
+    <!-- Flink's connector calls internals of the producer that 4.3 has changed. -->
+    <kafka.version>4.2.2</kafka.version>
     <minilm.version>1.24.0-beta34</minilm.version>
     <onnxruntime.version>1.32.0</onnxruntime.version>
     <pytorch.version>2.7.1</pytorch.version>

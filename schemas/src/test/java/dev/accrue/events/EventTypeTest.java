@@ -6,9 +6,9 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.json.JsonMapper;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
+import java.util.Arrays;
 import java.util.List;
 import org.apache.avro.Schema;
-import org.apache.avro.generic.GenericData;
 import org.apache.avro.generic.GenericDatumReader;
 import org.apache.avro.io.DecoderFactory;
 import org.apache.avro.io.EncoderFactory;
@@ -57,10 +57,10 @@ class EventTypeTest {
         AvroWriter.write(revision.schema(), fields, EncoderFactory.get().directBinaryEncoder(bytes, null));
         JsonNode ours = AvroReader.read(revision.schema(), bytes.toByteArray(), 0);
         TYPE.complete(ours);
-        // The fast reader of Avro 1.12.2 sizes an array by the reader's schema, and refuses one of shorter records.
-        GenericData data = new GenericData().setFastReaderEnabled(false);
-        Object avros = new GenericDatumReader<>(revision.schema(), TYPE.newest().schema(), data)
-                .read(null, DecoderFactory.get().binaryDecoder(bytes.toByteArray(), null));
+        // Avro 1.12.2 checks an array's length against the bytes that are left, but by the reader's longer records.
+        byte[] padded = Arrays.copyOf(bytes.toByteArray(), bytes.size() + 64);
+        Object avros = new GenericDatumReader<>(revision.schema(), TYPE.newest().schema())
+                .read(null, DecoderFactory.get().binaryDecoder(padded, null));
 
         assertThat(MAPPER.readTree(ours.toString())).isEqualTo(MAPPER.readTree(avros.toString()));
         assertThat(ours.toString().replace("\"label\":null,", "")).isEqualTo(text);

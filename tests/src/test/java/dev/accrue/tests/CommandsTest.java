@@ -145,7 +145,7 @@ class CommandsTest {
     }
 
     @ParameterizedTest
-    @CsvSource(delimiter = '|', textBlock = """
+    @CsvSource(delimiter = '|', quoteCharacter = '"', textBlock = """
             demo --method nulspace           | Did you mean 'nullspace'?
             demo --set epoch=3               | Did you mean 'epochs'?
             demo --set partition=3           | Did you mean 'partitions'?

@@ -11,7 +11,7 @@ import org.junit.jupiter.api.Test;
 @Tag("slow")
 class ReleasedExampleTest {
     /** The example of release d61f327. This file never changes. */
-    private static final String SOURCE = "src/test/resources/released-example/TwoTasks.java";
+    private static final String SOURCE = "src/test/resources/released-example/dev/accrue/example/TwoTasks.java";
 
     @Test
     void theReleasedExampleCompilesAndRunsUnchanged() throws Exception {

@@ -19,7 +19,7 @@ final class TestBroker {
         if (!DockerClientFactory.instance().isDockerAvailable()) {
             return new EmbeddedBroker(folder, 0).address();
         }
-        KafkaContainer container = new KafkaContainer("apache/kafka:4.4.0")
+        KafkaContainer container = new KafkaContainer("apache/kafka:4.2.0")
                 .withEnv("KAFKA_AUTO_CREATE_TOPICS_ENABLE", "false")
                 .withCreateContainerCmdModifier(command -> command.getHostConfig()
                         .withPortBindings(
