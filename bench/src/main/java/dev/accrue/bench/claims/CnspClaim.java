@@ -17,13 +17,13 @@ final class CnspClaim implements Claim {
 
     @Override
     public Outcome run(Harness harness) {
-        SplitCifar cifar = SplitCifar.of(harness, "cnsp");
-        double rate = cifar.protocol().bestRate(new Arm("cnsp", "method=cnsp", 0.03, 0.1, 0.3));
+        // CNSP shortens its steps from the second task on, so a rate that suits the first alone is too low for it.
+        SplitCifar cifar = SplitCifar.of(harness, "cnsp", 3);
         Map<String, SequenceScores> results = cifar.protocol()
                 .compare(
                         cifar.tasks(),
-                        new Arm("cnsp", "method=cnsp", rate),
-                        new Arm("plain prompts", "method=cnsp protection=off", rate));
+                        new Arm("cnsp", "method=cnsp", 0.01, 0.03, 0.1),
+                        new Arm("plain prompts", "method=cnsp protection=off", 0.01, 0.03, 0.1));
         return SplitCifar.outcome(results)
                 .above("cnsp", "plain prompts")
                 .check(

@@ -9,8 +9,8 @@ record SplitCifar(Protocol protocol, Tasks tasks) {
     /** 17 tokens, so an image costs a fifteenth of one at the backbone's own size. */
     static final String IMAGE_SIZE = "image-size=56";
 
-    /** Rates are chosen on the first task, where a method and its unprotected baseline are the same. */
-    static SplitCifar of(Harness harness, String method) {
+    /** Rates are chosen on the first {@code tuned} tasks. */
+    static SplitCifar of(Harness harness, String method, int tuned) {
         Tasks all = Tasks.read(harness, Tasks.CIFAR100).first(5);
         int train = harness.scaled(200);
         return new SplitCifar(
@@ -18,7 +18,7 @@ record SplitCifar(Protocol protocol, Tasks tasks) {
                         harness,
                         BACKBONE,
                         "preset=paper protocol=%s epochs=2 batch-size=16 %s".formatted(method, IMAGE_SIZE),
-                        all.first(1).validation(harness.scaled(200)).limit(train, Integer.MAX_VALUE),
+                        all.first(tuned).validation(harness.scaled(200)).limit(train, Integer.MAX_VALUE),
                         SequenceScores::accuracy),
                 all.limit(train, harness.scaled(150)));
     }

@@ -22,7 +22,8 @@ final class SplitLoraClaim implements Claim {
 
     @Override
     public Outcome run(Harness harness) {
-        SplitCifar cifar = SplitCifar.of(harness, "splitlora");
+        // On the first task, the method and its unprotected baseline are the same.
+        SplitCifar cifar = SplitCifar.of(harness, "splitlora", 1);
         double rate = cifar.protocol().bestRate(new Arm("splitlora", METHOD, 0.001, 0.003, 0.01));
         Map<String, SequenceScores> results = cifar.protocol()
                 .compare(
