@@ -1,8 +1,11 @@
 package dev.accrue.learner;
 
 import dev.accrue.backbone.Adapters;
+import dev.accrue.backbone.Tokens;
 import dev.accrue.backbone.Weights;
 import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.MeanTokens;
+import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.method.FreeSpace;
 import dev.accrue.method.Method;
@@ -10,16 +13,19 @@ import dev.accrue.method.Trial;
 import dev.accrue.method.frozen.Frozen;
 import dev.accrue.settings.Settings;
 import dev.accrue.tensor.Draws;
+import dev.accrue.tensor.Workers;
 import dev.accrue.training.Objective;
 import dev.accrue.training.OptimizerConfig;
 import dev.accrue.training.RoundObjective;
 import dev.accrue.training.Schedule;
 import dev.accrue.training.Trainer;
 import java.util.List;
+import java.util.Map;
 
 /** What a round trains, from which start and on which samples. */
 final class TrainingPlan {
     private static final int HEAD_SAMPLES_PER_LABEL = 16;
+    private static final int MEAN_TOKEN_SAMPLES = 8;
 
     private final RoundContext context;
     private final Adapters from;
@@ -105,7 +111,6 @@ final class TrainingPlan {
 
     /** The samples are in hash order, so the first few are a fair draw. */
     Schedule<Sample> schedule(Trial trial) {
-
         if (trial instanceof Trial.Training run) {
             int count = (int) Math.ceil(run.share() * samples.size());
             return new Schedule<>(samples.subList(0, count), optimizer.scaled(optimizer.epochs(), run.rate()), draws);
@@ -121,9 +126,22 @@ final class TrainingPlan {
 
     /** The trainer's first state for {@code own}, which is the method or that of its trial run. */
     Tensors start(Method own, Tensors trialResult, Tensors headStatistics) {
-        Method.RoundStart round =
-                new Method.RoundStart(memory, draws, context.data().learnedTasks(), trialResult);
+        Method.RoundStart round = new Method.RoundStart(
+                memory,
+                draws,
+                context.data().learnedTasks(),
+                trialResult,
+                own.readsMeanTokens() ? meanTokens() : Map.of());
         return Trainer.start(own.begin(round).with(context.problem().startHead(labels, headStatistics)));
+    }
+
+    private Map<Integer, HostTensor> meanTokens() {
+        List<Tokens> sequences = context.problem()
+                .sequences(context, samples.stream().limit(MEAN_TOKEN_SAMPLES).toList());
+        Encoder encoder = encoder();
+        return Workers.LEARNING
+                .map(List.of(sequences), all -> MeanTokens.directions(encoder, all))
+                .get(0);
     }
 
     Objective<Sample> objective(Method own) {

@@ -5,6 +5,7 @@ import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteInput;
 import dev.accrue.backbone.SiteTerm;
 import dev.accrue.backbone.encoder.Moments;
+import dev.accrue.formats.HostTensor;
 import dev.accrue.formats.Tensors;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Start;
@@ -25,8 +26,19 @@ public interface Method {
      *
      * @param tasks those that it learns
      * @param trialResult what the {@link #trial} found; empty where there is none
+     * @param meanTokens by layer, the direction [1, width] of the mean token; empty unless it {@link #readsMeanTokens}
      */
-    record RoundStart(Tensors memory, Draws draws, List<String> tasks, Tensors trialResult) {}
+    record RoundStart(
+            Tensors memory, Draws draws, List<String> tasks, Tensors trialResult, Map<Integer, HostTensor> meanTokens) {
+        public RoundStart(Tensors memory, Draws draws, List<String> tasks, Tensors trialResult) {
+            this(memory, draws, tasks, trialResult, Map.of());
+        }
+    }
+
+    /** Whether {@link #begin} needs the mean token that enters each block, on a few of the round's samples. */
+    default boolean readsMeanTokens() {
+        return false;
+    }
 
     /** A run over the round's samples that must come before {@link #begin}. */
     default Optional<Trial> trial() {

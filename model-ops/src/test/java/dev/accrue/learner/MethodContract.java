@@ -208,8 +208,8 @@ abstract class MethodContract {
     @Test
     @EnabledIf("isThorough")
     void thePapersSettingsRunAfterAnotherMethodsRound() {
-        LearnerState other =
-                medium.run(afterFirst, medium.task("c", 6, 4, 0), "method=lora").state();
+        LearnerState other = medium.run(afterFirst, medium.task("c", 6, 4, 0), "method=lora", "learning-rate=0.002")
+                .state();
 
         RoundResult result = medium.run(
                 other, second, ObjectArrays.concat(choice, new String[] {"preset=paper", "epochs=1"}, String.class));

@@ -49,6 +49,11 @@ public final class Cnsp implements Method {
     private static final String NAME = "cnsp";
     private static final Setting<Integer> PROMPTS = Setting.integer(
             "prompts", 8, 1, 256, "Prompts in each block; a model keeps the number of its first round.");
+    private static final Setting<PromptStart> START = Setting.choice(
+            "prompt-start",
+            PromptStart.TOKENS,
+            "On a backbone with a norm before attention, the first prompts start near the samples' mean token, or at"
+                    + " random as in the paper. On any other they start at random.");
     private static final Setting<ElbowRule> CUT = Setting.choice(
             "cut",
             ElbowRule.SMOOTHED,
@@ -78,6 +83,7 @@ public final class Cnsp implements Method {
                             + " tasks unchanged. Changes no weight.",
                     List.of(
                             PROMPTS,
+                            START,
                             CUT,
                             SHARE,
                             SLOW,
@@ -90,9 +96,9 @@ public final class Cnsp implements Method {
             .relaxing()
             .presets(
                     "learning-rate=0.01",
-                    "prompts=4 protected-share=0 slow-steps=with-protection spread-loss=1 prompt-decay=5e-5 "
-                            + "learning-rate=0.01 batch-size=256 epochs=10 schedule=steps head=linear "
-                            + "temperature=30 least-free=0");
+                    "prompts=4 prompt-start=random protected-share=0 slow-steps=with-protection spread-loss=1 "
+                            + "prompt-decay=5e-5 learning-rate=0.01 batch-size=256 epochs=10 schedule=steps "
+                            + "head=linear temperature=30 least-free=0");
 
     private static final String PROMPT = "prompt.";
     /** U₁ᵀ [k, width]; k is 0 until there is a task to protect. */
@@ -105,6 +111,11 @@ public final class Cnsp implements Method {
     private final Architecture architecture;
     private final List<Integer> layers;
     private final boolean protects;
+
+    private enum PromptStart {
+        TOKENS,
+        RANDOM
+    }
 
     private enum NormPlaces {
         ALL,
@@ -120,18 +131,17 @@ public final class Cnsp implements Method {
     }
 
     @Override
+    public boolean readsMeanTokens() {
+        return settings.get(START) == PromptStart.TOKENS
+                && architecture.isPreNorm()
+                && weights.adapters().prompts().isEmpty();
+    }
+
+    @Override
     public Start begin(RoundStart round) {
         Start start = Start.NONE;
         for (int layer : layers) {
-            HostTensor prompt = weights.adapters()
-                    .prompts()
-                    .getOrDefault(
-                            layer,
-                            Draws.uniform(
-                                    round.draws().forPurpose(PROMPT + layer),
-                                    1,
-                                    settings.get(PROMPTS),
-                                    architecture.width()));
+            HostTensor prompt = weights.adapters().prompts().getOrDefault(layer, firstPrompts(round, layer));
             HostTensor spread = Scope.get(() -> Transfer.download(spread(Transfer.upload(prompt))));
             start = start.with(new Start(
                     Tensors.NONE.with(PROMPT + layer, prompt),
@@ -140,6 +150,23 @@ public final class Cnsp implements Method {
                             .with(PROTECTED + layer, protectedRows(round.memory(), layer))));
         }
         return start;
+    }
+
+    /**
+     * The norm makes a random prompt as long as a token, and its keys can then draw most of the attention: DINOv2's
+     * features keep a cosine of 0.18 with their own. With prompts near the mean token they keep 0.99.
+     */
+    private HostTensor firstPrompts(RoundStart round, int layer) {
+        int count = settings.get(PROMPTS);
+        HostTensor random = Draws.uniform(round.draws().forPurpose(PROMPT + layer), 1, count, architecture.width());
+        HostTensor direction = round.meanTokens().get(layer);
+        // As long as a random prompt, so that one learning rate suits both. The noise lets the prompts part.
+        return direction == null
+                ? random
+                : direction
+                        .times((float) Math.sqrt(architecture.width() / 3.0))
+                        .select(new int[count])
+                        .plus(random, 0.1f);
     }
 
     private HostTensor protectedRows(Tensors memory, int layer) {

@@ -10,19 +10,24 @@ import dev.accrue.backbone.Adapters;
 import dev.accrue.backbone.Site;
 import dev.accrue.backbone.SiteKind;
 import dev.accrue.backbone.Weights;
+import dev.accrue.backbone.encoder.Encoder;
+import dev.accrue.backbone.encoder.TokenMatrix;
 import dev.accrue.formats.Tensors;
 import dev.accrue.learner.LearnerState;
 import dev.accrue.learner.Medium;
 import dev.accrue.learner.RoundResult;
+import dev.accrue.learner.Sample;
 import dev.accrue.method.Method;
 import dev.accrue.method.TwoRounds;
 import dev.accrue.tensor.Attention;
 import dev.accrue.tensor.Draws;
 import dev.accrue.tensor.Ops;
+import dev.accrue.tensor.Precision;
 import dev.accrue.tensor.Scope;
 import dev.accrue.tensor.Start;
 import dev.accrue.tensor.Tape;
 import dev.accrue.tensor.Transfer;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Random;
 import java.util.function.BiFunction;
@@ -41,6 +46,35 @@ class CnspTest {
 
     private static NDArray prompt(RoundResult after) {
         return Transfer.upload(after.state().weights().adapters().prompts().get(1));
+    }
+
+    @Test
+    void theFirstPromptsStartAtTheMeanTokenUnlessTheyAreToBeRandom() {
+        List<Sample> few = TwoRounds.FIRST.subList(0, 8);
+        Function<String, Float> cosine = setting -> {
+            RoundResult untrained = Medium.IMAGES.run(
+                    LearnerState.empty(), few, "method=cnsp", "learning-rate=0", "probe-size=0", setting);
+            return Scope.get(() -> {
+                List<NDArray> embedded = new ArrayList<>();
+                try (Encoder encoder = new Encoder(TwoRounds.BACKBONE, Adapters.NONE, Precision.FP32)) {
+                    for (Sample sample : few) {
+                        TokenMatrix matrix = TokenMatrix.partition(
+                                        List.of(TwoRounds.BACKBONE.tokenize(sample.input(), 64)), 1)
+                                .get(0);
+                        embedded.add(encoder.through(matrix, layer -> layer < 1).get(":{}", matrix.tokens()));
+                    }
+                }
+                NDArray mean = NDArrays.concat(new NDList(embedded)).mean(new int[] {0}, true);
+                return Ops.unitRows(prompt(untrained))
+                        .matMul(Ops.unitRows(mean).transpose())
+                        .min()
+                        .getFloat();
+            });
+        };
+
+        assertThat(cosine.apply("prompt-start=tokens")).isGreaterThan(0.98f);
+        assertThat(cosine.apply("prompt-start=random")).isLessThan(0.5f);
+        assertThat(cosine.apply("defaults=1")).isLessThan(0.5f);
     }
 
     @Test
