@@ -17,7 +17,7 @@ final class CnspClaim implements Claim {
 
     @Override
     public Outcome run(Harness harness) {
-        // CNSP shortens its steps from the second task on, so a rate that suits the first alone is too low for it.
+        // CNSP shortens its steps from the second task on, so the arms may need different rates.
         SplitCifar cifar = SplitCifar.of(harness, "cnsp", 3);
         Map<String, SequenceScores> results = cifar.protocol()
                 .compare(
