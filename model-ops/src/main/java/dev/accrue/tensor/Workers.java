@@ -23,11 +23,16 @@ import java.util.function.Function;
  * the speed and never a result. A piece must not itself hand out work.
  */
 public enum Workers {
-    LEARNING("accrue-learn-%d"),
+    LEARNING("accrue-learn-%d", Integer.MAX_VALUE),
     /** Has priority: learning pauses while it would take a core from serving. */
-    SERVING("accrue-serve-%d"),
+    SERVING("accrue-serve-%d", Integer.MAX_VALUE),
     /** As serving, but with threads of its own, so that no classifier queues behind a language model. */
-    WRITING("accrue-write-%d");
+    WRITING("accrue-write-%d", Integer.MAX_VALUE),
+    /**
+     * One thread for a language model that has the idle cores to itself. OpenMP keeps a team for each thread that has
+     * used one, and with more members than cores they sleep between kernels, which costs more than a small kernel.
+     */
+    WRITING_ALONE("accrue-write-alone-%d", 1);
 
     private static final int MOST_THREADS_A_STEP = 8;
 
@@ -38,8 +43,11 @@ public enum Workers {
     @SuppressWarnings("ImmutableEnumChecker") // The pool is the point of each constant.
     private final ThreadPoolExecutor pool;
 
-    Workers(String threadNames) {
-        int threads = Runtime.getRuntime().availableProcessors();
+    private final int mostThreads;
+
+    Workers(String threadNames, int mostThreads) {
+        this.mostThreads = mostThreads;
+        int threads = Math.min(mostThreads, Runtime.getRuntime().availableProcessors());
         pool = new ThreadPoolExecutor(
                 threads,
                 threads,
@@ -66,9 +74,10 @@ public enum Workers {
         CORES.resize(threads);
         for (Workers workers : values()) {
             // The core size may never exceed the maximum, whichever way they move.
-            workers.pool.setMaximumPoolSize(Math.max(threads, workers.pool.getMaximumPoolSize()));
-            workers.pool.setCorePoolSize(threads);
-            workers.pool.setMaximumPoolSize(threads);
+            int size = Math.min(workers.mostThreads, threads);
+            workers.pool.setMaximumPoolSize(Math.max(size, workers.pool.getMaximumPoolSize()));
+            workers.pool.setCorePoolSize(size);
+            workers.pool.setMaximumPoolSize(size);
         }
     }
 
@@ -78,12 +87,11 @@ public enum Workers {
 
     /**
      * Runs a step of each of several language models. A step is too short to be cut into pieces, so its kernels share
-     * the
-     * cores that are idle. That may change a result's last bits, and so is not for a round.
+     * the cores that are idle. That may change a result's last bits, and so is not for a round.
      */
     public static void write(List<Runnable> steps) {
         int share = Ints.constrainToRange(CORES.idle() / Math.max(1, steps.size()), 1, MOST_THREADS_A_STEP);
-        WRITING.map(steps, step -> {
+        (steps.size() == 1 && share > 1 ? WRITING_ALONE : WRITING).map(steps, step -> {
             Torch.useThreads(share);
             step.run();
             return true;
