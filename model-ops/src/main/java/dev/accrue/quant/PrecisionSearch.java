@@ -164,11 +164,11 @@ record PrecisionSearch(
                 .flatMap(front -> front.stream().sorted(Comparator.comparingDouble(one -> -crowding(one, front))))
                 .limit(POPULATION)
                 .toList();
-        Supplier<List<Integer>> winner = () -> ranked.get(IntStream.generate(() -> random.nextInt(ranked.size()))
-                        .limit(2)
-                        .min()
-                        .orElseThrow())
-                .genes();
+        Supplier<List<Integer>> winner = () -> {
+            int one = random.nextInt(ranked.size());
+            int other = random.nextInt(ranked.size());
+            return ranked.get(Math.min(one, other)).genes();
+        };
         List<Integer> mother = winner.get();
         List<Integer> father = winner.get();
         return IntStream.range(0, choices.size())

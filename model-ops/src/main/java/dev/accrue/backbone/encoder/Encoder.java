@@ -259,12 +259,7 @@ public final class Encoder implements AutoCloseable {
     }
 
     private MiddleLayer middleLayer(TokenMatrix matrix, Pass pass) {
-        // Glimpses pass through the blocks without the matrix's filler rows.
-        return new MiddleLayer(
-                backbone.architecture(),
-                rows -> Transfer.upload(matrix.poolingMatrix(Pooling.MEAN).columns(0, (int) rows.size(0)))
-                        .matMul(rows),
-                pass.observer());
+        return new MiddleLayer(backbone.architecture(), matrix::means, pass.observer());
     }
 
     private Readings split(HostTensor all) {

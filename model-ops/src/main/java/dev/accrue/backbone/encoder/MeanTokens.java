@@ -1,7 +1,6 @@
 package dev.accrue.backbone.encoder;
 
 import ai.djl.ndarray.NDArray;
-import dev.accrue.backbone.Pooling;
 import dev.accrue.backbone.SiteInput;
 import dev.accrue.backbone.Tokens;
 import dev.accrue.formats.HostTensor;
@@ -14,11 +13,11 @@ import java.util.Map;
 
 /** Sums, over the sequences of a token matrix, the mean of the rows that enter each block. */
 public final class MeanTokens implements Pass.Observer {
-    private final HostTensor pooling;
+    private final TokenMatrix matrix;
     private final Map<Integer, HostTensor> sums;
 
     private MeanTokens(TokenMatrix matrix, Map<Integer, HostTensor> sums) {
-        pooling = matrix.poolingMatrix(Pooling.MEAN);
+        this.matrix = matrix;
         this.sums = sums;
     }
 
@@ -35,10 +34,8 @@ public final class MeanTokens implements Pass.Observer {
 
     @Override
     public void enter(int layer, NDArray x) {
-        // Glimpses pass through the blocks without the matrix's filler rows.
-        HostTensor sum = Scope.get(() -> Transfer.download(Transfer.upload(pooling.columns(0, (int) x.size(0)))
-                .matMul(Ops.toFp32(x))
-                .sum(new int[] {0}, true)));
+        HostTensor sum =
+                Scope.get(() -> Transfer.download(matrix.means(Ops.toFp32(x)).sum(new int[] {0}, true)));
         sums.merge(layer, sum, (earlier, more) -> earlier.plus(more, 1));
     }
 }

@@ -182,6 +182,12 @@ public final class TokenMatrix {
                 : Transfer.upload(poolingMatrix(pooling)).matMul(rows);
     }
 
+    /** As {@link #pool} for the mean, also of rows without the filler ones, as glimpses pass through the blocks. */
+    NDArray means(NDArray rows) {
+        return Transfer.upload(poolingMatrix(Pooling.MEAN).columns(0, (int) rows.size(0)))
+                .matMul(rows);
+    }
+
     /** [sequences, rows]: multiplying the tokens by it pools each sequence. */
     public HostTensor poolingMatrix(Pooling pooling) {
         int rows = rows();

@@ -35,6 +35,7 @@ import dev.accrue.tensor.Workers;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Set;
 import java.util.function.Function;
 import java.util.stream.Collectors;
@@ -141,7 +142,8 @@ public final class Cnsp implements Method {
     public Start begin(RoundStart round) {
         Start start = Start.NONE;
         for (int layer : layers) {
-            HostTensor prompt = weights.adapters().prompts().getOrDefault(layer, firstPrompts(round, layer));
+            HostTensor prompt = Objects.requireNonNullElseGet(
+                    weights.adapters().prompts().get(layer), () -> firstPrompts(round, layer));
             HostTensor spread = Scope.get(() -> Transfer.download(spread(Transfer.upload(prompt))));
             start = start.with(new Start(
                     Tensors.NONE.with(PROMPT + layer, prompt),

@@ -27,9 +27,8 @@ import java.util.stream.IntStream;
 
 /**
  * LoRI: a fixed, random first factor, and a second that is trained only where a trial run moved it most. In sequence
- * all
- * rounds share one first factor, so their second factors add up to the paper's one B. For merging, each task has its
- * own.
+ * all rounds share one first factor, so their second factors add up to the paper's one B. For merging, each task has
+ * its own.
  */
 public final class Lori extends LowRankMethod {
     private static final Setting<Double> SPARSITY = Setting.decimal(

@@ -116,11 +116,8 @@ public final class Python {
                         "USE_HUB_KERNELS", "NO",
                         "OMP_NUM_THREADS", String.valueOf(threads),
                         "TOKENIZERS_PARALLELISM", "false"));
-        // A longer timeout overflows in the hub's client, which counts milliseconds in 32 bits.
-        builder.environment()
-                .computeIfPresent(
-                        "HF_HUB_ETAG_TIMEOUT",
-                        (_, seconds) -> String.valueOf(Math.min(Long.parseLong(seconds), TIMEOUT.toSeconds())));
+        // A very long timeout overflows in the hub's client, which counts milliseconds in 32 bits.
+        builder.environment().computeIfPresent("HF_HUB_ETAG_TIMEOUT", (_, _) -> String.valueOf(TIMEOUT.toSeconds()));
         // Else each start would compile torch and transformers anew.
         builder.environment().remove("PYTHONDONTWRITEBYTECODE");
         return builder.start();
