@@ -134,8 +134,8 @@ final class Completions implements ProblemType {
     }
 
     @Override
-    public int featureShiftSamples() {
-        return 0;
+    public boolean followsFeatureShift() {
+        return false;
     }
 
     @Override

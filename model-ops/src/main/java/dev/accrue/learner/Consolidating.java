@@ -65,7 +65,11 @@ final class Consolidating implements Stage {
         boolean shifted = update instanceof ModelUpdate.Trained trained
                 && !trained.updates().isEmpty()
                 && !context.previous().weights().labels().isEmpty();
-        shiftSamples = shifted ? context.problem().featureShiftSamples() : 0;
+        shiftSamples = shifted && context.problem().followsFeatureShift()
+                ? context.settings()
+                        .get(RecipeSettings.SHIFT_SAMPLES)
+                        .orElse(plan.training().method().shiftsFeatures() ? RecipeSettings.USUAL_SHIFT_SAMPLES : 0)
+                : 0;
 
         Set<SiteInput> observed = plan.training().method().observed();
         List<Chunk> chunks = new ArrayList<>();

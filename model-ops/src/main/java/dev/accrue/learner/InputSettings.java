@@ -9,6 +9,7 @@ import dev.accrue.serving.ModelWeights;
 import dev.accrue.settings.InvalidInputException;
 import dev.accrue.settings.Setting;
 import dev.accrue.settings.Settings;
+import java.util.Optional;
 import java.util.function.Function;
 import java.util.function.IntUnaryOperator;
 
@@ -18,16 +19,14 @@ final class InputSettings {
     private static final String NONE = "none";
 
     private static final int MOST_TOKENS = 8192;
-    private static final Setting<Integer> GIVEN_TOKENS = Setting.integer("max-tokens", MOST_TOKENS, 3, MOST_TOKENS, "");
 
-    /** 0 stands for auto. */
-    static final Setting<Integer> MAX_TOKENS = new Setting<>(
-            GIVEN_TOKENS.name(),
-            0,
-            "Texts are cut to this many tokens, or to the backbone's own limit; auto is that limit.",
-            "auto or " + GIVEN_TOKENS.expected(),
-            text -> text.equals(AUTO) ? 0 : GIVEN_TOKENS.parser().apply(text),
-            tokens -> tokens == 0 ? AUTO : String.valueOf(tokens));
+    static final Setting<Optional<Integer>> MAX_TOKENS = Setting.integer(
+                    "max-tokens",
+                    MOST_TOKENS,
+                    3,
+                    MOST_TOKENS,
+                    "Texts are cut to this many tokens, or to the backbone's own limit; auto is that limit.")
+            .orAuto();
 
     static final Setting<Integer> IMAGE_SIZE = Setting.integer(
             "image-size",
@@ -62,9 +61,9 @@ final class InputSettings {
                 learned ? model.header().inputOptions() : new InputOptions(0, 0, backbone.textPrefix(), rounding);
         int size = settings.get(IMAGE_SIZE);
         String prefix = settings.get(TEXT_PREFIX);
-        int tokens = settings.get(MAX_TOKENS);
         InputOptions wanted = new InputOptions(
-                tokens == 0 ? Math.min(MOST_TOKENS, backbone.architecture().positions()) : tokens,
+                settings.get(MAX_TOKENS)
+                        .orElse(Math.min(MOST_TOKENS, backbone.architecture().positions())),
                 size == 0 ? before.imageSize() : size,
                 switch (prefix) {
                     case AUTO -> before.textPrefix();

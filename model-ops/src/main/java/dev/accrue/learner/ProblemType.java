@@ -114,8 +114,8 @@ sealed interface ProblemType permits SingleLabel, SeveralLabels, Completions {
     /** Whether the trained head predicts, so that training pays even on a frozen backbone. */
     boolean keepsTrainedHead();
 
-    /** How many samples {@link #fitHeads} wants read both before and after the round; may be 0. */
-    int featureShiftSamples();
+    /** Whether {@link #fitHeads} can use a measure of how the round has moved the features. */
+    boolean followsFeatureShift();
 
     /**
      * Fits the heads that predict.

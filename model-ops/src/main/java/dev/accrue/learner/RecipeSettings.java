@@ -8,6 +8,7 @@ import dev.accrue.settings.Switch;
 import dev.accrue.training.OptimizerConfig;
 import dev.accrue.training.RoundObjective;
 import java.util.List;
+import java.util.Optional;
 
 /** The settings that every {@link Recipe} has. */
 final class RecipeSettings {
@@ -53,13 +54,15 @@ final class RecipeSettings {
             "preset", Preset.TUNED, "Which defaults the method uses: those tuned for small models, or its paper's.");
     static final Setting<Double> SHRINKAGE = Setting.decimal(
             "shrinkage", 0.3, 1e-3, 1e3, "Share of the mean variance that is added to the head's covariance.");
-    static final Setting<Integer> SHIFT_SAMPLES = Setting.integer(
-            "drift-samples",
-            512,
-            0,
-            1_000_000,
-            "Samples on which a round's feature shift is measured, to correct the head's statistics of earlier "
-                    + "labels; 0 corrects nothing.");
+    static final int USUAL_SHIFT_SAMPLES = 512;
+    static final Setting<Optional<Integer>> SHIFT_SAMPLES = Setting.integer(
+                    "drift-samples",
+                    USUAL_SHIFT_SAMPLES,
+                    0,
+                    1_000_000,
+                    "Samples on which a round's feature shift is measured, to correct the head's statistics of earlier "
+                            + "labels; 0 corrects nothing. auto is 512, or 0 for nullspace with a protected-scale of 0.")
+            .orAuto();
     static final Setting<Double> SHIFT_RIDGE = Setting.decimal(
             "drift-ridge",
             3,

@@ -84,9 +84,8 @@ public record RoundCost(long heapBytes, long sampleBytes, long nativeBytes, doub
         Architecture model = backbone.architecture();
         Settings settings = recipe.settings();
         ImageSize image = new ImageSize(backbone, previous, settings);
-        int mostTokens = settings.get(InputSettings.MAX_TOKENS) == 0
-                ? model.positions()
-                : Math.min(model.positions(), settings.get(InputSettings.MAX_TOKENS));
+        int mostTokens = Math.min(
+                model.positions(), settings.get(InputSettings.MAX_TOKENS).orElse(model.positions()));
         Tally tally = new Tally(sample ->
                 sample.input() instanceof Input.Image ? image.tokens(sample.input()) : textTokens(sample, mostTokens));
         tally.labels.addAll(previous.weights().labels());

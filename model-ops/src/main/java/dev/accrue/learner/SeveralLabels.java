@@ -192,8 +192,8 @@ final class SeveralLabels implements ProblemType {
     }
 
     @Override
-    public int featureShiftSamples() {
-        return settings.get(RecipeSettings.SHIFT_SAMPLES);
+    public boolean followsFeatureShift() {
+        return true;
     }
 
     @Override

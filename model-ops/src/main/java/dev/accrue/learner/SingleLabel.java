@@ -162,8 +162,8 @@ final class SingleLabel implements ProblemType {
     }
 
     @Override
-    public int featureShiftSamples() {
-        return head.kind().isDiscriminant() ? settings.get(RecipeSettings.SHIFT_SAMPLES) : 0;
+    public boolean followsFeatureShift() {
+        return head.kind().isDiscriminant();
     }
 
     @Override

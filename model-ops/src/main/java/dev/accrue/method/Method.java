@@ -75,6 +75,11 @@ public interface Method {
         return false;
     }
 
+    /** Whether a round can move earlier tasks' features so far that the head's statistics must follow them. */
+    default boolean shiftsFeatures() {
+        return true;
+    }
+
     /** The trained round as updates to the weights; see {@link dev.accrue.backbone.Adapters#update}. */
     Tensors updates(Function<String, NDArray> tensors);
 

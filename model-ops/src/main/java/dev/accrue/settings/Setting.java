@@ -3,6 +3,7 @@ package dev.accrue.settings;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
+import java.util.Optional;
 import java.util.Set;
 import java.util.function.Function;
 import java.util.function.Predicate;
@@ -21,6 +22,7 @@ public record Setting<T>(
         String expected,
         Function<String, T> parser,
         Function<T, String> printer) {
+    private static final String AUTO = "auto";
 
     /** A whole number from {@code min} to {@code max}. */
     public static Setting<Integer> integer(String name, int defaultValue, int min, int max, String description) {
@@ -89,6 +91,17 @@ public record Setting<T>(
     /** The same setting with another default, for a method whose best value differs. */
     public Setting<T> withDefault(T value) {
         return new Setting<>(name, value, description, expected, parser, printer);
+    }
+
+    /** The same setting, which also takes {@code auto}, and has that as its default. It is parsed as empty. */
+    public Setting<Optional<T>> orAuto() {
+        return new Setting<>(
+                name,
+                Optional.empty(),
+                description,
+                AUTO + " or " + expected,
+                text -> text.equals(AUTO) ? Optional.empty() : Optional.of(parser.apply(text)),
+                value -> value.map(printer).orElse(AUTO));
     }
 
     String canonical(String text) {

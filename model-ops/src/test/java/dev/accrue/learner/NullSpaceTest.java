@@ -16,7 +16,11 @@ import dev.accrue.tensor.Precision;
 import dev.accrue.tensor.Scope;
 import dev.accrue.tensor.Transfer;
 import java.util.List;
+import java.util.function.Function;
+import java.util.function.ToDoubleFunction;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 class NullSpaceTest {
     private static final List<Sample> FIRST = TinyBert.task("a", 0, 3, 40, Split.TRAIN);
@@ -35,6 +39,39 @@ class NullSpaceTest {
             assertThat(protectedShare(guarded, site)).as(site.name()).isLessThan(1e-3f);
             assertThat(protectedShare(unguarded, site)).as(site.name()).isGreaterThan(0.3f);
         }
+    }
+
+    @Test
+    void aProtectedScaleLetsThatMuchOfAnUpdateIntoTheProtectedSubspace() {
+        Site site = new Site(0, SiteKind.VALUE);
+        ToDoubleFunction<String> share = scale -> protectedShare(
+                Rounds.run(first.state(), Rounds.task("b", 3), "rank=2", "free-energy=0.1", "protected-scale=" + scale)
+                        .state(),
+                site);
+
+        assertThat(share.applyAsDouble("0.01")).isBetween(0.005, 0.05);
+        assertThat(share.applyAsDouble("0.1")).isBetween(0.05, 0.4);
+    }
+
+    @ParameterizedTest
+    @CsvSource({
+        "IMAGES, 2, protected-scale=0.1 drift-samples=512, protected-scale=0.1 drift-samples=0",
+        "IMAGES, 1, protected-scale=0 drift-samples=0, protected-scale=0.1 drift-samples=0",
+        "TEXT, 2, protected-scale=0 drift-samples=0, protected-scale=0 drift-samples=512"
+    })
+    void onlyImagesUnderTheNewDefaultsReadProtectedDirectionsAndFollowTheShift(
+            Medium medium, int defaults, String same, String other) {
+        LearnerState before = medium.run(LearnerState.empty(), medium.task("a", 0, 12, 0), "defaults=" + defaults)
+                .state();
+        Function<String, byte[]> second =
+                settings -> medium.run(before, medium.task("b", 3, 12, 0), settings.split(" "))
+                        .state()
+                        .weights()
+                        .toBytes();
+
+        assertThat(second.apply("defaults=" + defaults))
+                .isEqualTo(second.apply(same))
+                .isNotEqualTo(second.apply(other));
     }
 
     @Test
