@@ -28,6 +28,7 @@ import picocli.CommandLine.ScopeType;
             PeersBenchmark.class,
             ClaimsBenchmark.class,
             MergeBenchmark.class,
+            HeadBenchmark.class,
             ExpertsBenchmark.class,
             GlimpseBenchmark.class,
             StreamBenchmark.class,
