@@ -9,42 +9,14 @@ from pathlib import Path
 import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy
-from transformers import AutoModel, AutoTokenizer
 
 import protocol
+from minilm import Encoder
 
-MODEL = "sentence-transformers/all-MiniLM-L6-v2"
 ROWS = 300
 GRADIENT_ROWS = 128
 RATES = {"gradient-factor": 0.001, "lora": 0.01}
 """Those that the tuning of `bin/bench claims` chooses."""
-
-
-class Encoder:
-    """MiniLM, with an adapter at each of the four attention layers."""
-
-    def __init__(self) -> None:
-        self.tokenizer = AutoTokenizer.from_pretrained(MODEL)
-        self.model = AutoModel.from_pretrained(MODEL).eval().requires_grad_(False)
-        self.layers = [
-            module
-            for block in self.model.encoder.layer
-            for module in block.attention.modules()
-            if isinstance(module, torch.nn.Linear)
-        ]
-        self.adapters: dict[torch.nn.Module, tuple[Tensor, Tensor]] = {}
-        for layer in self.layers:
-            layer.register_forward_hook(self.add)
-
-    def add(self, layer: torch.nn.Module, inputs: tuple[Tensor], y: Tensor) -> Tensor:
-        if layer not in self.adapters:
-            return y
-        up, down = self.adapters[layer]
-        return y + inputs[0] @ down.T @ up.T
-
-    def __call__(self, texts: list[str]) -> Tensor:
-        tokens = self.tokenizer(texts, padding=True, truncation=True, max_length=32, return_tensors="pt")
-        return (self.model(**tokens).last_hidden_state * tokens.attention_mask[..., None]).sum(1)
 
 
 def learn(arm: str, encoder: Encoder, texts: list[str], targets: Tensor) -> protocol.Head:
@@ -75,7 +47,7 @@ def learn(arm: str, encoder: Encoder, texts: list[str], targets: Tensor) -> prot
 
 def run(arm: str, tasks: list[list[protocol.Row]], seed: int) -> None:
     torch.manual_seed(seed)
-    encoder = Encoder()
+    encoder = Encoder(with_mlp=False)
 
     def score(head: protocol.Head, rows: list[protocol.Row]) -> float:
         texts, targets = protocol.first(rows, "test", ROWS)
