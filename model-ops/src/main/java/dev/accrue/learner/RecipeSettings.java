@@ -61,7 +61,8 @@ final class RecipeSettings {
                     0,
                     1_000_000,
                     "Samples on which a round's feature shift is measured, to correct the head's statistics of earlier "
-                            + "labels; 0 corrects nothing. auto is 512, or 0 for nullspace with a protected-scale of 0.")
+                            + "labels; 0 corrects nothing. auto is 512, or 0 for nullspace with a "
+                            + "protected-scale of 0.")
             .orAuto();
     static final Setting<Double> SHIFT_RIDGE = Setting.decimal(
             "drift-ridge",

@@ -47,8 +47,9 @@ public final class NullSpace extends LowRankMethod {
                     0,
                     0,
                     1,
-                    "How strongly an adapter reads the directions that earlier tasks use, against 1 for the free ones. Above"
-                            + " 0, later rounds go on learning what all tasks share. auto is 0.1 for images, and 0 for texts.")
+                    "How strongly an adapter reads the directions that earlier tasks use, against 1 for the free"
+                            + " ones. Above 0, later rounds go on learning what all tasks share. auto is 0.1 for"
+                            + " images, and 0 for texts.")
             .orAuto();
     /** Images are often far from those of pretraining in a way that one task cannot mend. Texts gained nothing. */
     private static final double IMAGE_SCALE = 0.1;
