@@ -63,12 +63,25 @@ class LiveTest {
         return stack.await(Topic.JOURNAL, JournalEvent.class, count);
     }
 
-    private static List<String> answers(LiveStack stack) {
-        return stack.accrue("predict", "w0 w50", "w1 w60 w61", "w2 w70", "w3", "w80 w81")
-                .succeeded()
-                .out()
-                .lines()
+    private record Answer(String label, int version, double confidence, double novelty, boolean unknown) {}
+
+    private static List<Answer> answers(LiveStack stack) throws IOException {
+        return stack.accrue("predict", "w0 w50", "w1 w60 w61", "w2 w70", "w3", "w80 w81").succeeded().lines().stream()
+                .map(line -> new Answer(
+                        line.get("label").asText(),
+                        line.get("version").asInt(),
+                        line.get("confidence").asDouble(),
+                        line.get("novelty").asDouble(),
+                        line.get("unknown").asBoolean()))
                 .toList();
+    }
+
+    /** The requests that share a micro-batch differ from run to run, and can change a feature's last bit. */
+    private static void assertAnswers(LiveStack stack, List<Answer> expected) throws IOException {
+        assertThat(answers(stack))
+                .usingRecursiveComparison()
+                .withEqualsForType((Double a, Double b) -> Math.abs(a - b) < 1e-4, Double.class)
+                .isEqualTo(expected);
     }
 
     @Test
@@ -143,11 +156,11 @@ class LiveTest {
     }
 
     @Test
-    void wrongLabelsAreHeldAndChangeNoPredictionUntilTheyArePromoted() {
+    void wrongLabelsAreHeldAndChangeNoPredictionUntilTheyArePromoted() throws IOException {
         try (LiveStack stack = new LiveStack(Map.of("round-samples", "800", "round-drift", "off", "epochs", "4"))) {
             stack.send(MODEL, stream("good", 0, 4, 200, label -> label));
             stack.versions(1);
-            List<String> before = answers(stack);
+            List<Answer> before = answers(stack);
 
             // Known labels on the wrong texts, and a new name for the texts of a known label.
             List<Sample> wrong = stream("bad", 0, 4, 200, label -> label == 3 ? 30 : (label + 1) % 3);
@@ -159,11 +172,11 @@ class LiveTest {
                                     .equals(stack.versions(1).get(0).weightsSha256()),
                             1))
                     .allMatch(preview -> preview.labels().isEmpty());
-            assertThat(answers(stack)).isEqualTo(before);
+            assertAnswers(stack, before);
             stack.send(MODEL, wrong.subList(799, 800));
 
             assertThat(stack.versions(2).get(1).held()).contains("loses");
-            assertThat(answers(stack)).isEqualTo(before);
+            assertAnswers(stack, before);
             assertThat(stack.accrue("predict", "w1", "--version", "2").err()).contains("The gate holds version 2");
             assertThat(stack.accrue("rollback", "2").err()).contains("promote it");
             stack.send(MODEL, stream("more", 0, 4, 200, label -> label));
