@@ -34,9 +34,9 @@ public record TwoRounds(RoundResult first, RoundResult second, List<String> sett
     public static final List<Sample> FIRST = Medium.IMAGES.task("a", 0, 40, 0);
     public static final List<Sample> SECOND = Medium.IMAGES.task("b", 3, 40, 0);
 
-    /** The second takes 60 steps. Settings are name=value, between spaces. */
+    /** The second takes 30 steps. Settings are name=value, between spaces. */
     public static TwoRounds of(String method) {
-        String[] settings = ("probe-size=0 learning-rate=0.002 batch-size=8 epochs=4 weight-decay=0.01 method="
+        String[] settings = ("probe-size=0 learning-rate=0.004 batch-size=8 epochs=2 weight-decay=0.01 method="
                         + method)
                 .split(" ");
         RoundResult first = Medium.IMAGES.run(LearnerState.empty(), FIRST, settings);

@@ -41,7 +41,7 @@ public final class Jvm {
                 "-cp",
                 classPath);
         ManagementFactory.getRuntimeMXBean().getInputArguments().stream()
-                .filter(option -> option.startsWith("-XX:TieredStopAtLevel"))
+                .filter(option -> option.matches("-XX:(TieredStopAtLevel|ReservedCodeCacheSize)=.*"))
                 .forEach(command::add);
         return command;
     }
