@@ -117,7 +117,10 @@ public final class Python {
                         "OMP_NUM_THREADS", String.valueOf(threads),
                         "TOKENIZERS_PARALLELISM", "false"));
         // A very long timeout overflows in the hub's client, which counts milliseconds in 32 bits.
-        builder.environment().computeIfPresent("HF_HUB_ETAG_TIMEOUT", (_, _) -> String.valueOf(TIMEOUT.toSeconds()));
+        builder.environment()
+                .computeIfPresent(
+                        "HF_HUB_ETAG_TIMEOUT",
+                        (_, seconds) -> String.valueOf(Math.min(Long.parseLong(seconds.strip()), TIMEOUT.toSeconds())));
         // Else each start would compile torch and transformers anew.
         builder.environment().remove("PYTHONDONTWRITEBYTECODE");
         return builder.start();
