@@ -1,20 +1,15 @@
 package dev.accrue.bench;
 
-import com.google.common.collect.ImmutableMap;
 import com.google.common.collect.Lists;
 import com.google.common.collect.Streams;
-import dev.accrue.backbone.Backbones;
 import dev.accrue.learner.Sample;
 import dev.accrue.learner.Split;
 import dev.accrue.serving.ModelWeights;
-import dev.accrue.serving.Predictor;
-import dev.accrue.serving.Query;
 import dev.accrue.settings.Setting;
 import dev.accrue.tensor.Precision;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.function.IntConsumer;
 import picocli.CommandLine.Command;
 
 @Command(name = "experts", description = "Serving with eight of MINGLE's experts, beside a plain model.")
@@ -33,12 +28,10 @@ final class ExpertsBenchmark extends Benchmark {
         ModelWeights plain = new Workload("", List.of(texts))
                 .learn(Map.of("method", "frozen"))
                 .weights();
-        List<Query> queries =
-                texts.stream().map(sample -> new Query(sample.input(), null)).toList();
         return new Figures(
                 workload.name(),
-                compare(plain, gated(texts, "mingle"), queries),
-                compare(plain, gated(texts, "mingle " + MergeBenchmark.ALL_SITES), queries));
+                compare(plain, gated(texts, "mingle"), texts),
+                compare(plain, gated(texts, "mingle " + MergeBenchmark.ALL_SITES), texts));
     }
 
     /** Speed does not depend on how well the experts have learned, so they learn little. */
@@ -56,22 +49,13 @@ final class ExpertsBenchmark extends Benchmark {
                 .weights();
     }
 
-    private static Map<String, Throughputs> compare(ModelWeights plain, ModelWeights gated, List<Query> queries) {
+    private static Map<String, Throughputs> compare(ModelWeights plain, ModelWeights gated, List<Sample> texts) {
         Map<String, Throughputs> paces = new LinkedHashMap<>();
         for (Precision precision : List.of(Precision.INT8, Precision.BF16, Precision.FP32)) {
-            try (Predictor without = Predictor.open(Backbones.builtIn(), plain, precision);
-                    Predictor with = Predictor.open(Backbones.builtIn(), gated, precision)) {
-                Map<String, IntConsumer> candidates = ImmutableMap.of(
-                        "plain", repeat -> without.predict(queries, 3), "gated", repeat -> with.predict(queries, 3));
-                InterleavedTimer.medians(1, candidates);
-                Map<String, Double> seconds = InterleavedTimer.medians(5, candidates);
-                paces.put(
-                        Setting.word(precision),
-                        new Throughputs(
-                                TEXTS / seconds.get("plain"),
-                                TEXTS / seconds.get("gated"),
-                                seconds.get("plain") / seconds.get("gated")));
-            }
+            ServingRates rates = ServingRates.of(plain, gated, precision, texts);
+            paces.put(
+                    Setting.word(precision),
+                    new Throughputs(rates.baseline(), rates.candidate(), rates.candidate() / rates.baseline()));
         }
         return paces;
     }

@@ -81,8 +81,9 @@ public final class NullSpace extends LowRankMethod {
         Map<SiteInput, Integer> free = new HashMap<>();
         for (SiteInput input : inputs()) {
             Spectrum spectrum = spectrum(round.memory(), input);
-            free.put(input, free(spectrum));
-            bases.put(BASIS + input.name(), basis(spectrum));
+            int count = free(spectrum);
+            free.put(input, count);
+            bases.put(BASIS + input.name(), basis(spectrum, count));
         }
         Tensors fixed = Tensors.of(bases);
         return atEachSite(site -> bothTrained(
@@ -96,8 +97,7 @@ public final class NullSpace extends LowRankMethod {
     }
 
     /** E [directions, in]: the free ones, and then any protected ones, shortened. */
-    private HostTensor basis(Spectrum spectrum) {
-        int free = free(spectrum);
+    private HostTensor basis(Spectrum spectrum, int free) {
         return protectedScale == 0 || free == spectrum.size()
                 ? spectrum.weakest(free)
                 : spectrum.weakest(free)
