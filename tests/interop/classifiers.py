@@ -63,7 +63,10 @@ class SetFit:
                 logging_strategy="no",
                 show_progress_bar=False,
             )
-            setfit.Trainer(self.model, arguments, datasets.Dataset.from_list(self.rows)).train()
+            trainer = setfit.Trainer(self.model, arguments, datasets.Dataset.from_list(self.rows))
+            # transformers 5 copies its own batch size of 8 before SetFit sets 16, which would halve the training.
+            trainer.st_trainer._train_batch_size = arguments.embedding_batch_size
+            trainer.train()
 
     def predict(self, texts: list[str]) -> list[str]:
         return [str(label) for label in self.model.predict(texts)]
