@@ -19,7 +19,7 @@ final class RecipeSettings {
             2,
             1,
             2,
-            "Which set of defaults fills in the other settings: 1 is that of release d61f327, and 2 is today's. "
+            "Which set of defaults fills in the other settings: 1 is that of release d61f327, and 2 is the newest. "
                     + "A model keeps that of its last round.");
     static final Setting<Long> SEED =
             new Setting<>("seed", 0L, "The random seed.", "a whole number", Long::parseLong, String::valueOf);

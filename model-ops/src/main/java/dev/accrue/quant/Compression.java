@@ -90,7 +90,7 @@ public enum Compression {
             0,
             8,
             "Bits of each linear layer's input; below 2 leaves the inputs float. With auto, lqer"
-                    + " and loraq do, and equa takes the weights' bits, but at least 4."));
+                    + " and loraq leave them float, and equa takes the weights' bits, but at least 4."));
     static final Setting<Switch> MX_ACTIVATIONS = Setting.choice(
             "mx-activations", Switch.ON, "Whether activation-bits applies to lqer and loraq, and not only to equa.");
     static final Setting<Switch> SMOOTHING = Setting.choice(
