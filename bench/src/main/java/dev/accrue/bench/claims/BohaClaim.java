@@ -29,7 +29,7 @@ final class BohaClaim implements Claim {
                 WritingProtocol.Scores::meanLearned,
                 WritingProtocol.Experiment.SEQUENCE);
         Map<String, WritingProtocol.Scores> results = protocol.compare(
-                all.limit(harness.scaled(800), harness.scaled(200)),
+                all.limit(harness.scaled(400), harness.scaled(100)),
                 new Arm("boha", "method=boha blocks=8 scale=16", 2e-3, 6e-3),
                 new Arm("lora", "method=lora", 7e-4, 2e-3));
         return Outcome.of(

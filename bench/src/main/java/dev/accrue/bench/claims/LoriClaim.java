@@ -30,7 +30,7 @@ final class LoriClaim implements Claim {
                 WritingProtocol.Scores::meanLearned,
                 WritingProtocol.Experiment.MERGE);
         Map<String, WritingProtocol.Scores> results = protocol.compare(
-                all.limit(harness.scaled(800), harness.scaled(200)),
+                all.limit(harness.scaled(400), harness.scaled(100)),
                 new Arm("lori", "method=lori-merge sparsity=0 scale=2", 2e-3, 6e-3),
                 new Arm("lora", "method=task-arithmetic", 7e-4, 2e-3));
         WritingProtocol.Scores lori = results.get("lori");

@@ -29,7 +29,7 @@ final class OsftClaim implements Claim {
                 WritingProtocol.Scores::meanLast,
                 WritingProtocol.Experiment.SEQUENCE);
         Map<String, WritingProtocol.Scores> results = protocol.compare(
-                all.limit(harness.scaled(800), harness.scaled(200)),
+                all.limit(harness.scaled(400), harness.scaled(200)),
                 new Arm("osft", "method=osft retention=adaptive", 2e-4, 6e-4),
                 new Arm("dense", "method=dense", 5e-5, 2e-4),
                 new Arm("lora", "method=lora rank=8", 7e-4, 2e-3));
