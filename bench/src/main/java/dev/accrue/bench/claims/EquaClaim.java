@@ -38,22 +38,24 @@ final class EquaClaim implements Claim {
                                 .formatted(FashionMnist.INSTALLED)))) {
             read.forEach(event -> images.add(Inputs.sample(event)));
         }
-        Tasks tasks = Tasks.of("Fashion-MNIST " + images.size(), images).limit(harness.scaled(300), Integer.MAX_VALUE);
+        Tasks all = Tasks.of("Fashion-MNIST " + images.size(), images);
+        int train = harness.scaled(300);
         Protocol protocol = new Protocol(
                 harness,
                 BACKBONE,
                 "head=linear epochs=2 batch-size=16 image-size=" + SIDE,
-                tasks,
+                all.validation(harness.scaled(200)).limit(train, Integer.MAX_VALUE),
                 SequenceScores::accuracy);
         Map<String, SequenceScores> arms = protocol.compare(
-                tasks,
+                all.limit(train, Integer.MAX_VALUE),
                 new Arm(
                         "equa",
                         "method=equa bits=4 activation-bits=4 compress-steps=%d range-steps=%1$d"
                                 .formatted(harness.scaled(4)),
-                        1e-3),
-                new Arm("lora", "method=lora rank=4", 1e-3),
-                new Arm("frozen", "method=frozen", 1e-3));
+                        1e-3,
+                        3e-3),
+                new Arm("lora", "method=lora rank=4", 1e-3, 3e-3),
+                new Arm("frozen", "method=frozen", 1e-3, 3e-3, 1e-2));
         KeptMemory kept = harness.cached("memory", BACKBONE + SIDE, KeptMemory.class, () -> {
             Backbone backbone = Backbones.load(BACKBONE);
             return KeptMemory.of(
@@ -66,6 +68,7 @@ final class EquaClaim implements Claim {
                     4);
         });
         return Outcome.of("accuracy", arms, SequenceScores::accuracy)
+                .with("learning rate", arms, SequenceScores::rate)
                 .with(
                         "megabytes kept",
                         ImmutableMap.of("equa", kept.equaMegabytes(), "autograd", kept.plainMegabytes()),
