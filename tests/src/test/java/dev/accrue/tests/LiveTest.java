@@ -63,14 +63,16 @@ class LiveTest {
         return stack.await(Topic.JOURNAL, JournalEvent.class, count);
     }
 
-    private record Answer(String label, int version, double confidence, double novelty, boolean unknown) {}
+    /** The lists have the answer's own value, and then those of its top labels. */
+    private record Answer(
+            List<String> labels, int version, List<Double> confidences, double novelty, boolean unknown) {}
 
     private static List<Answer> answers(LiveStack stack) throws IOException {
         return stack.accrue("predict", "w0 w50", "w1 w60 w61", "w2 w70", "w3", "w80 w81").succeeded().lines().stream()
                 .map(line -> new Answer(
-                        line.get("label").asText(),
+                        line.findValuesAsText("label"),
                         line.get("version").asInt(),
-                        line.get("confidence").asDouble(),
+                        Lists.transform(line.findValues("confidence"), number -> number.asDouble()),
                         line.get("novelty").asDouble(),
                         line.get("unknown").asBoolean()))
                 .toList();
